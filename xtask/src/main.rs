@@ -1,1 +1,32 @@
-fn main() {}
+//! Project chores: `cargo xtask --help`.
+
+mod generate;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Write the generated code from a Vulkan registry
+    Generate {
+        /// A folder with vk.xml and validusage.json
+        #[arg(env = "VULKAN_REGISTRY")]
+        registry: PathBuf,
+        /// Write nothing, and fail if the committed code is stale
+        #[arg(long)]
+        check: bool,
+    },
+}
+
+fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies inside the workspace")
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Generate { registry, check } => generate::run(&registry, check),
+    }
+}
