@@ -62,5 +62,16 @@ impl CommandInfo {
 
 pub(crate) const fn command(name: &'static str, params: StructId, result: Option<Type>, providers: &'static [Provider]) -> CommandInfo {
     let (render_pass, video_coding) = (Scope::Both, Scope::Both);
-    CommandInfo { name, params, result, providers, queues: 0, is_recorded: false, render_pass, video_coding, traits: 0, allocator_rules: None }
+    CommandInfo {
+        name,
+        params,
+        result,
+        providers,
+        queues: 0,
+        is_recorded: false,
+        render_pass,
+        video_coding,
+        traits: 0,
+        allocator_rules: None,
+    }
 }

@@ -72,8 +72,8 @@ use table_id;
 /// The short names in which the generated tables are written.
 pub(crate) mod table {
     pub use super::{CommandInfo, EnumInfo, HandleInfo, Link, Provider, ProviderInfo, StructId, StructInfo};
-    pub use super::{Len::*, ProviderKind::*, Scope::*, Shape::*, Type::*};
-    pub use super::{command_traits::*, field_traits::*, struct_traits::*};
     pub(crate) use super::{EnumId as E, HandleId as H, Provider as P, StructId as S};
+    pub use super::{Len::*, ProviderKind::*, Scope::*, Shape::*, Type::*};
     pub(crate) use super::{command, enumeration, field, handle, provider, structure, value};
+    pub use super::{command_traits::*, field_traits::*, struct_traits::*};
 }

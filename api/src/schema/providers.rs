@@ -33,7 +33,8 @@ impl ProviderSet {
     /// The core versions up to `api_version`, which is packed as `VK_MAKE_API_VERSION` does.
     pub fn up_to(api_version: u32) -> ProviderSet {
         let limit = (api_version >> 22 & 0x7f, api_version >> 12 & 0x3ff).max((1, 0));
-        let included = |provider: &Provider| matches!(provider.kind, ProviderKind::Version(major, minor) if (major.into(), minor.into()) <= limit);
+        let included =
+            |provider: &Provider| matches!(provider.kind, ProviderKind::Version(major, minor) if (major.into(), minor.into()) <= limit);
         let mut set = ProviderSet::default();
         set.extend(Provider::all().filter(included));
         set

@@ -82,9 +82,10 @@ pub fn features_and_limits(registry: &Registry) -> String {
     limits.retain(|_, member| matches!(member.shape, Shape::Value | Shape::Fixed(..=4)) && !matches!(member.ty, Type::Struct(_)));
     let names = |members: &BTreeMap<&str, &Member>| list(members.keys().map(|name| format!("{name:?}")));
     let feature_constants = features.keys().enumerate().map(|(index, name)| format!("pub const {name}: Feature = Feature({index});\n"));
-    let limit_constants = limits.values().enumerate().map(|(index, member)| {
-        format!("pub const {}: Limit<{}> = Limit::new({index});\n", member.name, member_type(member, registry))
-    });
+    let limit_constants = limits
+        .values()
+        .enumerate()
+        .map(|(index, member)| format!("pub const {}: Limit<{}> = Limit::new({index});\n", member.name, member_type(member, registry)));
     format!(
         "pub static FEATURE_NAMES: &[&str] = &[{}];\n\npub static LIMIT_NAMES: &[&str] = &[{}];\n\n\
          /// Every feature, by its name in the specification.\n#[allow(non_upper_case_globals)]\n\

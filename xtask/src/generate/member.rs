@@ -81,7 +81,9 @@ pub fn element_type(name: &str, registry: &Registry) -> Result<Type> {
         "double" => ("F64", 8),
         "VkBool32" => ("Bool32", 4),
         "xcb_visualid_t" | "xcb_window_t" | "zx_handle_t" | "GgpStreamDescriptor" => ("Opaque32", 4),
-        "VisualID" | "Window" | "RROutput" | "HINSTANCE" | "HWND" | "HMONITOR" | "HANDLE" | "LPCWSTR" | "GgpFrameToken" => return Ok(OPAQUE),
+        "VisualID" | "Window" | "RROutput" | "HINSTANCE" | "HWND" | "HMONITOR" | "HANDLE" | "LPCWSTR" | "GgpFrameToken" => {
+            return Ok(OPAQUE);
+        }
         "IOSurfaceRef" | "VkRemoteAddressNV" => return Ok(OPAQUE),
         _ if name.starts_with("MTL") || INCOMPLETE.contains(&name) => return Ok(OPAQUE),
         _ if name.starts_with("StdVideo") && ["Idc", "Profile", "Level"].iter().any(|end| name.ends_with(end)) => ("I32", 4),

@@ -12,7 +12,8 @@ fn snake_case(name: &str) -> String {
     let mut snake = String::new();
     for (index, letter) in letters.iter().enumerate() {
         let after_word = index > 0 && !letters[index - 1].is_ascii_uppercase() && letters[index - 1] != '_';
-        let starts_word = index > 0 && letters[index - 1].is_ascii_uppercase() && letters.get(index + 1).is_some_and(char::is_ascii_lowercase);
+        let starts_word =
+            index > 0 && letters[index - 1].is_ascii_uppercase() && letters.get(index + 1).is_some_and(char::is_ascii_lowercase);
         if letter.is_ascii_uppercase() && (after_word || starts_word) {
             snake.push('_');
         }

@@ -146,7 +146,8 @@ impl<'a> Registry<'a> {
         let versions: Vec<_> = self.root.into_iter().flat_map(|root| children(root, "feature")).collect();
         let mut extensions = self.section("extensions", "extension");
         extensions.retain(|extension| extension.attribute("supported").is_some_and(names_vulkan));
-        self.providers = versions.iter().filter(|version| name_of(**version).starts_with("VK_VERSION")).chain(&extensions).copied().collect();
+        self.providers =
+            versions.iter().filter(|version| name_of(**version).starts_with("VK_VERSION")).chain(&extensions).copied().collect();
         let mut additions = Vec::new();
         for owner in versions.into_iter().chain(extensions) {
             let provider = self.provider(name_of(owner)).with_context(|| format!("{} is part of no version", name_of(owner)))?;
@@ -169,7 +170,8 @@ impl<'a> Registry<'a> {
         loop {
             let holders = types.iter().chain(&commands).filter(|holder| used.contains(name_of(**holder)));
             let members = holders.flat_map(|holder| children(*holder, "member").chain(children(*holder, "param")));
-            let new: Vec<_> = members.filter_map(|m| child_text(m, "type")).map(|n| self.resolve(n)).filter(|n| !used.contains(n)).collect();
+            let new: Vec<_> =
+                members.filter_map(|m| child_text(m, "type")).map(|n| self.resolve(n)).filter(|n| !used.contains(n)).collect();
             if new.is_empty() {
                 break;
             }
@@ -247,7 +249,8 @@ impl<'a> Registry<'a> {
         let mut names: Vec<&str> = listed.into_iter().map(name_of).collect();
         let mut ordered = Vec::new();
         for old in ledger.lines() {
-            let index = names.iter().position(|name| *name == old).with_context(|| format!("{old} has an id but is not in this registry"))?;
+            let index =
+                names.iter().position(|name| *name == old).with_context(|| format!("{old} has an id but is not in this registry"))?;
             ordered.push(names.remove(index));
         }
         for name in ordered.into_iter().chain(names) {

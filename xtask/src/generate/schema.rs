@@ -31,7 +31,8 @@ fn field(owner: &Struct, member: &Member, offset: usize, registry: &Registry, us
     let attribute = |name| member.xml.attribute(name).unwrap_or_default();
     let index_of = |name: &str| owner.members.iter().position(|other| other.name == name).with_context(|| format!("no member {name}"));
     // The ids of a union's members belong to the struct that holds the union.
-    let is_holder = |holder: &&Struct| holder.members.iter().any(|m| matches!(m.ty, Type::Struct(i) if registry.structs[i].name == owner.name));
+    let is_holder =
+        |holder: &&Struct| holder.members.iter().any(|m| matches!(m.ty, Type::Struct(i) if registry.structs[i].name == owner.name));
     let holder = if owner.is_union() { registry.structs.iter().find(is_holder).unwrap_or(owner) } else { owner };
     let has = |rule: &str| usage.has(holder.name, &format!("{}-{rule}", member.name));
     let nested_count_rule = match member.shape {
@@ -73,7 +74,8 @@ pub fn structs(registry: &Registry, usage: &Usage) -> Result<String> {
     for (index, owner) in registry.structs.iter().enumerate() {
         let layout = Layout::of(owner, registry);
         let fields: Result<Vec<_>> = owner.members.iter().zip(layout.offsets).map(|(m, at)| field(owner, m, at, registry, usage)).collect();
-        let s_type = owner.members.first().and_then(|member| member.xml.attribute("values")).map(|name| registry.value(name)).transpose()?;
+        let s_type =
+            owner.members.first().and_then(|member| member.xml.attribute("values")).map(|name| registry.value(name)).transpose()?;
         by_type.extend(s_type.map(|s_type| (s_type, index)));
         let is_set = |name| owner.xml.attribute(name) == Some("true");
         let traits = mask([
@@ -84,7 +86,12 @@ pub fn structs(registry: &Registry, usage: &Usage) -> Result<String> {
         ]);
         let extends = list(owner.extends().filter_map(|name| registry.struct_index(name)).map(|index| format!("S({index})")));
         let providers = provider_list(&registry.type_providers(owner.name));
-        entries.push(format!("structure({:?}, {}, {s_type:?}, {traits}, &[{extends}], {providers}, &[{}])", owner.name, layout.size, list(fields?)));
+        entries.push(format!(
+            "structure({:?}, {}, {s_type:?}, {traits}, &[{extends}], {providers}, &[{}])",
+            owner.name,
+            layout.size,
+            list(fields?)
+        ));
     }
     by_type.sort_unstable();
     Ok(format!(
@@ -99,8 +106,10 @@ pub fn commands(registry: &Registry, usage: &Usage) -> Result<String> {
     for command in &registry.commands {
         let Struct { name, xml, .. } = registry.structs[command.params];
         let result = children(xml, "proto").next().and_then(|proto| child_text(proto, "type")).filter(|result| *result != "void");
-        let result = result.map(|name| element_type(name, registry)).transpose()?.map_or("None".to_owned(), |ty| format!("Some({})", type_code(ty)));
-        let mut code = format!("command({:?}, S({}), {result}, {})", command.name, command.params, provider_list(&registry.provided_by[command.name]));
+        let result =
+            result.map(|name| element_type(name, registry)).transpose()?.map_or("None".to_owned(), |ty| format!("Some({})", type_code(ty)));
+        let mut code =
+            format!("command({:?}, S({}), {result}, {})", command.name, command.params, provider_list(&registry.provided_by[command.name]));
         if let Some(names) = xml.attribute("queues") {
             code += &format!(".queues({:#x})", names.split(',').map(|name| registry.value(name)).sum::<Result<i64>>()?);
         }
