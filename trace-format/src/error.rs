@@ -5,6 +5,8 @@ pub enum Error {
     Io(#[from] std::io::Error),
     #[error("line {line}: {problem}")]
     Text { line: u64, problem: String },
+    #[error("at byte {offset}: {problem}")]
+    Binary { offset: u64, problem: String },
     #[error("{0}")]
     NotATrace(String),
 }

@@ -2,15 +2,20 @@
 //!
 //! This crate is internal to vkcheck and has no stable interface; the files do.
 
-mod error;
-mod record;
+pub mod binary;
 
+#[cfg(feature = "reader")]
+mod error;
+#[cfg(feature = "reader")]
+mod record;
 #[cfg(feature = "reader")]
 pub mod text;
 #[cfg(feature = "reader")]
 mod trace;
 
-pub use error::Error;
-pub use record::{Batch, Head, Metadata, Record, Segment};
 #[cfg(feature = "reader")]
-pub use trace::Trace;
+pub use {
+    error::Error,
+    record::{Batch, Head, Metadata, Record, Segment},
+    trace::Trace,
+};

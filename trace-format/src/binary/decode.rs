@@ -1,0 +1,283 @@
+//! From the events of a block to records. Nothing in the input is trusted.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use vkcheck_api::node::{self, Words};
+use vkcheck_api::schema::{CommandId, Shape, StructId, Type, struct_traits};
+
+use super::event::{COMMAND, Event, Events, HEADER_WORDS, MAX_DEPTH, NOTE, Plan, Step, flag, join, tag};
+use super::frame::BlockHeader;
+use super::seal::unseal;
+use crate::{Head, Segment};
+
+type Result<T = ()> = std::result::Result<T, &'static str>;
+
+const TOO_SHORT: &str = "an event is shorter than its content";
+
+/// Records of one block that share a key.
+#[derive(Clone, Copy)]
+pub struct Run {
+    pub key: u64,
+    /// The index after its last record.
+    pub end: u32,
+    /// When its last record returned, if later records may have begun before that. No other record of the run has such a key.
+    pub return_key: Option<u64>,
+}
+
+#[derive(Default)]
+pub struct Decoded {
+    pub segment: Segment,
+    pub runs: Vec<Run>,
+    pub remarks: BTreeSet<String>,
+}
+
+/// Gives each event of the block to `visit`, and returns the block's runs.
+pub fn walk(header: &BlockHeader, payload: &[u8], mut visit: impl FnMut(&Event) -> Result) -> Result<Vec<Run>> {
+    thread_local!(static WORDS: RefCell<Vec<u32>> = const { RefCell::new(Vec::new()) });
+    WORDS.with_borrow_mut(|words| {
+        unseal(header, payload, words)?;
+        let (mut events, mut runs, mut records) = (Events::new(words), Vec::<Run>::new(), 0);
+        for event in &mut events {
+            let event = event?;
+            visit(&event)?;
+            records += 1;
+            let is_endless = event.first & (flag::OPEN | flag::PLACED) == flag::OPEN;
+            let run = Run { key: event.key, end: records, return_key: if is_endless { Some(u64::MAX) } else { event.return_key } };
+            match runs.last_mut() {
+                Some(last) if last.return_key == Some(u64::MAX) => return Err("a thread goes on after a call that never returned"),
+                Some(last) if last.key == run.key && last.return_key.is_none() => *last = run,
+                _ => runs.push(run),
+            }
+        }
+        let keys_agree = runs.first().is_none_or(|run| (run.key, events.last_key) == (header.first_key, header.last_key));
+        if records == header.records && keys_agree { Ok(runs) } else { Err("a block's events disagree with its header") }
+    })
+}
+
+pub fn decode(header: &BlockHeader, payload: &[u8]) -> Result<Decoded> {
+    let mut decoded = Decoded::default();
+    let Decoded { segment: Segment { heads, words }, remarks, .. } = &mut decoded;
+    heads.reserve(header.records.min(header.words / HEADER_WORDS as u32) as usize);
+    words.0.reserve(header.words as usize);
+    decoded.runs = walk(header, payload, |event| {
+        let mut decoder = Decoder { input: event.body, unclaimed: event.body.len(), words, remarks };
+        decoder.head(event.first, header.stream).map(|head| heads.push(head))
+    })?;
+    Ok(decoded)
+}
+
+struct Decoder<'a, 'out> {
+    input: &'a [u32],
+    /// The words of the event that no array has yet counted on. It keeps a huge count from costing huge memory.
+    unclaimed: usize,
+    words: &'out mut Words,
+    remarks: &'out mut BTreeSet<String>,
+}
+
+impl<'a> Decoder<'a, '_> {
+    #[inline]
+    fn head(&mut self, first: u32, stream: u32) -> Result<Head> {
+        let has = |flag| first & flag != 0;
+        let (probe, blocked, unreturned, unread) = (has(flag::PROBE), has(flag::BLOCKED), has(flag::OPEN), has(flag::UNREAD));
+        let mut head = Head { thread: stream, probe, blocked, unreturned, unread, ..Head::default() };
+        if has(flag::PLACED) {
+            (head.thread, head.overlaps) = (self.word()?, self.word()?);
+        }
+        let Some(command) = CommandId::from_index((first & COMMAND) as usize) else { return self.note(first & COMMAND) };
+        head.command = Some(command);
+        let plan = Plan::of(command.params);
+        let (start, fields) = (self.words.0.len(), plan.scalars.len() + plan.pointers.len());
+        self.words.reserve(fields);
+        if !(unread && self.input.is_empty()) {
+            self.fields(start, plan, false, 0)?;
+        }
+        head.args = (start as u32, self.words.0.len() as u32);
+        if has(flag::RESULT) {
+            head.result = Some(self.scalar(true)?).filter(|_| command.result.is_some());
+        }
+        if has(flag::OUT) {
+            let start = self.words.reserve(fields);
+            self.pointers(start, &plan.pointers, 0)?;
+            head.out = (start as u32, self.words.0.len() as u32);
+        }
+        if has(flag::UNKNOWN) {
+            self.remarks.insert("some calls carry data from a newer vkcheck, which was skipped".to_owned());
+        }
+        Ok(head)
+    }
+
+    /// A command that is newer than this build becomes a note, so that the records after it keep their numbers.
+    #[cold]
+    fn note(&mut self, id: u32) -> Result<Head> {
+        let start = self.words.reserve(1);
+        if id == NOTE {
+            let length = (self.word()? & tag::COUNT) as usize;
+            let text = self.bytes(length)?;
+            let members: serde_json::Map<_, _> = serde_json::from_slice(text).map_err(|_| "a note is not a JSON object")?;
+            if text.contains(&b'\n') || members.contains_key("call") {
+                return Err("a note is not one line without a call");
+            }
+            self.words.point_to_bytes(start, text);
+        } else {
+            self.words.point_to_bytes(start, format!("{{\"unknownCommand\":{id}}}").as_bytes());
+            self.remarks.insert(format!("calls of command {id}, which is newer than this vkcheck, were skipped"));
+        }
+        Ok(Head { args: (start as u32, self.words.0.len() as u32), ..Head::default() })
+    }
+
+    #[inline]
+    fn take(&mut self, words: usize) -> Result<&'a [u32]> {
+        let taken;
+        (taken, self.input) = self.input.split_at_checked(words).ok_or(TOO_SHORT)?;
+        Ok(taken)
+    }
+
+    #[inline]
+    fn word(&mut self) -> Result<u32> {
+        Ok(self.take(1)?[0])
+    }
+
+    #[inline]
+    fn scalar(&mut self, is_wide: bool) -> Result<u64> {
+        Ok(join([self.word()?, if is_wide { self.word()? } else { 0 }]))
+    }
+
+    #[inline]
+    fn bytes(&mut self, length: usize) -> Result<&'a [u8]> {
+        Ok(&bytemuck::cast_slice(self.take(length.div_ceil(4))?)[..length])
+    }
+
+    /// Makes room for `count` elements of `each` words, every one of which takes at least a word of the event.
+    #[inline]
+    fn point(&mut self, slot: usize, count: usize, each: usize) -> Result<usize> {
+        self.unclaimed = self.unclaimed.checked_sub(count * each).ok_or(TOO_SHORT)?;
+        Ok(self.words.point(slot, count, count * each))
+    }
+
+    #[inline]
+    fn fields(&mut self, at: usize, plan: &Plan, is_link: bool, depth: u32) -> Result {
+        let (scalars, pointers) = plan.steps(is_link);
+        let (input, mut next) = (self.take(plan.scalar_words - usize::from(is_link))?, 0);
+        let words = &mut self.words.0[at..];
+        for step in scalars {
+            let is_wide = step.size == 8;
+            words[step.index] = join([input[next], if is_wide { input[next + 1] } else { 0 }]);
+            next += 1 + usize::from(is_wide);
+        }
+        self.pointers(at, pointers, depth)
+    }
+
+    #[inline]
+    fn pointers(&mut self, at: usize, steps: &[Step], depth: u32) -> Result {
+        steps.iter().try_for_each(|step| self.pointer(at + step.index, step.field.ty, step.field.shape, step.size, depth))
+    }
+
+    fn structure(&mut self, at: usize, id: StructId, depth: u32) -> Result {
+        if !id.is(struct_traits::UNION) {
+            return self.fields(at, Plan::of(id), false, depth);
+        }
+        let member = self.word()?;
+        let field = id.info().fields.get(member as usize).ok_or("a union has no such member")?;
+        self.words.0[at] = member.into();
+        if !field.is_scalar() {
+            return self.pointer(at + 1, field.ty, field.shape, field.ty.size(), depth);
+        }
+        self.words.0[at + 1] = self.scalar(field.ty.size() == 8)?;
+        Ok(())
+    }
+
+    /// Reads a tag. For data it gives the count, and for anything else it fills the slot.
+    #[inline]
+    fn count(&mut self, slot: usize) -> Result<Option<usize>> {
+        match self.word()? {
+            word if word & !tag::COUNT == tag::DATA => return Ok(Some((word & tag::COUNT) as usize)),
+            tag::NULL => {}
+            tag::ADDRESS => {
+                let address = self.scalar(true)?;
+                self.words.point_to_address(slot, address);
+            }
+            tag::OUTPUT => self.words.0[slot] = node::OUTPUT,
+            tag::OMITTED => self.words.0[slot] = node::OMITTED,
+            tag::UNREADABLE => self.words.0[slot] = node::UNREADABLE,
+            _ => return Err("a pointer has an unknown tag"),
+        }
+        Ok(None)
+    }
+
+    fn pointer(&mut self, slot: usize, ty: Type, shape: Shape, size: usize, depth: u32) -> Result {
+        let Some(count) = self.count(slot)? else { return Ok(()) };
+        if depth == MAX_DEPTH {
+            return Err("a call's structs are nested more than 32 deep");
+        }
+        let inner = match shape {
+            Shape::Chain => return self.chain(slot, count, depth + 1),
+            Shape::Texts(_) => Some(Shape::Text),
+            Shape::Pointers(_) => Some(Shape::Pointer),
+            Shape::Arrays(len) => Some(Shape::Array(len)),
+            _ if ty.is_bytes() => return self.bytes(count).map(|bytes| self.words.point_to_bytes(slot, bytes)),
+            Shape::Value | Shape::Pointer if count != 1 => return Err("a single value has a count"),
+            Shape::Fixed(most) if count > most.into() => return Err("a fixed array is too long"),
+            _ => None,
+        };
+        match (inner, ty) {
+            (Some(shape), _) => {
+                let first = self.point(slot, count, 1)?;
+                (first..first + count).try_for_each(|slot| self.pointer(slot, ty, shape, size, depth + 1))
+            }
+            (None, Type::Struct(id)) => {
+                let each = id.words();
+                let first = self.point(slot, count, each)?;
+                (0..count).try_for_each(|index| self.structure(first + index * each, id, depth + 1))
+            }
+            (None, Type::Codec) => Err("a video codec's struct has content"),
+            (None, _) => self.scalars(slot, count, size),
+        }
+    }
+
+    #[inline]
+    fn scalars(&mut self, slot: usize, count: usize, size: usize) -> Result {
+        let input = self.take((count * size).div_ceil(4))?;
+        self.words.point(slot, count, 0);
+        let words = &mut self.words.0;
+        match size {
+            8 => words.extend(input.chunks_exact(2).map(|pair| join([pair[0], pair[1]]))),
+            4 => words.extend(input.iter().map(|word| u64::from(*word))),
+            2 => words.extend(bytemuck::cast_slice::<_, u16>(input)[..count].iter().map(|half| u64::from(*half))),
+            _ => words.extend(bytemuck::cast_slice::<_, u8>(input)[..count].iter().map(|byte| u64::from(*byte))),
+        }
+        Ok(())
+    }
+
+    /// `length` is that of the first struct's body.
+    fn chain(&mut self, mut slot: usize, mut length: usize, depth: u32) -> Result {
+        let mut has_gap = false;
+        loop {
+            let (s_type, body) = (self.word()?, self.take(length)?);
+            let id = StructId::with_structure_type(s_type as i32);
+            if let Some(id) = id.filter(|id| body.is_empty() && id.words() > 2) {
+                self.remarks.insert(format!("{id} is newer than the vkcheck that recorded this, and was left out"));
+                has_gap = true;
+            } else {
+                let at = self.point(slot, 1, id.map_or(2, |id| id.words()))?;
+                self.words.0[at] = s_type.into();
+                if let Some(id) = id {
+                    let rest = std::mem::replace(&mut self.input, body);
+                    self.fields(at, Plan::of(id), true, depth)?;
+                    self.input = rest;
+                } else if !body.is_empty() {
+                    self.remarks.insert(format!("structs of type {s_type}, which is newer than this vkcheck, were skipped"));
+                }
+                slot = at + 1;
+            }
+            match self.count(slot)? {
+                Some(next) => length = next,
+                None => break,
+            }
+        }
+        if has_gap {
+            self.words.0[slot] = node::OMITTED;
+        }
+        Ok(())
+    }
+}
