@@ -1,6 +1,7 @@
 //! Turns the Vulkan registry into committed Rust. Only facts are written, never the specification's sentences.
 
 mod capabilities;
+mod entries;
 mod formats;
 mod member;
 mod names;
@@ -41,6 +42,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/struct_views.rs", typed::struct_views(&registry)),
         ("api/src/generated/command_views.rs", typed::command_views(&registry)),
         ("api/src/generated/vuids.rs", usage.table()),
+        ("capture-layer/src/generated.rs", entries::table(&registry)?),
     ];
     let mut files = vec![(COMMAND_LEDGER, registry.commands.iter().map(|command| format!("{}\n", command.name)).collect())];
     for (path, source) in sources {

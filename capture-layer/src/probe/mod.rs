@@ -1,0 +1,121 @@
+//! The layer's own queries, which put into the trace what the rules need to know about the device.
+//!
+//! Each is valid usage: it names only commands, structs and values that the instance and the device have.
+
+mod chain;
+mod physical;
+mod resources;
+mod surface;
+
+pub use physical::Physical;
+
+use ash::vk::{self, Handle};
+use vkcheck_api::schema::{CommandId, ProviderSet};
+
+use crate::objects::{Device, Owner, Table};
+use crate::stream::Stream;
+use crate::track::Subject;
+use crate::{address, call, elements, lock, target};
+
+/// The probes that go before a call, whose arguments must all have been readable.
+pub unsafe fn before(subject: Subject, device: &Device, args: &[u64], stream: &mut Stream) {
+    let Some(physical) = device.physical.as_deref().filter(|_| args.get(1).is_some_and(|info| *info != 0)) else { return };
+    // SAFETY: these are the arguments of the command, and they have been read.
+    unsafe {
+        match subject {
+            Subject::CreateImage => resources::image_format(physical, device, target(args[1]), stream),
+            Subject::CreateBuffer => resources::external_buffer(physical, device, target(args[1]), stream),
+            Subject::CreateSemaphore => resources::external_semaphore(physical, device, target(args[1]), stream),
+            Subject::CreateFence => resources::external_fence(physical, device, target(args[1]), stream),
+            Subject::CreateSwapchain => _ = surface::describe(physical, target(args[1]), stream),
+            Subject::CreateSwapchains => {
+                elements(args[2] as *const _, args[1] as u32).iter().for_each(|info| _ = surface::describe(physical, info, stream));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The probes that follow a call that succeeded.
+pub unsafe fn after(subject: Subject, owner: &Owner, args: &[u64], stream: &mut Stream) {
+    // SAFETY: these are the arguments of the command, and the driver has written its outputs.
+    unsafe {
+        match (subject, owner) {
+            (Subject::ListPhysicalDevices, Owner::Instance(instance)) => {
+                elements(args[2] as *const u64, *target(args[1])).iter().for_each(|handle| Physical::describe(instance, *handle, stream));
+            }
+            (Subject::ListDeviceGroups, Owner::Instance(instance)) => {
+                let groups = elements(args[2] as *const vk::PhysicalDeviceGroupProperties, *target(args[1]));
+                let members = groups.iter().flat_map(|group| group.physical_devices.iter().take(group.physical_device_count as usize));
+                members.for_each(|handle| Physical::describe(instance, handle.as_raw(), stream));
+            }
+            (Subject::CreateBuffer, Owner::Device(device)) => resources::buffer_memory(device, *target(args[3]), stream),
+            (Subject::CreateImage, Owner::Device(device)) => resources::image_memory(device, target(args[1]), *target(args[3]), stream),
+            _ => {}
+        }
+    }
+}
+
+/// A command that may be called. Its methods need arguments that are valid for it.
+#[derive(Clone, Copy)]
+struct Query {
+    command: CommandId,
+    next: usize,
+}
+
+impl Query {
+    /// The first of a command's names that is available.
+    fn find(names: &[&str], available: &ProviderSet, next: impl Fn(CommandId) -> usize) -> Option<Query> {
+        let commands = names.iter().filter_map(|name| CommandId::named(name)).filter(|command| available.provides(command.providers));
+        commands.map(|command| Query { command, next: next(command) }).find(|query| query.next != 0)
+    }
+
+    fn of_instance(table: &Table, available: &ProviderSet, names: &[&str]) -> Option<Query> {
+        Query::find(names, available, |command| table.known(command.index()))
+    }
+
+    fn of_device(device: &Device, names: &[&str]) -> Option<Query> {
+        Query::find(names, &device.enabled, |command| device.table.resolved(command))
+    }
+
+    /// Calls it without a record, and says whether it succeeded.
+    unsafe fn ask(self, args: &[u64]) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { call::pass(self.command, args, self.next) as i32 >= 0 }
+    }
+
+    unsafe fn record(self, args: &[u64], stream: &mut Stream) {
+        // SAFETY: the caller's promise.
+        unsafe { call::record_probe(stream, self.command, args, self.next, |_| true) };
+    }
+
+    /// Records it, unless the trace already has this question.
+    unsafe fn record_once(self, physical: &Physical, args: &[u64], stream: &mut Stream) {
+        let mut question = None;
+        let is_new = |words: &[u32]| {
+            let is_known = lock(&physical.asked).get(&self.command).is_some_and(|asked| asked.contains(words));
+            question = (!is_known).then(|| Box::from(words));
+            !is_known
+        };
+        // SAFETY: the caller's promise.
+        unsafe { call::record_probe(stream, self.command, args, self.next, is_new) };
+        // Only now, or another thread's create could come before the answer.
+        question.into_iter().for_each(|question| physical.remember(self.command, question));
+    }
+
+    /// For a command whose last two parameters are a count and an array. Only the call that fills the array is recorded.
+    unsafe fn record_list<T: Clone + Default>(self, leading: &[u64], stream: &mut Stream) -> Vec<T> {
+        let mut count = 0u32;
+        // SAFETY: the caller's promise, and the array has `count` elements.
+        unsafe {
+            if !self.ask(&[leading, &[address(&raw mut count), 0]].concat()) {
+                return Vec::new();
+            }
+            let mut list = vec![T::default(); count.max(1) as usize];
+            count = list.len() as u32;
+            self.record(&[leading, &[address(&raw mut count), address(list.as_mut_ptr())]].concat(), stream);
+            list.truncate(count as usize);
+            list
+        }
+    }
+}

@@ -1,0 +1,301 @@
+//! The events of one thread, and the clock that orders them among those of other threads.
+//!
+//! The process may be killed between any two instructions. So an event's content is written before the word that makes
+//! it count, and each such word is written with a release store.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::ptr;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use vkcheck_trace_format::binary::event::{HEADER_WORDS, flag, split, tag};
+
+use crate::lock;
+use crate::os::ThreadExit;
+use crate::recorder::Recorder;
+use crate::store::Chunk;
+
+/// Alone on its cache line, since every command reads it.
+#[repr(align(128))]
+struct Clock(AtomicU64);
+
+/// Always even. A `vkCmd*` call takes its value as a key; any other call advances it by 2, and takes the odd number between.
+static CLOCK: Clock = Clock(AtomicU64::new(0));
+/// Set in the clock when recording has stopped, so that all threads stop at one point in the order.
+const STOPPED: u64 = 1 << 63;
+/// Always left free after an event, for its result and the key of its return.
+const RETURN_WORDS: usize = 4;
+const KEY_WORDS: usize = 2;
+
+thread_local! {
+    /// Null while the thread is inside a call, so that a call from within a callback gets another stream.
+    static CURRENT: Cell<*mut Stream> = const { Cell::new(ptr::null_mut()) };
+}
+
+/// A key after those of all calls that have begun, and before those of all that have not.
+pub fn tick() -> u64 {
+    CLOCK.0.fetch_add(2, Relaxed) + 1
+}
+
+#[inline]
+pub fn now() -> u64 {
+    CLOCK.0.load(Relaxed)
+}
+
+pub fn stop_all() {
+    CLOCK.0.fetch_or(STOPPED, Relaxed);
+}
+
+pub fn forget_parent() {
+    CURRENT.set(ptr::null_mut());
+    CLOCK.0.store(0, Relaxed);
+}
+
+extern "C" fn at_thread_exit(_: *mut c_void) {
+    if let Some(stream) = Stream::take_current() {
+        stream.set_idle();
+    }
+}
+
+/// An array argument that is copied as it is.
+#[derive(Clone, Copy)]
+pub struct Array {
+    pub address: u64,
+    pub count: u32,
+    pub element_size: usize,
+}
+
+#[repr(align(128))]
+pub struct Stream {
+    pub id: u32,
+    chunk: Chunk,
+    index: u32,
+    /// Where the last event begins and ends in the chunk.
+    start: usize,
+    end: usize,
+    /// The key that an event without one would have.
+    key: u64,
+    recorder: &'static Recorder,
+    /// Buffers to encode into, kept so that a call allocates nothing.
+    spare: Vec<Vec<u32>>,
+}
+
+impl Stream {
+    /// The thread's stream, if it has one at hand. It goes back with [`Stream::put_back`].
+    #[inline]
+    pub fn take_current() -> Option<Box<Stream>> {
+        let stream = CURRENT.replace(ptr::null_mut());
+        // SAFETY: it came from `Box::into_raw`, and the cell was its only owner.
+        (!stream.is_null()).then(|| unsafe { Box::from_raw(stream) })
+    }
+
+    /// `None` when nothing is being recorded.
+    pub fn take() -> Option<Box<Stream>> {
+        if now() & STOPPED != 0 {
+            return None;
+        }
+        Stream::take_current().or_else(|| {
+            static THREAD_EXIT: OnceLock<ThreadExit> = OnceLock::new();
+            let recorder = Recorder::get()?;
+            THREAD_EXIT.get_or_init(|| ThreadExit::new(at_thread_exit)).watch_this_thread();
+            let idle = lock(&recorder.idle_streams).pop();
+            idle.or_else(|| {
+                let id = recorder.stream_count.fetch_add(1, Relaxed);
+                let chunk = recorder.store.chunk(0, id, 0)?;
+                Some(Box::new(Stream { id, chunk, index: 0, start: 0, end: 0, key: 0, recorder, spare: Vec::new() }))
+            })
+        })
+    }
+
+    #[inline]
+    pub fn put_back(self: Box<Self>) {
+        let nested = CURRENT.replace(Box::into_raw(self));
+        if !nested.is_null() {
+            // SAFETY: as in `take_current`.
+            unsafe { Box::from_raw(nested) }.set_idle();
+        }
+    }
+
+    #[cold]
+    fn set_idle(self: Box<Self>) {
+        lock(&self.recorder.idle_streams).push(self);
+    }
+
+    /// An empty buffer, to be given to [`Stream::keep_buffer`].
+    pub fn buffer(&mut self) -> Vec<u32> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub fn keep_buffer(&mut self, mut buffer: Vec<u32>) {
+        buffer.clear();
+        buffer.shrink_to(1 << 16);
+        self.spare.push(buffer);
+    }
+
+    #[inline]
+    fn has_room(&self, words: usize) -> bool {
+        self.end + words + RETURN_WORDS <= self.chunk.capacity
+    }
+
+    /// # Safety
+    /// The chunk must have room.
+    #[inline]
+    unsafe fn write(&mut self, at: usize, words: &[u32]) -> usize {
+        // SAFETY: the caller's promise.
+        unsafe { ptr::copy_nonoverlapping(words.as_ptr(), self.chunk.words().add(at), words.len()) };
+        at + words.len()
+    }
+
+    /// Sets a word of the last event's header.
+    #[inline]
+    fn set_header(&mut self, word: usize, value: u32) {
+        // SAFETY: the header lies in the chunk, which is aligned.
+        unsafe { AtomicU32::from_ptr(self.chunk.words().add(self.start + word)) }.store(value, Release);
+    }
+
+    /// Moves to a chunk with room for `words`, with the words from `keep` on as its first.
+    #[cold]
+    fn next_chunk(&mut self, keep: usize, words: usize) -> Option<()> {
+        let kept = self.end - keep;
+        let chunk = self.recorder.store.chunk(kept + words + RETURN_WORDS, self.id, self.index + 1)?;
+        // SAFETY: the old chunk has these words, and the new one has room for them.
+        unsafe { ptr::copy_nonoverlapping(self.chunk.words().add(keep), chunk.words(), kept) };
+        chunk.publish(kept);
+        self.recorder.store.retire(std::mem::replace(&mut self.chunk, chunk), keep);
+        (self.index, self.start, self.end) = (self.index + 1, 0, kept);
+        Some(())
+    }
+
+    /// Writes an open event. `first` is its command and flags. `None` means that recording has stopped.
+    pub fn begin(&mut self, first: u32, key: u64, args: &[u32]) -> Option<()> {
+        let length = HEADER_WORDS + KEY_WORDS + args.len();
+        if key & STOPPED != 0 {
+            return None;
+        }
+        if !self.has_room(length) {
+            self.next_chunk(self.end, length)?;
+        }
+        let [low, high] = split(key);
+        (self.start, self.key) = (self.end, key);
+        // SAFETY: there is room.
+        self.end = unsafe {
+            let at = self.write(self.start, &[first | flag::KEYED | flag::OPEN, length as u32, low, high]);
+            self.write(at, args)
+        };
+        self.chunk.publish(self.end);
+        Some(())
+    }
+
+    /// Adds to the event that [`Stream::begin`] wrote, which moves to another chunk if it must.
+    fn extend(&mut self, words: &[u32]) -> Option<()> {
+        if !self.has_room(words.len()) {
+            self.next_chunk(self.start, words.len())?;
+        }
+        // SAFETY: there is room.
+        self.end = unsafe { self.write(self.end, words) };
+        Some(())
+    }
+
+    /// Makes what was added to the last event count, then changes its flags.
+    #[inline]
+    fn commit(&mut self, set: u32, clear: u32) {
+        self.set_header(1, (self.end - self.start) as u32);
+        // SAFETY: the header lies in the chunk.
+        self.set_header(0, unsafe { *self.chunk.words().add(self.start) } & !clear | set);
+    }
+
+    /// Gives an unread event its arguments.
+    pub fn add_args(&mut self, args: &[u32]) -> Option<()> {
+        let added = self.extend(args);
+        self.commit(0, if added.is_some() { flag::UNREAD } else { flag::OPEN });
+        added
+    }
+
+    /// Closes the open event. `rest` is its result, if `flags` has one, and then its outputs.
+    pub fn end(&mut self, mut flags: u32, rest: &[u32], return_key: Option<u64>) {
+        if !rest.is_empty() && self.extend(rest).is_none() {
+            flags &= !(flag::RESULT | flag::OUT);
+        }
+        if let Some(key) = return_key {
+            // SAFETY: `has_room` leaves room for this.
+            self.end = unsafe { self.write(self.end, &split(key & !STOPPED)) };
+            flags |= flag::TIMED;
+        }
+        self.commit(flags, flag::OPEN);
+    }
+
+    /// [`Stream::begin`] for a `vkCmd*` call whose arguments are scalars and plain arrays. It does nothing and returns false
+    /// when there is more to do than to copy them.
+    ///
+    /// # Safety
+    /// The arrays are read. If one is wild, the program dies here and the trace names the call.
+    #[inline(always)]
+    pub unsafe fn begin_direct(&mut self, command: u16, scalars: &[u32], arrays: &[Array]) -> bool {
+        let bytes = |array: &Array| array.count as usize * array.element_size;
+        let array_words: usize = arrays.iter().map(|array| 1 + bytes(array).div_ceil(4)).sum();
+        if !self.has_room(HEADER_WORDS + KEY_WORDS + scalars.len() + array_words) {
+            return false;
+        }
+        let (key, start) = (now(), self.end);
+        let (mut first, mut at) = (u32::from(command) | flag::OPEN, start + HEADER_WORDS);
+        // SAFETY: there is room for all of this, and the caller answers for the arrays.
+        unsafe {
+            if key != self.key {
+                if key & STOPPED != 0 {
+                    return false;
+                }
+                (first, at, self.key) = (first | flag::KEYED, self.write(at, &split(key)), key);
+            }
+            self.start = start;
+            if !arrays.is_empty() {
+                self.write(start, &[first | flag::UNREAD, (at - start) as u32]);
+                self.chunk.publish(at);
+                // Keeps the reads of the arrays, which may fault, after that.
+                std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+            }
+            at = self.write(at, scalars);
+            for array in arrays {
+                let bytes = if array.address == 0 { 0 } else { bytes(array) };
+                let (slot, words) = (self.chunk.words().add(at), bytes.div_ceil(4));
+                if array.element_size < 4 {
+                    *slot.add(words) = 0;
+                }
+                *slot = if array.address == 0 { tag::NULL } else { tag::DATA | array.count };
+                copy_short(array.address as *const u8, slot.add(1).cast(), bytes);
+                at += 1 + words;
+            }
+        }
+        self.end = at;
+        self.set_header(1, (at - start) as u32);
+        self.set_header(0, first);
+        self.chunk.publish(at);
+        true
+    }
+
+    /// [`Stream::end`] for a call that has nothing to add.
+    #[inline(always)]
+    pub fn end_direct(&mut self) {
+        // SAFETY: the header lies in the chunk.
+        self.set_header(0, unsafe { *self.chunk.words().add(self.start) } & !flag::OPEN);
+    }
+}
+
+/// Most arrays of a command have one element, for which calling `memcpy` costs more than the copy.
+///
+/// # Safety
+/// As for [`ptr::copy_nonoverlapping`], except that nothing is needed of the pointers when `bytes` is 0.
+#[inline(always)]
+unsafe fn copy_short(from: *const u8, to: *mut u8, bytes: usize) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match bytes {
+            0 => {}
+            4 => ptr::copy_nonoverlapping(from, to, 4),
+            8 => ptr::copy_nonoverlapping(from, to, 8),
+            16 => ptr::copy_nonoverlapping(from, to, 16),
+            _ => ptr::copy_nonoverlapping(from, to, bytes),
+        }
+    }
+}
