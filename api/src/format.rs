@@ -88,6 +88,11 @@ impl Format {
         !self.planes().is_empty()
     }
 
+    /// The formats of `VK_EXT_ycbcr_2plane_444_formats`.
+    pub fn is_2_plane_444(self) -> bool {
+        self.info().is_some_and(|info| info.planes.len() == 2 && info.chroma == Some(444))
+    }
+
     pub fn planes(self) -> &'static [Plane] {
         self.info().map_or(&[], |info| info.planes)
     }

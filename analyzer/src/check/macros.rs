@@ -1,0 +1,80 @@
+//! The form of a rule. `docs/rules.md` shows how to use these.
+
+/// Reports a broken rule, and gives a [`super::Reported`] to add help and other calls to.
+///
+/// `report!(cx, at, size_00912, "message {value}")`, where `at` is the view of the struct or call at fault. The id is
+/// the one that belongs to that struct, to a struct around it or to the command; where the rule has none, nothing is
+/// reported. `a_00001 | b_00002` names siblings with different numbers, and `(vkCmdDraw::None_09600)` one exact id.
+macro_rules! report {
+    ($cx:expr, $at:expr, ($owner:ident::$rule:ident), $($message:tt)+) => {
+        report!(@site $cx, $at, Some(stringify!($owner)), [$rule], $($message)+)
+    };
+    ($cx:expr, $at:expr, $($rule:ident)|+, $($message:tt)+) => {
+        report!(@site $cx, $at, None, [$($rule)+], $($message)+)
+    };
+    (@site $cx:expr, $at:expr, $owner:expr, [$($rule:ident)+], $($message:tt)+) => {{
+        const SITE: $crate::check::Site =
+            $crate::check::Site { rules: &[$(vkcheck_api::vuid::Rule::named(stringify!($rule))),+], owner: $owner, module: module_path!() };
+        inventory::submit!(SITE);
+        $cx.report(&SITE, $crate::check::Place::place($at), format_args!($($message)+))
+    }};
+}
+
+/// `require!(cx, at, rule, condition, "message")` reports unless the condition holds.
+macro_rules! require {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $holds:expr, $($message:tt)+) => {
+        if $holds { $crate::check::Reported::NOTHING } else { report!($cx, $at, $($rule)|+, $($message)+) }
+    };
+}
+
+/// `require_feature!(cx, at, rule, is_used, sparseBinding, "a sparse buffer")`: what is used needs that feature.
+macro_rules! require_feature {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $is_used:expr, $feature:ident, $($what:tt)+) => {
+        if $is_used && !$cx.has(vkcheck_api::feature::$feature) {
+            report!($cx, $at, $($rule)|+, "{} needs the {} feature, which is not enabled", format_args!($($what)+), stringify!($feature))
+                .help(concat!("enable ", stringify!($feature), " when creating the device"));
+        }
+    };
+}
+
+/// `at_most!(cx, at, rule, value, maxBufferSize, "the size")`: an unsigned value stays within that limit, if it is known.
+macro_rules! at_most {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $value:expr, $limit:ident $([$index:expr])?, $($what:tt)+) => {
+        if let Some(limit) = $cx.limit(vkcheck_api::limit::$limit) {
+            let (value, limit) = (u128::from($value), u128::from(limit$([$index])?));
+            require!($cx, $at, $($rule)|+, value <= limit, "{} is {value}, above the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+        }
+    };
+}
+
+/// `aligned!(cx, at, rule, value, nonCoherentAtomSize, "the offset")`: a value is a multiple of that limit, if it is known.
+macro_rules! aligned {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $value:expr, $limit:ident, $($what:tt)+) => {
+        if let Some(limit) = $cx.limit(vkcheck_api::limit::$limit) {
+            let (value, limit) = (u64::from($value), u64::from(limit));
+            let holds = $crate::arithmetic::is_aligned(value, limit);
+            require!($cx, $at, $($rule)|+, holds, "{} is {value}, not a multiple of the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+        }
+    };
+}
+
+/// Gives the reason why no trace can decide these rules: `undecidable! { a_00001 | b_00002: "reason", }`.
+macro_rules! undecidable {
+    ($($($rule:ident)|+: $reason:literal,)+) => {$(
+        inventory::submit!($crate::check::Undecidable {
+            rules: &[$(vkcheck_api::vuid::Rule::named(stringify!($rule))),+],
+            reason: $reason,
+            module: module_path!(),
+        });
+    )+};
+}
+
+/// Declares a check that has no VUID, for [`super::Check::flag`]: `named_check!(NAME, "lint::name", Warning, "what it finds")`.
+/// The level is `Error`, `Warning`, or `Advice` for a warning that is off by default.
+macro_rules! named_check {
+    ($vis:vis $name:ident, $id:literal, $level:ident, $summary:literal) => {
+        $vis const $name: $crate::check::NamedCheck =
+            $crate::check::NamedCheck { id: $id, level: $crate::check::Level::$level, summary: $summary, module: module_path!() };
+        inventory::submit!($name);
+    };
+}

@@ -1,0 +1,218 @@
+//! What a rule sees, and how it reports.
+
+#[macro_use]
+mod macros;
+mod locate;
+
+use std::cell::RefCell;
+use std::fmt::{Arguments, Display};
+use std::ops::Deref;
+
+use vkcheck_api::node::Node;
+use vkcheck_api::view::View;
+use vkcheck_api::vuid::Rule;
+
+use crate::finding::{Finding, Findings, Related, Severity};
+use crate::model::{Context, Labels, Origin};
+use locate::Location;
+
+/// A place in the source that can report some rules.
+pub struct Site {
+    pub rules: &'static [Rule],
+    /// Fixes the id, where it does not follow from the call.
+    pub owner: Option<&'static str>,
+    pub module: &'static str,
+}
+
+pub struct Undecidable {
+    pub rules: &'static [Rule],
+    pub reason: &'static str,
+    pub module: &'static str,
+}
+
+pub struct NamedCheck {
+    pub id: &'static str,
+    pub level: Level,
+    pub summary: &'static str,
+    pub module: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Level {
+    Error,
+    Warning,
+    Advice,
+}
+
+inventory::collect!(Site);
+inventory::collect!(Undecidable);
+inventory::collect!(NamedCheck);
+
+/// The part of a call that a finding points at: a view, or an [`At`].
+pub trait Place<'a> {
+    fn place(self) -> Node<'a>;
+}
+
+impl<'a, V: View<'a>> Place<'a> for V {
+    fn place(self) -> Node<'a> {
+        self.node()
+    }
+}
+
+/// A [`Place`] that is no typed view. The default is the call as a whole.
+#[derive(Clone, Copy, Default)]
+pub struct At<'a>(pub Node<'a>);
+
+impl<'a> Place<'a> for At<'a> {
+    fn place(self) -> Node<'a> {
+        self.0
+    }
+}
+
+/// Where one task collects its findings.
+#[derive(Default)]
+pub struct Sink {
+    /// Those of the call being checked.
+    drafts: RefCell<Vec<Finding>>,
+    findings: RefCell<Findings>,
+}
+
+impl Sink {
+    /// Files the findings of the call that was just checked.
+    #[inline]
+    pub fn end_call(&self, labels: &Labels) {
+        if self.drafts.borrow().is_empty() {
+            return;
+        }
+        for draft in self.drafts.take() {
+            self.findings.borrow_mut().add(Finding { labels: labels.to_vec(), ..draft });
+        }
+    }
+
+    pub fn into_findings(self) -> Findings {
+        self.findings.into_inner()
+    }
+}
+
+/// One call under check. It dereferences to the [`Context`], which answers questions about objects and the device.
+pub struct Check<'a> {
+    context: Context<'a>,
+    sink: &'a Sink,
+}
+
+impl<'a> Deref for Check<'a> {
+    type Target = Context<'a>;
+
+    #[inline]
+    fn deref(&self) -> &Context<'a> {
+        &self.context
+    }
+}
+
+impl<'a> Check<'a> {
+    #[inline]
+    pub fn new(context: Context<'a>, sink: &'a Sink) -> Self {
+        Check { context, sink }
+    }
+
+    /// Use `report!` or `require!`.
+    #[cold]
+    pub fn report(&self, site: &Site, at: Node, message: Arguments) -> Reported<'a> {
+        let location = Location::of(at, self.record);
+        let ids = site.rules.iter().flat_map(|rule| rule.ids());
+        let found = match site.owner {
+            Some(owner) => ids.into_iter().find(|id| id.owner == owner).map(|id| (id, location)),
+            None => location.choose(ids, self.record),
+        };
+        let Some((id, location)) = found else { return Reported::NOTHING };
+        self.draft(id.to_string(), Severity::Error, location, id.member, message)
+    }
+
+    /// Reports an id that is made at run time. `member` is a field of the struct `at`.
+    #[cold]
+    pub fn report_id(&self, id: String, at: Node, member: &str, message: Arguments) -> Reported<'a> {
+        self.draft(id, Severity::Error, Location::of(at, self.record), member, message)
+    }
+
+    #[inline]
+    pub fn is_on(&self, check: &NamedCheck) -> bool {
+        check.level != Level::Advice || self.world.options.enables(check.id)
+    }
+
+    /// Reports a check that has no VUID, if it is on.
+    #[cold]
+    pub fn flag<'p>(&self, check: &NamedCheck, at: impl Place<'p>, message: Arguments) -> Reported<'a> {
+        if !self.is_on(check) {
+            return Reported::NOTHING;
+        }
+        let severity = if check.level == Level::Error { Severity::Error } else { Severity::Warning };
+        self.draft(check.id.to_owned(), severity, Location::of(at.place(), self.record), "", message)
+    }
+
+    /// Says in the report that something could not be checked. Equal remarks are listed once.
+    #[cold]
+    pub fn unchecked(&self, remark: impl Display) {
+        self.sink.findings.borrow_mut().unchecked.insert(remark.to_string());
+    }
+
+    fn draft(&self, id: String, severity: Severity, location: Location, member: &str, message: Arguments) -> Reported<'a> {
+        let finding = Finding {
+            id,
+            severity,
+            call: self.call,
+            command: self.record.command.info().name,
+            count: 1,
+            message: message.to_string(),
+            member: location.path_to(member),
+            help: None,
+            labels: Vec::new(),
+            related: Vec::new(),
+            last_call: self.call,
+            frame: 0,
+            last_frame: 0,
+        };
+        let mut drafts = self.sink.drafts.borrow_mut();
+        drafts.push(finding);
+        Reported(Some((self.sink, drafts.len() - 1, location.path_to("").len())))
+    }
+}
+
+/// A finding that was just made, or nothing. Its methods format nothing when there is none.
+#[derive(Clone, Copy)]
+pub struct Reported<'a>(Option<(&'a Sink, usize, usize)>);
+
+impl Reported<'_> {
+    pub const NOTHING: Reported<'static> = Reported(None);
+
+    #[inline]
+    fn amend(self, change: impl FnOnce(&mut Finding, usize)) -> Self {
+        if let Some((sink, index, struct_path_len)) = self.0 {
+            change(&mut sink.drafts.borrow_mut()[index], struct_path_len);
+        }
+        self
+    }
+
+    /// What to do about it.
+    #[inline]
+    pub fn help(self, help: impl Display) -> Self {
+        self.amend(|finding, _| finding.help = Some(help.to_string()))
+    }
+
+    /// Another call of the story: a record's number or an [`Origin`].
+    #[inline]
+    pub fn see(self, origin: impl Into<Origin>, message: impl Display) -> Self {
+        self.amend(|finding, _| {
+            let Origin { call, labels } = origin.into();
+            finding.related.push(Related { call, message: message.to_string(), labels: labels.to_vec() });
+        })
+    }
+
+    /// Points at this member of the struct, such as `extent.width` or `pBuffers[2]`, and not at the one in the id.
+    #[inline]
+    pub fn member(self, member: impl Display) -> Self {
+        self.amend(|finding, struct_path_len| {
+            finding.member.truncate(struct_path_len);
+            finding.member += &format!("{}{member}", if struct_path_len > 0 { "." } else { "" });
+        })
+    }
+}

@@ -1,0 +1,91 @@
+//! Command pools, command buffers, and which recording each buffer holds at any call.
+
+use std::sync::OnceLock;
+
+use crate::prelude::*;
+
+pub struct CommandPool {
+    pub flags: vk::CommandPoolCreateFlags,
+    pub family: u32,
+    /// What its family can do, if that is known.
+    pub queue_flags: Option<vk::QueueFlags>,
+}
+
+impl Model for CommandPool {
+    fn create(new: &Creation) -> CommandPool {
+        let info: vk::CommandPoolCreateInfo = new.info();
+        let family = info.queue_family_index();
+        CommandPool {
+            flags: info.flags(),
+            family,
+            queue_flags: new.gpu.and_then(|gpu| gpu.queue_family(new, family)).map(|family| family.flags),
+        }
+    }
+}
+
+pub struct CommandBuffer {
+    pub pool: Option<Ref<CommandPool>>,
+    pub is_secondary: bool,
+    /// `None` in the initial state.
+    pub recording: Versioned<Option<Arc<Recording>>>,
+}
+
+impl Model for CommandBuffer {
+    fn create(new: &Creation) -> CommandBuffer {
+        CommandBuffer {
+            pool: new.parent.and_then(vk::CommandPool::downcast).cloned(),
+            is_secondary: new.info::<vk::CommandBufferAllocateInfo>().level() == vk::CommandBufferLevel::SECONDARY,
+            recording: Versioned::default(),
+        }
+    }
+}
+
+/// What lies between one `vkBeginCommandBuffer` and its end.
+pub struct Recording {
+    /// The number of its `vkBeginCommandBuffer`, which also identifies it.
+    pub began: u64,
+    begin: Kept,
+    pub ended: Once<()>,
+    summary: OnceLock<Summary>,
+}
+
+impl Recording {
+    pub fn begin_info(&self) -> vk::CommandBufferBeginInfo<'_> {
+        self.begin.view()
+    }
+
+    /// There once the recording has ended. Only for recorded commands and for the queues: the parallel stage does not
+    /// order other calls after the recordings.
+    pub fn summary(&self, cx: &Context) -> Option<&Summary> {
+        self.ended.get(cx).and(self.summary.get())
+    }
+
+    pub fn finish(&self, summary: Summary) {
+        self.summary.get_or_init(|| summary);
+    }
+}
+
+impl CommandBuffer {
+    /// Only for the timeline: the recording after the current call.
+    pub fn latest_recording(&self) -> Option<Arc<Recording>> {
+        self.recording.latest()
+    }
+}
+
+track! {
+    BeginCommandBuffer => |cx, call| {
+        let Some(buffer) = cx.get(call.command_buffer()).filter(|_| !cx.failed()) else { return };
+        let begin = call.begin_info().get().map(Kept::of).unwrap_or_default();
+        buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), summary: OnceLock::new() })));
+    },
+    EndCommandBuffer => |cx, call| {
+        if let Some(recording) = cx.get(call.command_buffer()).and_then(|buffer| buffer.recording.get(cx)) {
+            recording.ended.set(cx, ());
+        }
+    },
+    ResetCommandBuffer => |cx, call| cx.get(call.command_buffer()).into_iter().for_each(|buffer| buffer.recording.set(cx, None)),
+    ResetCommandPool => |cx, call| {
+        let Some(pool) = cx.get(call.command_pool()) else { return };
+        cx.world.children(pool.meta.id).filter_map(vk::CommandBuffer::downcast).for_each(|buffer| buffer.recording.set(cx, None));
+    },
+}

@@ -1,0 +1,111 @@
+use vkcheck_api::capability::Feature;
+use vkcheck_api::schema::{EnumId, Provider, ProviderKind, ProviderSet};
+
+use super::instance::enable_extensions;
+use crate::prelude::*;
+
+/// Extensions from before their feature existed, which enable it by themselves.
+const IMPLIED_FEATURES: &[(Provider, Feature)] = &[
+    (ext::EXT_descriptor_indexing, feature::descriptorIndexing),
+    (ext::EXT_sampler_filter_minmax, feature::samplerFilterMinmax),
+    (ext::EXT_shader_viewport_index_layer, feature::shaderOutputLayer),
+    (ext::EXT_shader_viewport_index_layer, feature::shaderOutputViewportIndex),
+    (ext::KHR_draw_indirect_count, feature::drawIndirectCount),
+    (ext::KHR_push_descriptor, feature::pushDescriptor),
+    (ext::KHR_sampler_mirror_clamp_to_edge, feature::samplerMirrorClampToEdge),
+    (ext::KHR_shader_draw_parameters, feature::shaderDrawParameters),
+];
+
+pub struct Device {
+    create: Kept,
+    pub gpu: Option<Ref<PhysicalDevice>>,
+    /// The core versions that both the instance and the physical device have, and the extensions of both levels.
+    pub enabled: ProviderSet,
+    /// It has an extension that is newer than our registry, which may add any value.
+    pub has_unknown_extension: bool,
+    features: Box<[bool]>,
+    /// For each flags type, the bits that what is enabled provides.
+    available_bits: Box<[u64]>,
+    pub allocation_count: Versioned<u64>,
+    /// The address space that its sparse resources take.
+    pub sparse_bytes: Versioned<u128>,
+}
+
+impl Model for Device {
+    fn create(new: &Creation) -> Device {
+        let info: vk::DeviceCreateInfo = new.info();
+        let instance = new.instance();
+        let asked = instance.map_or(u32::MAX, |instance| instance.api_version);
+        let mut enabled = ProviderSet::up_to(asked.min(new.limit(limit::apiVersion).unwrap_or(u32::MAX)));
+        enabled
+            .extend(instance.iter().flat_map(|instance| instance.enabled.iter()).filter(|it| it.kind == ProviderKind::InstanceExtension));
+        let all_known = enable_extensions(&mut enabled, info.enabled_extension_names());
+
+        let mut features = vec![false; Feature::COUNT].into_boxed_slice();
+        let implied = IMPLIED_FEATURES.iter().filter(|(extension, _)| enabled.contains(*extension)).map(|(_, feature)| *feature);
+        requested_features(info).chain(implied).for_each(|feature| features[feature.index()] = true);
+
+        let bits_of = |id: EnumId| {
+            let available = id.values.iter().filter(|bit| id.is_flags && bit.value.is_power_of_two() && enabled.provides(bit.providers));
+            available.fold(0, |bits, bit| bits | bit.value)
+        };
+        Device {
+            create: new.keep(info),
+            gpu: new.gpu.cloned(),
+            has_unknown_extension: !all_known || instance.is_some_and(|instance| instance.has_unknown_extension),
+            features,
+            available_bits: EnumId::all().map(bits_of).collect(),
+            enabled,
+            allocation_count: Versioned::default(),
+            sparse_bytes: Versioned::default(),
+        }
+    }
+}
+
+/// The features that a create info sets, in whichever struct.
+pub fn requested_features(info: vk::DeviceCreateInfo) -> impl Iterator<Item = Feature> {
+    let core = info.enabled_features().get().into_iter().chain(info.chained().map(vk::PhysicalDeviceFeatures2::features));
+    let structs = info
+        .node()
+        .chain()
+        .filter_map(|(id, link)| Some((id?, link)))
+        .chain(core.map(|core| (vk::PhysicalDeviceFeatures::ID, core.node())));
+    structs.flat_map(|(id, node)| features_in(id, node)).filter_map(|(feature, is_set)| is_set.then_some(feature))
+}
+
+impl Device {
+    pub fn info(&self) -> vk::DeviceCreateInfo<'_> {
+        self.create.view()
+    }
+
+    #[inline]
+    pub fn has_feature(&self, feature: Feature) -> bool {
+        self.features[feature.index()]
+    }
+
+    #[inline]
+    pub fn available_bits(&self, flags: EnumId) -> u64 {
+        self.available_bits[flags.index()]
+    }
+
+    /// How many physical devices it is made of.
+    pub fn group_size(&self) -> u32 {
+        self.info().chained().map_or(1, |group: vk::DeviceGroupDeviceCreateInfo| group.physical_device_count().max(1))
+    }
+}
+
+pub struct Queue {
+    pub family: u32,
+    pub index: u32,
+    pub flags: vk::DeviceQueueCreateFlags,
+}
+
+impl Model for Queue {
+    fn create(new: &Creation) -> Queue {
+        if let Some(call) = new.call::<cmd::GetDeviceQueue>() {
+            return Queue { family: call.queue_family_index(), index: call.queue_index(), flags: vk::DeviceQueueCreateFlags::EMPTY };
+        }
+        let info: vk::DeviceQueueInfo2 = new.info();
+        Queue { family: info.queue_family_index(), index: info.queue_index(), flags: info.flags() }
+    }
+}

@@ -1,0 +1,55 @@
+use vkcheck_api::view::Bytes;
+
+use crate::prelude::*;
+
+/// Deeper labels are counted and not kept, so that a program that never closes one costs little.
+const MAX_DEPTH: usize = 32;
+
+/// The debug labels that are open, outermost first. Cheap to clone.
+#[derive(Clone, Default)]
+pub struct Labels(Option<Arc<(Vec<Arc<str>>, usize)>>);
+
+impl Labels {
+    pub fn to_vec(&self) -> Vec<String> {
+        self.0.iter().flat_map(|open| &open.0).map(|name| name.to_string()).collect()
+    }
+
+    fn open(&mut self, name: Option<Bytes>) {
+        let (names, depth) = Arc::make_mut(self.0.get_or_insert_default());
+        *depth += 1;
+        if *depth <= MAX_DEPTH {
+            names.push(name.and_then(Bytes::text).unwrap_or_default().into());
+        }
+    }
+
+    fn close(&mut self) {
+        let (names, depth) = Arc::make_mut(self.0.get_or_insert_default());
+        *depth = depth.saturating_sub(1);
+        names.truncate(*depth);
+    }
+}
+
+/// A call that a finding may point at later.
+#[derive(Clone, Default)]
+pub struct Origin {
+    pub call: u64,
+    pub labels: Labels,
+}
+
+impl From<u64> for Origin {
+    fn from(call: u64) -> Origin {
+        Origin { call, labels: Labels::default() }
+    }
+}
+
+impl From<&Origin> for Origin {
+    fn from(origin: &Origin) -> Origin {
+        origin.clone()
+    }
+}
+
+record! {
+    CmdBeginDebugUtilsLabelEXT => |_, rec, call| rec.labels.open(call.label_info().get().map(|label| label.label_name())),
+    CmdDebugMarkerBeginEXT => |_, rec, call| rec.labels.open(call.marker_info().get().map(|marker| marker.marker_name())),
+    CmdEndDebugUtilsLabelEXT | CmdDebugMarkerEndEXT => |_, rec, _| rec.labels.close(),
+}

@@ -1,0 +1,9 @@
+//! The rules, by topic. Each file binds its functions to commands with the macros of [`crate::hooks`].
+
+#[macro_use]
+pub mod implicit;
+pub mod object;
+
+mod buffer;
+
+mod sharing;

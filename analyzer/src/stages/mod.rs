@@ -1,0 +1,79 @@
+//! Runs the stages over one window of records after another.
+
+mod parallel;
+mod queues;
+mod timeline;
+
+use vkcheck_trace_format::Batch;
+
+use crate::finding::{Finding, Findings};
+use crate::model::{Queues, World};
+use timeline::Timeline;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Advice to turn on: ids, or their beginnings followed by `*`.
+    pub advice: Vec<String>,
+}
+
+impl Options {
+    pub(crate) fn enables(&self, id: &str) -> bool {
+        self.advice.iter().any(|pattern| crate::id_matches(pattern, id))
+    }
+}
+
+pub struct Verdict {
+    /// How many records there were.
+    pub calls: u64,
+    pub frames: u64,
+    /// In the order of their first calls.
+    pub findings: Vec<Finding>,
+    /// The calls in which the trace ends, with their commands.
+    pub unreturned: Vec<(u64, &'static str)>,
+    /// What could not be checked.
+    pub unchecked: Vec<String>,
+}
+
+/// The analysis of one trace. It runs on the current rayon pool, and its verdict depends neither on the number of
+/// threads nor on the size of the batches.
+pub struct Analysis {
+    world: World,
+    timeline: Timeline,
+    queues: Queues,
+    findings: Findings,
+    calls: u64,
+}
+
+impl Analysis {
+    pub fn new(options: Options) -> Analysis {
+        Analysis {
+            world: World::new(options),
+            timeline: Timeline::default(),
+            queues: Queues::default(),
+            findings: Findings::default(),
+            calls: 0,
+        }
+    }
+
+    /// Takes the next records of the trace.
+    pub fn feed(&mut self, batch: &Batch) {
+        self.calls += batch.len() as u64;
+        self.world.start_window(batch.first);
+        let mut work = self.timeline.walk(&mut self.world, batch);
+        let in_parallel = parallel::check(&self.world, batch, &mut work);
+        let on_queues = queues::play(&self.world, batch, &work.calls, &mut self.queues);
+        self.timeline.carry_over(work.recordings);
+        self.findings = std::mem::take(&mut self.findings).merge(in_parallel).merge(on_queues);
+    }
+
+    pub fn finish(mut self) -> Verdict {
+        let unchecked = std::mem::take(&mut self.findings.unchecked).into_iter().collect();
+        let Timeline { presents, unreturned, .. } = self.timeline;
+        let frame_of = |call| presents.partition_point(|present| *present < call) as u64;
+        let mut findings = self.findings.into_sorted();
+        for finding in &mut findings {
+            (finding.frame, finding.last_frame) = (frame_of(finding.call), frame_of(finding.last_call));
+        }
+        Verdict { calls: self.calls, frames: presents.len() as u64, findings, unreturned, unchecked }
+    }
+}

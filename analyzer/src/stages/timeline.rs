@@ -1,0 +1,150 @@
+//! The first serial stage: follows the objects through everything but `vkCmd*`, and sorts those by recording.
+
+use std::collections::BTreeMap;
+
+use vkcheck_api::view::Element;
+use vkcheck_trace_format::{Batch, Record};
+
+use crate::hooks::{self, Handler};
+use crate::prelude::*;
+
+/// The part of one recording that lies in the window.
+pub struct RecordingWork {
+    pub receiver: AnyObject,
+    pub recorder: Box<Recorder>,
+    /// Indices into the batch, `vkEndCommandBuffer` included.
+    pub calls: Vec<u32>,
+    /// Above that of every recording of the window that it executes.
+    pub wave: u32,
+    /// Its `vkEndCommandBuffer` has come.
+    is_over: bool,
+}
+
+#[derive(Default)]
+pub struct Work {
+    /// The calls that are part of no recording, and each `vkEndCommandBuffer`.
+    pub calls: Vec<u32>,
+    pub recordings: Vec<RecordingWork>,
+    /// Places in `recordings`, by the number of the call that began each.
+    by_begin: FxHashMap<u64, usize>,
+}
+
+#[derive(Default)]
+pub struct Timeline {
+    /// Objects whose creating call has not returned, by when it will.
+    unborn: BTreeMap<(u64, ObjectId), AnyObject>,
+    open: Vec<RecordingWork>,
+    pub presents: Vec<u64>,
+    pub unreturned: Vec<(u64, &'static str)>,
+}
+
+impl Timeline {
+    pub fn walk(&mut self, world: &mut World, batch: &Batch) -> Work {
+        let mut work = Work::default();
+        self.open.drain(..).for_each(|recording| work.add(recording));
+        // The command buffer of the last recorded command, and its recording.
+        let mut current: Option<(u64, Option<usize>)> = None;
+        for index in 0..batch.len() {
+            let Some(record) = batch.call(index) else { continue };
+            while let Some(entry) = self.unborn.first_entry().filter(|entry| entry.key().0 < record.number) {
+                let ((after, _), object) = entry.remove_entry();
+                world.add(object, after);
+                current = None;
+            }
+            if record.head.unreturned {
+                self.unreturned.push((record.number, record.command.info().name));
+            }
+            if record.head.unread {
+                continue;
+            }
+            let is_recorded = record.command.is_recorded;
+            let is_checked = !record.head.probe;
+            if is_checked && (is_recorded || record.command.params == cmd::EndCommandBuffer::ID) {
+                let handle = record.args.word(0);
+                let (_, place) =
+                    *current.insert(current.filter(|(last, _)| *last == handle).unwrap_or_else(|| (handle, work.place_of(world, record))));
+                if let Some(place) = place {
+                    work.record(world, record, index, place);
+                    if is_recorded {
+                        continue;
+                    }
+                }
+            }
+            if is_checked {
+                work.calls.push(index as u32);
+            }
+            if !is_recorded && !record.head.blocked {
+                self.take_effect(world, record, &mut work);
+                current = None;
+            }
+        }
+        work
+    }
+
+    fn take_effect(&mut self, world: &mut World, record: Record, work: &mut Work) {
+        let cx = Tracking(Context::new(world, record));
+        if !cx.has_receiver() {
+            return;
+        }
+        for handler in hooks::of(record.command.params) {
+            if let Handler::Track(track) = handler {
+                track(&cx, record.args);
+            }
+        }
+        if record.command.params == cmd::QueuePresentKHR::ID {
+            self.presents.push(record.number);
+        } else if record.command.params == cmd::BeginCommandBuffer::ID {
+            work.begin(&cx);
+        }
+        let made = Changes::of(&cx).apply(world, record.number);
+        self.unborn.extend(made.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
+    }
+
+    /// Keeps the recordings that go on in the next window.
+    pub fn carry_over(&mut self, recordings: Vec<RecordingWork>) {
+        for mut work in recordings {
+            let Recorder { buffer, recording, .. } = &*work.recorder;
+            let is_held =
+                buffer.meta.is_alive_on_timeline() && buffer.latest_recording().is_some_and(|latest| Arc::ptr_eq(&latest, recording));
+            if is_held && !work.is_over {
+                work.calls.clear();
+                self.open.push(RecordingWork { wave: 0, ..work });
+            }
+        }
+    }
+}
+
+impl Work {
+    fn add(&mut self, work: RecordingWork) {
+        self.by_begin.insert(work.recorder.recording.began, self.recordings.len());
+        self.recordings.push(work);
+    }
+
+    fn begin(&mut self, cx: &Tracking) {
+        let Some(buffer) = cx.receiver.and_then(vk::CommandBuffer::downcast) else { return };
+        if let Some(recording) = buffer.latest_recording().filter(|recording| recording.began == cx.call) {
+            let recorder = Box::new(Recorder::begin(buffer.clone(), recording));
+            self.add(RecordingWork { receiver: buffer.into(), recorder, calls: Vec::new(), wave: 0, is_over: false });
+        }
+    }
+
+    /// The open recording of the command buffer that the call is made on.
+    fn place_of(&self, world: &World, record: Record) -> Option<usize> {
+        let recording = vk::CommandBuffer::downcast(Context::new(world, record).receiver?)?.latest_recording()?;
+        self.by_begin.get(&recording.began).copied().filter(|place| !self.recordings[*place].is_over)
+    }
+
+    #[inline]
+    fn record(&mut self, world: &World, record: Record, index: usize, place: usize) {
+        self.recordings[place].calls.push(index as u32);
+        if record.command.params == cmd::EndCommandBuffer::ID {
+            self.recordings[place].is_over = !record.head.blocked;
+        } else if record.command.params == cmd::CmdExecuteCommands::ID {
+            let cx = Context::new(world, record);
+            let secondaries = cmd::CmdExecuteCommands::read(record.args).command_buffers().iter();
+            let places = secondaries.filter_map(|secondary| self.by_begin.get(&cx.get(secondary)?.latest_recording()?.began));
+            let latest = places.map(|place| &self.recordings[*place]).filter(|work| work.is_over).map(|work| work.wave + 1).max();
+            self.recordings[place].wave = self.recordings[place].wave.max(latest.unwrap_or(0));
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Runs the `.cases` files: see "Testing a rule" in `docs/rules.md`.
+
+mod allocators;
+mod device;
+mod lower;
+mod scene;
+mod syntax;
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use vkcheck_analyzer::{Analysis, Finding, Options, catalog};
+use vkcheck_trace_format::Trace;
+
+use scene::Scene;
+use syntax::{Item, Step};
+
+type Scenes = HashMap<String, (Option<String>, Vec<Step>)>;
+
+struct Case {
+    /// `file:line`.
+    place: String,
+    scene: String,
+    ids: Vec<String>,
+    phrases: Vec<String>,
+    steps: Vec<Step>,
+}
+
+fn case_files(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.sort();
+    paths.into_iter().flat_map(|path| if path.is_dir() { case_files(&path) } else { vec![path] }).collect()
+}
+
+fn build(scenes: &Scenes, name: &str) -> Result<Scene, String> {
+    let (parent, steps) = scenes.get(name).ok_or(format!("no scene is named {name}"))?;
+    let mut scene = parent.as_ref().map_or(Ok(Scene::default()), |parent| build(scenes, parent))?;
+    scene.apply(steps).map_err(|error| format!("in scene {name}: {error}"))?;
+    Ok(scene)
+}
+
+fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
+    let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(Options { advice: advice.to_vec() }));
+    while let Some(batch) = trace.next_batch(window).map_err(|error| error.to_string())? {
+        analysis.feed(&batch);
+    }
+    Ok(analysis.finish().findings)
+}
+
+fn describe(finding: &Finding) -> String {
+    let related: String = finding.related.iter().map(|related| format!(" [{} {}]", related.message, related.labels.join(" > "))).collect();
+    let Finding { id, count, call, command, member, message, .. } = finding;
+    format!(
+        "{id} x{count} at {call} {command} {member}: {message}{related} {} {}",
+        finding.labels.join(" > "),
+        finding.help.as_deref().unwrap_or("")
+    )
+}
+
+fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
+    let mut scene = build(scenes, &case.scene)?;
+    scene.apply(&case.steps)?;
+    let text = scene.to_text()?;
+    if let Some(folder) = std::env::var_os("VKCHECK_CASE_TRACES") {
+        fs::write(Path::new(&folder).join(case.place.replace(['/', ':'], "-") + ".jsonl"), &text).map_err(|error| error.to_string())?;
+    }
+    let advice = [scene.advice.as_slice(), &case.ids].concat();
+    let findings = analyze(&text, &advice, usize::MAX)?;
+    let described: Vec<_> = findings.iter().map(describe).collect();
+    let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));
+    let missing_ids = case.ids.iter().filter(|id| !findings.iter().any(|finding| matches(finding, id)));
+    let missing: Vec<_> =
+        missing_ids.chain(case.phrases.iter().filter(|phrase| !described.iter().any(|text| text.contains(*phrase)))).collect();
+    if !missing.is_empty() || findings.iter().any(|finding| !case.ids.iter().any(|id| matches(finding, id))) {
+        return Err(format!("expected {:?}, missing {missing:?}, found:\n  {}", case.ids, described.join("\n  ")));
+    }
+    if analyze(&text, &advice, 1)? != findings {
+        return Err("the findings change with the size of the window".to_owned());
+    }
+    Ok(())
+}
+
+/// Each case checks that its ids fire, so it is enough that some case names each rule.
+fn every_claimed_rule_is_fired(named: &BTreeSet<String>) -> Result<(), Failed> {
+    let rule_of = |id: &str| id.rsplit_once('-').map(|(_, last)| last).filter(|last| last.parse::<u32>().is_ok()).unwrap_or(id).to_owned();
+    let fired: BTreeSet<_> = named.iter().map(|id| rule_of(id)).chain(allocators::rule_numbers()).collect();
+    let claimed = catalog().into_iter().filter(|rule| rule.checked && (rule.topic != Some("implicit") || rule.summary.is_some()));
+    let mut unfired: Vec<_> = claimed.map(|rule| rule.id).filter(|id| !fired.contains(&rule_of(id))).collect();
+    unfired.sort_by_key(|id| rule_of(id));
+    unfired.dedup_by_key(|id| rule_of(id));
+    if unfired.is_empty() { Ok(()) } else { Err(format!("no case fires {}", unfired.join(" ")).into()) }
+}
+
+fn main() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
+    let (mut scenes, mut cases) = (Scenes::new(), Vec::new());
+    for path in case_files(&root) {
+        let file = path.strip_prefix(&root).unwrap().display().to_string();
+        let mut current = "device".to_owned();
+        for (line, item) in syntax::parse(&fs::read_to_string(&path).unwrap()).unwrap_or_else(|error| panic!("{file}:{error}")) {
+            let place = format!("{file}:{line}");
+            match item {
+                Item::Use(name) => current = name,
+                Item::Scene { name, parent, steps } => {
+                    let parent = parent.or((name != "device").then(|| "device".to_owned()));
+                    assert!(scenes.insert(name.clone(), (parent, steps)).is_none(), "{place}: there is another scene named {name}");
+                    cases.push(Case { place, scene: name.clone(), ids: Vec::new(), phrases: Vec::new(), steps: Vec::new() });
+                    current = name;
+                }
+                Item::Case { ids, phrases, steps } => cases.push(Case { place, scene: current.clone(), ids, phrases, steps }),
+            }
+        }
+    }
+    let named = cases.iter().flat_map(|case| case.ids.clone()).collect();
+    let scenes = Arc::new(scenes);
+    let trial = |case: Case| {
+        let scenes = scenes.clone();
+        Trial::test(format!("{} {}", case.place, case.ids.join(" ")), move || Ok(run(&scenes, &case)?))
+    };
+    let mut trials: Vec<_> = cases.into_iter().map(trial).collect();
+    trials.push(Trial::test("every_claimed_rule_is_fired", move || every_claimed_rule_is_fired(&named)));
+    trials.push(Trial::test("every_destroy_checks_its_allocator", move || Ok(allocators::check_all(&build(&scenes, "device")?)?)));
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}
