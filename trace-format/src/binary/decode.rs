@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use vkcheck_api::node::{self, Words};
 use vkcheck_api::schema::{CommandId, Shape, StructId, Type, struct_traits};
@@ -60,56 +61,104 @@ pub fn decode(header: &BlockHeader, payload: &[u8]) -> Result<Decoded> {
     let Decoded { segment: Segment { heads, words }, remarks, .. } = &mut decoded;
     heads.reserve(header.records.min(header.words / HEADER_WORDS as u32) as usize);
     words.0.reserve(header.words as usize);
+    let layouts = Layouts::get();
     decoded.runs = walk(header, payload, |event| {
-        let mut decoder = Decoder { input: event.body, unclaimed: event.body.len(), words, remarks };
-        decoder.head(event.first, header.stream).map(|head| heads.push(head))
+        // Filling it in place is measurably faster than moving it there.
+        heads.push(Head { thread: header.stream, ..Head::default() });
+        let last = heads.len() - 1;
+        Decoder { input: event.body, unclaimed: event.body.len(), layouts, words, remarks }.record(event.first, &mut heads[last])
     })?;
     Ok(decoded)
+}
+
+/// How to decode the parameters of each command, worked out when it is first met.
+struct Layouts(Box<[OnceLock<Layout>]>);
+
+struct Layout {
+    plan: &'static Plan,
+    /// For each parameter, where its low and its high half are among the scalars. A half that is not there lies past their end.
+    sources: Box<[[u16; 2]]>,
+}
+
+impl Layouts {
+    fn get() -> &'static Layouts {
+        static LAYOUTS: OnceLock<Layouts> = OnceLock::new();
+        LAYOUTS.get_or_init(|| Layouts(CommandId::all().map(|_| OnceLock::new()).collect()))
+    }
+
+    #[inline]
+    fn of(&self, command: CommandId) -> &Layout {
+        self.0[command.index()].get_or_init(|| {
+            let (plan, mut next) = (Plan::of(command.params), 0);
+            let mut sources = vec![[u16::MAX; 2]; command.params.words()];
+            for step in &plan.scalars {
+                for half in &mut sources[step.index][..step.size.div_ceil(4)] {
+                    (*half, next) = (next, next + 1);
+                }
+            }
+            Layout { plan, sources: sources.into() }
+        })
+    }
 }
 
 struct Decoder<'a, 'out> {
     input: &'a [u32],
     /// The words of the event that no array has yet counted on. It keeps a huge count from costing huge memory.
     unclaimed: usize,
+    layouts: &'static Layouts,
     words: &'out mut Words,
     remarks: &'out mut BTreeSet<String>,
 }
 
 impl<'a> Decoder<'a, '_> {
     #[inline]
-    fn head(&mut self, first: u32, stream: u32) -> Result<Head> {
+    fn record(&mut self, first: u32, head: &mut Head) -> Result {
         let has = |flag| first & flag != 0;
-        let (probe, blocked, unreturned, unread) = (has(flag::PROBE), has(flag::BLOCKED), has(flag::OPEN), has(flag::UNREAD));
-        let mut head = Head { thread: stream, probe, blocked, unreturned, unread, ..Head::default() };
+        let start = self.words.0.len();
+        head.command = CommandId::from_index((first & COMMAND) as usize);
+        let Some(command) = head.command else {
+            self.note(first & COMMAND)?;
+            head.args = (start as u32, self.words.0.len() as u32);
+            return Ok(());
+        };
+        let layout = self.layouts.of(command);
         if has(flag::PLACED) {
             (head.thread, head.overlaps) = (self.word()?, self.word()?);
         }
-        let Some(command) = CommandId::from_index((first & COMMAND) as usize) else { return self.note(first & COMMAND) };
-        head.command = Some(command);
-        let plan = Plan::of(command.params);
-        let (start, fields) = (self.words.0.len(), plan.scalars.len() + plan.pointers.len());
-        self.words.reserve(fields);
-        if !(unread && self.input.is_empty()) {
-            self.fields(start, plan, false, 0)?;
+        if has(flag::UNREAD) && !has(flag::PLACED) {
+            self.words.reserve(layout.sources.len());
+        } else {
+            let input = self.take(layout.plan.scalar_words)?;
+            let word = |index: u16| input.get(usize::from(index)).copied().unwrap_or(0);
+            self.words.0.extend(layout.sources.iter().map(|source| join(source.map(word))));
+            self.pointers(start, &layout.plan.pointers, 0)?;
         }
         head.args = (start as u32, self.words.0.len() as u32);
+        if has(!(COMMAND | flag::KEYED)) { self.flagged(first, command, head) } else { Ok(()) }
+    }
+
+    /// The parts of a record that a `vkCmd*` call seldom has.
+    fn flagged(&mut self, first: u32, command: CommandId, head: &mut Head) -> Result {
+        let has = |flag| first & flag != 0;
+        (head.probe, head.blocked, head.unreturned, head.unread) =
+            (has(flag::PROBE), has(flag::BLOCKED), has(flag::OPEN), has(flag::UNREAD));
         if has(flag::RESULT) {
             head.result = Some(self.scalar(true)?).filter(|_| command.result.is_some());
         }
         if has(flag::OUT) {
-            let start = self.words.reserve(fields);
-            self.pointers(start, &plan.pointers, 0)?;
+            let start = self.words.reserve(command.params.words());
+            self.pointers(start, &Plan::of(command.params).pointers, 0)?;
             head.out = (start as u32, self.words.0.len() as u32);
         }
         if has(flag::UNKNOWN) {
             self.remarks.insert("some calls carry data from a newer vkcheck, which was skipped".to_owned());
         }
-        Ok(head)
+        Ok(())
     }
 
     /// A command that is newer than this build becomes a note, so that the records after it keep their numbers.
     #[cold]
-    fn note(&mut self, id: u32) -> Result<Head> {
+    fn note(&mut self, id: u32) -> Result {
         let start = self.words.reserve(1);
         if id == NOTE {
             let length = (self.word()? & tag::COUNT) as usize;
@@ -123,7 +172,7 @@ impl<'a> Decoder<'a, '_> {
             self.words.point_to_bytes(start, format!("{{\"unknownCommand\":{id}}}").as_bytes());
             self.remarks.insert(format!("calls of command {id}, which is newer than this vkcheck, were skipped"));
         }
-        Ok(Head { args: (start as u32, self.words.0.len() as u32), ..Head::default() })
+        Ok(())
     }
 
     #[inline]
@@ -170,7 +219,16 @@ impl<'a> Decoder<'a, '_> {
 
     #[inline]
     fn pointers(&mut self, at: usize, steps: &[Step], depth: u32) -> Result {
-        steps.iter().try_for_each(|step| self.pointer(at + step.index, step.field.ty, step.field.shape, step.size, depth))
+        for step in steps {
+            if let Some(count) = self.count(at + step.index)? {
+                match (step.field.shape, step.field.ty) {
+                    // The arrays of the commonest commands.
+                    (Shape::Array(_), Type::Handle(_) | Type::U32 | Type::U64) => self.scalars(at + step.index, count, step.size)?,
+                    (shape, ty) => self.data(at + step.index, count, ty, shape, step.size, depth)?,
+                }
+            }
+        }
+        Ok(())
     }
 
     fn structure(&mut self, at: usize, id: StructId, depth: u32) -> Result {
@@ -188,7 +246,7 @@ impl<'a> Decoder<'a, '_> {
     }
 
     /// Reads a tag. For data it gives the count, and for anything else it fills the slot.
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, slot: usize) -> Result<Option<usize>> {
         match self.word()? {
             word if word & !tag::COUNT == tag::DATA => return Ok(Some((word & tag::COUNT) as usize)),
@@ -206,7 +264,10 @@ impl<'a> Decoder<'a, '_> {
     }
 
     fn pointer(&mut self, slot: usize, ty: Type, shape: Shape, size: usize, depth: u32) -> Result {
-        let Some(count) = self.count(slot)? else { return Ok(()) };
+        self.count(slot)?.map_or(Ok(()), |count| self.data(slot, count, ty, shape, size, depth))
+    }
+
+    fn data(&mut self, slot: usize, count: usize, ty: Type, shape: Shape, size: usize, depth: u32) -> Result {
         if depth == MAX_DEPTH {
             return Err("a call's structs are nested more than 32 deep");
         }
@@ -235,12 +296,14 @@ impl<'a> Decoder<'a, '_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn scalars(&mut self, slot: usize, count: usize, size: usize) -> Result {
         let input = self.take((count * size).div_ceil(4))?;
         self.words.point(slot, count, 0);
         let words = &mut self.words.0;
         match size {
+            8 if count == 1 => words.push(join([input[0], input[1]])),
+            4 if count == 1 => words.push(input[0].into()),
             8 => words.extend(input.chunks_exact(2).map(|pair| join([pair[0], pair[1]]))),
             4 => words.extend(input.iter().map(|word| u64::from(*word))),
             2 => words.extend(bytemuck::cast_slice::<_, u16>(input)[..count].iter().map(|half| u64::from(*half))),

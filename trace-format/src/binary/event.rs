@@ -24,7 +24,7 @@ pub mod flag {
     pub const TIMED: u32 = 1 << 20;
     /// The call has not returned.
     pub const OPEN: u32 = 1 << 21;
-    /// Its pointers are being followed, and its arguments may be missing.
+    /// Its pointers are being followed, so its arguments are missing or garbage, unless it is `PLACED`.
     pub const UNREAD: u32 = 1 << 22;
     pub const PROBE: u32 = 1 << 23;
     pub const BLOCKED: u32 = 1 << 24;

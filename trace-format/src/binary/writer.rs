@@ -83,7 +83,7 @@ impl Encoder {
     fn call(&mut self, record: Record) {
         let (head, plan) = (record.head, Plan::of(record.command.params));
         let flags = [
-            (flag::PLACED, head.thread != 0 || head.overlaps != 0 || head.unreturned),
+            (flag::PLACED, head.thread != 0 || head.overlaps != 0 || head.unreturned || head.unread),
             (flag::RESULT, head.result.is_some()),
             (flag::OUT, !record.out.0.is_empty()),
             (flag::OPEN, head.unreturned),
