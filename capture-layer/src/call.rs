@@ -1,7 +1,6 @@
 //! The path of a call through the layer: its arguments go into the trace, it goes down, and its return is recorded.
 
-use std::mem::ManuallyDrop;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use ash::vk;
 use vkcheck_api::schema::CommandId;
@@ -12,49 +11,9 @@ use crate::generated::ENTRIES;
 use crate::loader::FAILED;
 use crate::objects::{Device, Owner, Pool};
 use crate::recorder::Recorder;
-use crate::stream::{self, Array, Stream};
+use crate::stream::{self, Stream};
 use crate::track::{Outputs, Role, Subject};
 use crate::{probe, track};
-
-/// A `vkCmd*` call on the fast path, which takes no lock, allocates nothing and writes only to the thread's own memory.
-pub struct Direct {
-    /// If an exception unwinds through the call, the stream ends with it, so nothing needs to be dropped.
-    stream: ManuallyDrop<Box<Stream>>,
-    pool: &'static Pool,
-}
-
-impl Direct {
-    /// Records the call and gives the function to pass it to, or does nothing if it needs [`interpreted`].
-    #[inline(always)]
-    pub unsafe fn begin(command: u16, command_buffer: u64, scalars: &[u32], arrays: &[Array]) -> Option<(Direct, usize)> {
-        // SAFETY: the device outlives the call.
-        let (pool, _) = unsafe { Pool::of(command_buffer) }?;
-        let next = pool.table.known(command.into());
-        let mut stream = ManuallyDrop::new(Stream::take_current()?);
-        // SAFETY: the arrays are the call's.
-        if next != 0 && pool.user.load(Relaxed) == stream.id && unsafe { stream.begin_direct(command, scalars, arrays) } {
-            return Some((Direct { stream, pool }, next));
-        }
-        ManuallyDrop::into_inner(stream).put_back();
-        None
-    }
-
-    #[inline(always)]
-    pub fn end(self) {
-        let mut stream = ManuallyDrop::into_inner(self.stream);
-        match collision(Some(self.pool), &stream) {
-            None => stream.end_direct(),
-            returned => stream.end(0, &[], returned),
-        }
-        stream.put_back();
-    }
-}
-
-/// If another thread has taken the pool during a command, a key for the command's return, which shows the overlap.
-#[inline(always)]
-fn collision(pool: Option<&Pool>, stream: &Stream) -> Option<u64> {
-    pool.is_some_and(|pool| pool.user.load(Relaxed) != stream.id).then(stream::tick)
-}
 
 /// Calls the next layer's function, unrecorded.
 pub unsafe fn pass(command: CommandId, args: &[u64], next: usize) -> u64 {
@@ -93,7 +52,7 @@ unsafe fn record_command(command: CommandId, args: &[u64], next: usize, device: 
         if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
             // The tick puts this thread's commands after those of the pool's last user.
             stream::tick();
-            pool.inspect(|pool| pool.user.store(stream.id, std::sync::atomic::Ordering::Release));
+            pool.inspect(|pool| pool.user.store(stream.id, Release));
         }
         let mut words = stream.buffer();
         let begun = stream.begin(command.index() as u32 | flag::UNREAD, stream::now(), &[]).and_then(|()| {
@@ -103,7 +62,7 @@ unsafe fn record_command(command: CommandId, args: &[u64], next: usize, device: 
         stream.keep_buffer(words);
         let result = pass(command, args, next);
         if begun.is_some() {
-            let returned = collision(pool, &stream);
+            let returned = stream.collision(pool);
             match command.result {
                 Some(_) => stream.end(flag::RESULT, &split(result), returned),
                 None => stream.end(0, &[], returned),

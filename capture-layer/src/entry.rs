@@ -89,7 +89,7 @@ macro_rules! direct {
             let arrays = [$(crate::stream::Array { address: $array, count: $count, element_size: $size }),*];
             // SAFETY: the loader calls this as that command, and `next` is the next layer's function for it.
             unsafe {
-                let Some((call, next)) = crate::call::Direct::begin($id, $buffer, &[$($word),*], &arrays) else {
+                let Some((call, next)) = crate::stream::Direct::begin($id, $buffer, &[$($word),*], &arrays) else {
                     crate::call::interpreted($id, &[$buffer, $($arg.widen()),*]);
                     return;
                 };

@@ -16,6 +16,8 @@ mod probe;
 mod recorder;
 mod store;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod track;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -47,6 +47,11 @@ impl Table {
         self.functions[command].load(Relaxed)
     }
 
+    /// By command id.
+    pub fn functions(&self) -> &[AtomicUsize] {
+        &self.functions
+    }
+
     pub fn set(&self, command: CommandId, function: usize) {
         self.functions[command.index()].store(function, Relaxed);
     }
@@ -168,7 +173,7 @@ impl<T> Shared<T> {
     }
 }
 
-/// Alone on its cache line, since the thread that records reads it twice for each command.
+/// Alone on its cache line, so that threads with different pools share none.
 #[repr(align(128))]
 pub struct Pool {
     /// The stream of the last thread to use the pool.

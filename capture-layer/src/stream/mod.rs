@@ -3,6 +3,10 @@
 //! The process may be killed between any two instructions. So an event's content is written before the word that makes
 //! it count, and each such word is written with a release store.
 
+mod direct;
+
+pub use direct::{Array, Direct};
+
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr;
@@ -10,9 +14,10 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use vkcheck_trace_format::binary::event::{HEADER_WORDS, flag, split, tag};
+use vkcheck_trace_format::binary::event::{HEADER_WORDS, flag, split};
 
 use crate::lock;
+use crate::objects::Pool;
 use crate::os::ThreadExit;
 use crate::recorder::Recorder;
 use crate::store::Chunk;
@@ -59,14 +64,6 @@ extern "C" fn at_thread_exit(_: *mut c_void) {
     }
 }
 
-/// An array argument that is copied as it is.
-#[derive(Clone, Copy)]
-pub struct Array {
-    pub address: u64,
-    pub count: u32,
-    pub element_size: usize,
-}
-
 #[repr(align(128))]
 pub struct Stream {
     pub id: u32,
@@ -77,6 +74,7 @@ pub struct Stream {
     end: usize,
     /// The key that an event without one would have.
     key: u64,
+    target: direct::Target,
     recorder: &'static Recorder,
     /// Buffers to encode into, kept so that a call allocates nothing.
     spare: Vec<Vec<u32>>,
@@ -85,7 +83,7 @@ pub struct Stream {
 impl Stream {
     /// The thread's stream, if it has one at hand. It goes back with [`Stream::put_back`].
     #[inline]
-    pub fn take_current() -> Option<Box<Stream>> {
+    fn take_current() -> Option<Box<Stream>> {
         let stream = CURRENT.replace(ptr::null_mut());
         // SAFETY: it came from `Box::into_raw`, and the cell was its only owner.
         (!stream.is_null()).then(|| unsafe { Box::from_raw(stream) })
@@ -104,7 +102,17 @@ impl Stream {
             idle.or_else(|| {
                 let id = recorder.stream_count.fetch_add(1, Relaxed);
                 let chunk = recorder.store.chunk(0, id, 0)?;
-                Some(Box::new(Stream { id, chunk, index: 0, start: 0, end: 0, key: 0, recorder, spare: Vec::new() }))
+                Some(Box::new(Stream {
+                    id,
+                    chunk,
+                    index: 0,
+                    start: 0,
+                    end: 0,
+                    key: 0,
+                    target: direct::Target::NONE,
+                    recorder,
+                    spare: Vec::new(),
+                }))
             })
         })
     }
@@ -121,6 +129,11 @@ impl Stream {
     #[cold]
     fn set_idle(self: Box<Self>) {
         lock(&self.recorder.idle_streams).push(self);
+    }
+
+    /// If another thread has taken the pool during a command, a key for the command's return, which shows the overlap.
+    pub fn collision(&self, pool: Option<&Pool>) -> Option<u64> {
+        pool.is_some_and(|pool| pool.user.load(Relaxed) != self.id).then(tick)
     }
 
     /// An empty buffer, to be given to [`Stream::keep_buffer`].
@@ -224,78 +237,5 @@ impl Stream {
             flags |= flag::TIMED;
         }
         self.commit(flags, flag::OPEN);
-    }
-
-    /// [`Stream::begin`] for a `vkCmd*` call whose arguments are scalars and plain arrays. It does nothing and returns false
-    /// when there is more to do than to copy them.
-    ///
-    /// # Safety
-    /// The arrays are read. If one is wild, the program dies here and the trace names the call.
-    #[inline(always)]
-    pub unsafe fn begin_direct(&mut self, command: u16, scalars: &[u32], arrays: &[Array]) -> bool {
-        let bytes = |array: &Array| array.count as usize * array.element_size;
-        let array_words: usize = arrays.iter().map(|array| 1 + bytes(array).div_ceil(4)).sum();
-        if !self.has_room(HEADER_WORDS + KEY_WORDS + scalars.len() + array_words) {
-            return false;
-        }
-        let (key, start) = (now(), self.end);
-        let (mut first, mut at) = (u32::from(command) | flag::OPEN, start + HEADER_WORDS);
-        // SAFETY: there is room for all of this, and the caller answers for the arrays.
-        unsafe {
-            if key != self.key {
-                if key & STOPPED != 0 {
-                    return false;
-                }
-                (first, at, self.key) = (first | flag::KEYED, self.write(at, &split(key)), key);
-            }
-            self.start = start;
-            if !arrays.is_empty() {
-                self.write(start, &[first | flag::UNREAD, (at - start) as u32]);
-                self.chunk.publish(at);
-                // Keeps the reads of the arrays, which may fault, after that.
-                std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
-            }
-            at = self.write(at, scalars);
-            for array in arrays {
-                let bytes = if array.address == 0 { 0 } else { bytes(array) };
-                let (slot, words) = (self.chunk.words().add(at), bytes.div_ceil(4));
-                if array.element_size < 4 {
-                    *slot.add(words) = 0;
-                }
-                *slot = if array.address == 0 { tag::NULL } else { tag::DATA | array.count };
-                copy_short(array.address as *const u8, slot.add(1).cast(), bytes);
-                at += 1 + words;
-            }
-        }
-        self.end = at;
-        self.set_header(1, (at - start) as u32);
-        self.set_header(0, first);
-        self.chunk.publish(at);
-        true
-    }
-
-    /// [`Stream::end`] for a call that has nothing to add.
-    #[inline(always)]
-    pub fn end_direct(&mut self) {
-        // SAFETY: the header lies in the chunk.
-        self.set_header(0, unsafe { *self.chunk.words().add(self.start) } & !flag::OPEN);
-    }
-}
-
-/// Most arrays of a command have one element, for which calling `memcpy` costs more than the copy.
-///
-/// # Safety
-/// As for [`ptr::copy_nonoverlapping`], except that nothing is needed of the pointers when `bytes` is 0.
-#[inline(always)]
-unsafe fn copy_short(from: *const u8, to: *mut u8, bytes: usize) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        match bytes {
-            0 => {}
-            4 => ptr::copy_nonoverlapping(from, to, 4),
-            8 => ptr::copy_nonoverlapping(from, to, 8),
-            16 => ptr::copy_nonoverlapping(from, to, 16),
-            _ => ptr::copy_nonoverlapping(from, to, bytes),
-        }
     }
 }
