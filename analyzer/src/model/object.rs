@@ -151,11 +151,17 @@ modelled_objects! {
     BufferView: BufferView,
     CommandBuffer: CommandBuffer,
     CommandPool: CommandPool,
+    DescriptorPool: DescriptorPool,
+    DescriptorSet: DescriptorSet,
     Device: Device,
     Instance: Instance,
     Memory: DeviceMemory,
     PhysicalDevice: PhysicalDevice,
+    PipelineLayout: PipelineLayout,
     Queue: Queue,
+    SetLayout: DescriptorSetLayout,
+    ShaderModule: ShaderModule,
+    UpdateTemplate: DescriptorUpdateTemplate,
 }
 
 impl AnyObject {

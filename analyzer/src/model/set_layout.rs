@@ -1,0 +1,122 @@
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use vk::{DescriptorBindingFlags as BindingFlags, DescriptorSetLayoutCreateFlags as Flags, DescriptorType as Type};
+
+use crate::prelude::*;
+
+pub struct SetLayout {
+    pub flags: Flags,
+    /// Sorted by number, each number once. Those with a count of 0 are kept.
+    pub bindings: Box<[SetBinding]>,
+    /// False when the trace lacks the bindings.
+    pub is_known: bool,
+    /// How many dynamic offsets binding a set takes.
+    pub dynamic_count: u64,
+    /// Equal for layouts that are identically defined.
+    pub(super) fingerprint: u64,
+}
+
+pub struct SetBinding {
+    pub number: u32,
+    pub ty: Type,
+    /// In bytes for an inline uniform block, and the upper bound for a binding of variable size.
+    pub count: u32,
+    pub stages: vk::ShaderStageFlags,
+    pub flags: BindingFlags,
+    pub has_immutable_samplers: bool,
+    /// What a mutable descriptor may hold, sorted.
+    pub mutable_types: Box<[Type]>,
+}
+
+/// Stands for a definition, so that comparing two takes one step.
+pub(super) fn fingerprint(definition: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    definition.hash(&mut hasher);
+    hasher.finish()
+}
+
+pub fn is_dynamic_descriptor(ty: Type) -> bool {
+    ty == Type::UNIFORM_BUFFER_DYNAMIC || ty == Type::STORAGE_BUFFER_DYNAMIC
+}
+
+/// Whether Vulkan reads the binding's `pImmutableSamplers`.
+pub fn has_immutable_samplers(binding: vk::DescriptorSetLayoutBinding) -> bool {
+    matches!(binding.descriptor_type(), Type::SAMPLER | Type::COMBINED_IMAGE_SAMPLER)
+        && binding.descriptor_count() > 0
+        && !binding.immutable_samplers().is_null()
+}
+
+/// The types in one list of a `VkMutableDescriptorTypeCreateInfoEXT`, sorted.
+pub fn mutable_types(lists: Option<vk::MutableDescriptorTypeCreateInfoEXT>, index: usize) -> Box<[Type]> {
+    let list = lists.and_then(|lists| lists.mutable_descriptor_type_lists().get(index));
+    let mut types: Vec<Type> = list.iter().flat_map(|list| list.descriptor_types()).collect();
+    types.sort_unstable();
+    types.dedup();
+    types.into()
+}
+
+impl Model for SetLayout {
+    fn create(new: &Creation) -> SetLayout {
+        SetLayout::described_by(new.info())
+    }
+}
+
+impl SetLayout {
+    pub fn described_by(info: vk::DescriptorSetLayoutCreateInfo) -> SetLayout {
+        let flags = info.chained().map(vk::DescriptorSetLayoutBindingFlagsCreateInfo::binding_flags).unwrap_or_default();
+        let lists = info.chained();
+        let resolve = |(index, binding): (usize, vk::DescriptorSetLayoutBinding)| SetBinding {
+            number: binding.binding(),
+            ty: binding.descriptor_type(),
+            count: binding.descriptor_count(),
+            stages: binding.stage_flags(),
+            flags: flags.get(index).unwrap_or_default(),
+            has_immutable_samplers: has_immutable_samplers(binding),
+            mutable_types: mutable_types(lists.filter(|_| binding.descriptor_type() == Type::MUTABLE_EXT), index),
+        };
+        let mut bindings: Vec<SetBinding> = info.bindings().iter().enumerate().map(resolve).collect();
+        bindings.sort_by_key(|binding| binding.number);
+        bindings.dedup_by_key(|binding| binding.number);
+        let definitions: Vec<u64> = bindings.iter().filter(|binding| binding.count > 0).map(SetBinding::fingerprint).collect();
+        SetLayout {
+            flags: info.flags(),
+            // With VK_NV_per_stage_descriptor_set, each stage numbers its bindings for itself.
+            is_known: (info.binding_count() == 0 || info.bindings().is_known()) && !info.flags().contains(Flags::PER_STAGE_NV),
+            dynamic_count: bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty)).map(|it| u64::from(it.count)).sum(),
+            fingerprint: fingerprint((info.flags() - Flags::HOST_ONLY_POOL_EXT, definitions)),
+            bindings: bindings.into(),
+        }
+    }
+
+    /// The place of a binding number in `bindings`.
+    #[inline]
+    pub fn position(&self, number: u32) -> Option<usize> {
+        self.bindings.binary_search_by_key(&number, |binding| binding.number).ok()
+    }
+
+    #[inline]
+    pub fn binding(&self, number: u32) -> Option<&SetBinding> {
+        self.position(number).map(|position| &self.bindings[position])
+    }
+
+    pub fn variable_binding(&self) -> Option<&SetBinding> {
+        self.bindings.last().filter(|binding| binding.flags.contains(BindingFlags::VARIABLE_DESCRIPTOR_COUNT))
+    }
+
+    #[inline]
+    pub fn is_push(&self) -> bool {
+        self.flags.contains(Flags::PUSH_DESCRIPTOR)
+    }
+
+    /// Also true when either is not known.
+    #[inline]
+    pub fn is_identically_defined(&self, other: &SetLayout) -> bool {
+        self.fingerprint == other.fingerprint || !self.is_known || !other.is_known
+    }
+}
+
+impl SetBinding {
+    fn fingerprint(&self) -> u64 {
+        fingerprint((self.number, self.ty, self.count, self.stages, self.flags, self.has_immutable_samplers, &self.mutable_types))
+    }
+}
