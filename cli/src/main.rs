@@ -1,7 +1,11 @@
 //! The `vkcheck` command.
 
 mod analyze;
+#[cfg(feature = "capture")]
+mod capture;
+mod convert;
 mod output;
+mod replace;
 mod report;
 mod rules;
 
@@ -13,15 +17,28 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "vkcheck", version)]
 enum Command {
+    /// Run a program and record its Vulkan calls. Exits as the program does, or 2 if nothing was recorded
+    #[cfg(feature = "capture")]
+    Capture(capture::Args),
     /// Check traces. Exits 0 for no errors, 1 for errors, 2 if it could not do its job
     Analyze(analyze::Args),
+    /// Capture a program, then analyze its traces
+    #[cfg(feature = "capture")]
+    Run(capture::RunArgs),
+    /// Turn a binary trace into text, or text into binary
+    Convert(convert::Args),
     /// List the rules, and whether each is checked
     Rules(rules::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
+        #[cfg(feature = "capture")]
+        Command::Capture(args) => capture::capture(&args),
         Command::Analyze(args) => analyze::run(&args),
+        #[cfg(feature = "capture")]
+        Command::Run(args) => capture::run(&args),
+        Command::Convert(args) => convert::run(&args),
         Command::Rules(args) => rules::run(&args),
     };
     outcome.unwrap_or_else(|error| {

@@ -1,0 +1,91 @@
+//! `vkcheck convert`.
+
+use std::fs;
+use std::io::{Seek, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use miette::{IntoDiagnostic, Result, WrapErr, bail};
+use vkcheck_trace_format::{Batch, Error, Trace, binary, text};
+
+use crate::replace::{destination, replace};
+
+const BATCH_RECORDS: usize = 1 << 14;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A trace of either form
+    input: PathBuf,
+    /// The file to write
+    #[arg(required_unless_present = "named_output")]
+    output: Option<PathBuf>,
+    /// The same as OUTPUT
+    #[arg(long = "output", short = 'o', value_name = "OUTPUT", conflicts_with = "output")]
+    named_output: Option<PathBuf>,
+    /// The form to write [default: text for *.jsonl, binary for *.bin, and otherwise the form that the input is not]
+    #[arg(long, value_enum)]
+    to: Option<Form>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Form {
+    Binary,
+    #[value(alias = "jsonl")]
+    Text,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode> {
+    let Some(output) = args.output.as_ref().or(args.named_output.as_ref()) else { bail!("no output file is named") };
+    let target = destination(output)?;
+    if fs::canonicalize(&args.input).is_ok_and(|input| input == target) {
+        bail!("{} is the input: name another file to write", output.display());
+    }
+    let mut input = Input { trace: args.reading(Trace::open(&args.input))?, args, output };
+    let form = args.to.unwrap_or(match output.extension().and_then(|extension| extension.to_str()) {
+        Some("bin") => Form::Binary,
+        Some("jsonl") => Form::Text,
+        _ if input.trace.is_binary() => Form::Text,
+        _ => Form::Binary,
+    });
+    replace(output, |out| match form {
+        Form::Binary => input.write_binary(out),
+        Form::Text => input.write_text(out),
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Args {
+    fn reading<T>(&self, result: Result<T, Error>) -> Result<T> {
+        result.into_diagnostic().wrap_err_with(|| format!("cannot read {}", self.input.display()))
+    }
+}
+
+struct Input<'a> {
+    trace: Trace,
+    args: &'a Args,
+    output: &'a PathBuf,
+}
+
+impl Input<'_> {
+    fn writing<T>(&self, result: Result<T, impl Into<Error>>) -> Result<T> {
+        result.map_err(Into::into).into_diagnostic().wrap_err_with(|| format!("cannot write {}", self.output.display()))
+    }
+
+    fn each_record(&mut self, mut write: impl FnMut(&Batch, usize) -> Result<(), Error>) -> Result<()> {
+        while let Some(batch) = self.args.reading(self.trace.next_batch(BATCH_RECORDS))? {
+            self.writing((0..batch.len()).try_for_each(|index| write(&batch, index)))?;
+        }
+        Ok(())
+    }
+
+    fn write_text(&mut self, out: &mut impl Write) -> Result<()> {
+        self.each_record(|batch, index| Ok(text::write_record(out, batch, index)?))?;
+        self.writing(text::write_metadata(out, self.trace.metadata()))
+    }
+
+    fn write_binary(&mut self, out: impl Write + Seek) -> Result<()> {
+        let mut writer = self.writing(binary::Writer::new(out))?;
+        self.each_record(|batch, index| writer.write_record(batch, index))?;
+        self.writing(writer.finish(self.trace.metadata())).map(drop)
+    }
+}
