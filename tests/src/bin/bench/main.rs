@@ -81,7 +81,9 @@ fn main() {
         let scene = Scene::new(&gpu, options.draws);
         let frames = scene.draw_frames(&gpu, options.frames, options.threads);
         println!("commands {}", frames.iter().map(|frame| frame.commands).sum::<u64>());
-        println!("command_ns {:.2}", median(frames.iter().map(|frame| frame.recording_ns / frame.commands.max(1) as f64).collect()));
+        let per_command: Vec<_> = frames.iter().map(|frame| frame.recording_ns / frame.commands.max(1) as f64).collect();
+        println!("best_command_ns {:.2}", per_command.iter().copied().reduce(f64::min).unwrap_or(0.0));
+        println!("command_ns {:.2}", median(per_command));
         println!("submit_ns {:.0}", median(frames.iter().map(|frame| frame.submit_ns).collect()));
         println!("background_ns {}", background_nanoseconds());
         scene.destroy(&gpu);

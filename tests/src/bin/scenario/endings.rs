@@ -38,3 +38,10 @@ pub unsafe fn wild_pointer() {
         _ = (gpu.fp_v1_0().create_sampler)(gpu.handle(), garbage(), std::ptr::null(), &mut vk::Sampler::null());
     }
 }
+
+pub unsafe fn wild_pointer_in_command() {
+    unsafe {
+        let gpu = Gpu::open();
+        (gpu.fp_v1_0().cmd_set_viewport)(gpu.begin().1, 0, 1, garbage());
+    }
+}

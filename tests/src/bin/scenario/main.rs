@@ -1,9 +1,11 @@
 //! Small programs that do what breaks capture tools. The argument picks one.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
+mod callbacks;
 mod endings;
 mod identity;
 mod ignored;
+mod probed;
 mod processes;
 
 use clap::{Parser, ValueEnum};
@@ -29,6 +31,10 @@ enum Scenario {
     WaitsForever,
     DriverCrash,
     WildPointer,
+    WildPointerInCommand,
+    PoolCollision,
+    NestedCall,
+    ProbedObjects,
 }
 
 #[derive(Parser)]
@@ -57,6 +63,10 @@ fn main() {
         Scenario::WaitsForever => endings::waits_forever,
         Scenario::DriverCrash => endings::driver_crash,
         Scenario::WildPointer => endings::wild_pointer,
+        Scenario::WildPointerInCommand => endings::wild_pointer_in_command,
+        Scenario::PoolCollision => callbacks::pool_collision,
+        Scenario::NestedCall => callbacks::nested_call,
+        Scenario::ProbedObjects => probed::objects,
     };
     unsafe { run() };
     println!("done");

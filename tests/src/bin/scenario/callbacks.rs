@@ -1,0 +1,57 @@
+//! Programs that act in the middle of a command, from the allocator that the driver calls as it records.
+
+use ash::vk;
+use std::{ffi::c_void, sync::Mutex};
+use vkcheck_tests::Gpu;
+
+type Action<'a> = Mutex<Option<&'a (dyn Fn() + Sync)>>;
+
+unsafe extern "system" fn allocate(action: *mut c_void, size: usize, alignment: usize, _: vk::SystemAllocationScope) -> *mut c_void {
+    let action = unsafe { &*action.cast::<Action>() }.lock().unwrap().take();
+    action.inspect(|action| action());
+    unsafe { libc::memalign(alignment, size) }
+}
+
+unsafe extern "system" fn reallocate(_: *mut c_void, old: *mut c_void, size: usize, _: usize, _: vk::SystemAllocationScope) -> *mut c_void {
+    unsafe { libc::realloc(old, size) }
+}
+
+unsafe extern "system" fn free(_: *mut c_void, memory: *mut c_void) {
+    unsafe { libc::free(memory) }
+}
+
+/// Runs `meanwhile`, with another command buffer of the same pool, inside a `vkCmdSetStencilReference` with reference 1.
+unsafe fn during_command(meanwhile: impl Fn(&Gpu, vk::CommandBuffer) + Sync) {
+    unsafe {
+        let gpu = Gpu::open();
+        let second = std::sync::OnceLock::new();
+        let act = || meanwhile(&gpu, *second.get().unwrap());
+        let action: Action = Mutex::new(None);
+        let allocator = vk::AllocationCallbacks::default().user_data((&raw const action).cast_mut().cast());
+        let allocator = allocator.pfn_allocation(Some(allocate)).pfn_reallocation(Some(reallocate)).pfn_free(Some(free));
+        let pool = gpu.create_command_pool(&Default::default(), Some(&allocator)).unwrap();
+        let buffers =
+            gpu.allocate_command_buffers(&vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(2)).unwrap();
+        buffers.iter().for_each(|buffer| gpu.begin_command_buffer(*buffer, &Default::default()).unwrap());
+        second.set(buffers[1]).unwrap();
+        *action.lock().unwrap() = Some(&act);
+        // A driver that records into large blocks allocates only now and then.
+        for _ in (0..1_000_000).take_while(|_| action.lock().unwrap().is_some()) {
+            gpu.cmd_set_stencil_reference(buffers[0], vk::StencilFaceFlags::FRONT, 1);
+        }
+        assert!(action.lock().unwrap().is_none(), "the driver records without its pool's allocator");
+        gpu.destroy_command_pool(pool, Some(&allocator));
+        gpu.close();
+    }
+}
+
+/// Invalid: two threads record from one pool at the same time.
+pub unsafe fn pool_collision() {
+    let record = |gpu: &Gpu, commands| unsafe { gpu.cmd_set_stencil_reference(commands, vk::StencilFaceFlags::FRONT, 2) };
+    unsafe { during_command(|gpu, commands| std::thread::scope(|scope| drop(scope.spawn(|| record(gpu, commands))))) }
+}
+
+/// Invalid, but common in debug callbacks: a thread calls Vulkan from within a call.
+pub unsafe fn nested_call() {
+    unsafe { during_command(|gpu, _| crate::mark(gpu, 5001)) }
+}
