@@ -1,5 +1,6 @@
 //! Project chores: `cargo xtask --help`.
 
+mod bench;
 mod generate;
 
 use std::path::{Path, PathBuf};
@@ -19,6 +20,8 @@ enum Task {
         #[arg(long)]
         check: bool,
     },
+    /// Measure capture and analysis beside GFXReconstruct and the Khronos layer
+    Bench(bench::Args),
 }
 
 fn workspace() -> &'static Path {
@@ -28,5 +31,6 @@ fn workspace() -> &'static Path {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Generate { registry, check } => generate::run(&registry, check),
+        Task::Bench(args) => bench::run(&args),
     }
 }

@@ -1,0 +1,70 @@
+//! Runs a command and takes its time and memory.
+
+use std::collections::BTreeMap;
+use std::io::{Read, Seek};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+
+/// Figures by name: `seconds`, `cpu_seconds`, `mebibytes`, and each `name value` line that the command printed.
+#[derive(Default)]
+pub struct Figures {
+    values: BTreeMap<String, f64>,
+    pub output: String,
+}
+
+impl Figures {
+    pub fn get(&self, name: &str) -> Result<f64> {
+        self.values.get(name).copied().with_context(|| format!("no figure for {name} in:\n{}", self.output))
+    }
+
+    fn keep_best(&mut self, other: Figures) {
+        for (name, value) in other.values {
+            self.values.entry(name).and_modify(|best| *best = best.min(value)).or_insert(value);
+        }
+        self.output = other.output;
+    }
+}
+
+/// The least of each figure for each command. The commands take turns, so that a busy moment is unfair to none.
+pub fn best<const N: usize>(rounds: u32, mut commands: [Command; N]) -> Result<[Figures; N]> {
+    let mut best = std::array::from_fn(|_| Figures::default());
+    for _ in 0..rounds {
+        for (command, best) in commands.iter_mut().zip(&mut best) {
+            best.keep_best(once(command)?);
+        }
+    }
+    Ok(best)
+}
+
+pub fn once(command: &mut Command) -> Result<Figures> {
+    let mut log = tempfile::tempfile()?;
+    command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);
+    let start = Instant::now();
+    let id = command.spawn().with_context(|| format!("cannot run {}", command.get_program().display()))?.id();
+    let (status, usage) = wait(id)?;
+    let seconds = start.elapsed().as_secs_f64();
+
+    let mut output = String::new();
+    log.rewind()?;
+    log.read_to_string(&mut output)?;
+    // An analysis that finds errors has done its job.
+    let worst = i32::from(command.get_args().next().is_some_and(|first| first == "analyze"));
+    ensure!(libc::WIFEXITED(status) && libc::WEXITSTATUS(status) <= worst, "{command:?} failed:\n{output}");
+
+    let cpu_seconds = [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum();
+    let own = [("seconds", seconds), ("cpu_seconds", cpu_seconds), ("mebibytes", usage.ru_maxrss as f64 / 1024.0)];
+    let printed = output.lines().filter_map(|line| line.split_once(' ').and_then(|(name, value)| Some((name, value.parse().ok()?))));
+    Ok(Figures { values: printed.chain(own).map(|(name, value)| (name.to_owned(), value)).collect(), output })
+}
+
+/// The standard library's wait does not give what the process used.
+#[allow(unsafe_code)]
+fn wait(id: u32) -> std::io::Result<(i32, libc::rusage)> {
+    // SAFETY: an rusage is plain data, and both pointers are to locals.
+    unsafe {
+        let (mut status, mut usage) = (0, std::mem::zeroed());
+        if libc::wait4(id as i32, &mut status, 0, &mut usage) == -1 { Err(std::io::Error::last_os_error()) } else { Ok((status, usage)) }
+    }
+}
