@@ -21,6 +21,8 @@ pub struct Device {
     pub gpu: Option<Ref<PhysicalDevice>>,
     /// The core versions that both the instance and the physical device have, and the extensions of both levels.
     pub enabled: ProviderSet,
+    /// Also the extensions that were promoted into those: the registry lists some later values only under the extension.
+    pub value_providers: ProviderSet,
     /// It has an extension that is newer than our registry, which may add any value.
     pub has_unknown_extension: bool,
     features: Box<[bool]>,
@@ -45,8 +47,12 @@ impl Model for Device {
         let implied = IMPLIED_FEATURES.iter().filter(|(extension, _)| enabled.contains(*extension)).map(|(_, feature)| *feature);
         requested_features(info).chain(implied).for_each(|feature| features[feature.index()] = true);
 
+        let mut value_providers = enabled.clone();
+        let is_promoted = |provider: &Provider| provider.promoted_to.is_some_and(|to| enabled.contains(to));
+        value_providers.extend(Provider::all().filter(is_promoted));
         let bits_of = |id: EnumId| {
-            let available = id.values.iter().filter(|bit| id.is_flags && bit.value.is_power_of_two() && enabled.provides(bit.providers));
+            let available =
+                id.values.iter().filter(|bit| id.is_flags && bit.value.is_power_of_two() && value_providers.provides(bit.providers));
             available.fold(0, |bits, bit| bits | bit.value)
         };
         Device {
@@ -56,6 +62,7 @@ impl Model for Device {
             features,
             available_bits: EnumId::all().map(bits_of).collect(),
             enabled,
+            value_providers,
             allocation_count: Versioned::default(),
             sparse_bytes: Versioned::default(),
         }
@@ -86,6 +93,11 @@ impl Device {
     #[inline]
     pub fn available_bits(&self, flags: EnumId) -> u64 {
         self.available_bits[flags.index()]
+    }
+
+    /// A bit for each of its physical devices.
+    pub fn all_devices_mask(&self) -> u32 {
+        u32::MAX >> (32 - self.group_size().min(32))
     }
 
     /// How many physical devices it is made of.

@@ -1,5 +1,8 @@
 use std::ops::Range;
 
+use vk::ExternalMemoryHandleTypeFlags as HandleTypes;
+use vkcheck_api::schema::HandleId;
+
 use crate::prelude::*;
 
 pub struct Memory {
@@ -7,7 +10,22 @@ pub struct Memory {
     pub size: u64,
     pub type_index: u32,
     pub ty: Option<MemoryType>,
+    pub flags: vk::MemoryAllocateFlags,
+    /// The physical devices of the group that have an instance of it.
+    pub device_mask: u32,
+    pub exported_as: HandleTypes,
+    pub imported_as: HandleTypes,
+    pub dedicated: Option<Dedication>,
     pub mapping: Versioned<Option<Mapping>>,
+}
+
+/// The one resource that an allocation is for. It is no `Ref`, since the resource refers to its memory.
+#[derive(Clone, Copy)]
+pub struct Dedication {
+    pub ty: HandleId,
+    pub handle: u64,
+    /// `None` when the handle was not valid.
+    pub object: Option<ObjectId>,
 }
 
 #[derive(Clone)]
@@ -35,17 +53,66 @@ impl From<vk::MemoryRequirements<'_>> for Requirements {
     }
 }
 
+/// The handle type of each import that an allocation asks for.
+pub fn memory_imports(info: vk::MemoryAllocateInfo) -> impl Iterator<Item = HandleTypes> {
+    let given = |is_given: bool, ty| if is_given { ty } else { HandleTypes::EMPTY };
+    [
+        info.chained().map(vk::ImportMemoryFdInfoKHR::handle_type),
+        info.chained().map(vk::ImportMemoryHostPointerInfoEXT::handle_type),
+        info.chained().map(vk::ImportMemoryWin32HandleInfoKHR::handle_type),
+        info.chained().map(vk::ImportMemoryZirconHandleInfoFUCHSIA::handle_type),
+        info.chained().map(vk::ImportMemoryMetalHandleInfoEXT::handle_type),
+        info.chained()
+            .map(|it: vk::ImportAndroidHardwareBufferInfoANDROID| given(it.buffer() != 0, HandleTypes::ANDROID_HARDWARE_BUFFER_ANDROID)),
+        info.chained().map(|it: vk::ImportScreenBufferInfoQNX| given(it.buffer() != 0, HandleTypes::SCREEN_BUFFER_QNX)),
+    ]
+    .into_iter()
+    .flatten()
+    .filter(|ty| !ty.is_empty())
+}
+
 impl Model for Memory {
     fn create(new: &Creation) -> Memory {
-        let info: vk::MemoryAllocateInfo = new.info();
-        let type_index = info.memory_type_index();
-        let ty = new.gpu.and_then(|gpu| gpu.memory_types.get(new)?.get(type_index as usize).copied());
         new.device.into_iter().for_each(|device| device.allocation_count.update(new, |count| *count += 1));
-        Memory { allocate: new.keep(info), size: info.allocation_size(), type_index, ty, mapping: Versioned::default() }
+        Memory { allocate: new.keep(new.info::<vk::MemoryAllocateInfo>()), ..Memory::described_by(new, new.info()) }
     }
 }
 
 impl Memory {
+    pub fn described_by(cx: &Context, info: vk::MemoryAllocateInfo) -> Memory {
+        let type_index = info.memory_type_index();
+        let ty = cx.gpu.and_then(|gpu| gpu.memory_types.get(cx)?.get(type_index as usize).copied());
+        let (flags, mask) = info.chained().map(|it: vk::MemoryAllocateFlagsInfo| (it.flags(), it.device_mask())).unwrap_or_default();
+        let is_per_device = ty.is_some_and(|ty| ty.heap_flags.contains(vk::MemoryHeapFlags::MULTI_INSTANCE));
+        let everywhere = cx.device.filter(|_| is_per_device).map_or(1, |device| device.all_devices_mask());
+        let dedicated = info.chained().and_then(|it: vk::MemoryDedicatedAllocateInfo| {
+            let (ty, handle) =
+                [(vk::Image::TYPE, it.image().0), (vk::Buffer::TYPE, it.buffer().0)].into_iter().find(|(_, handle)| *handle != 0)?;
+            Some(Dedication { ty, handle, object: cx.find(ty, handle).map(|object| object.meta().id) })
+        });
+        Memory {
+            allocate: Kept::default(),
+            size: info.allocation_size(),
+            type_index,
+            ty,
+            flags,
+            device_mask: if flags.contains(vk::MemoryAllocateFlags::DEVICE_MASK) { mask } else { everywhere },
+            exported_as: info.chained().map(vk::ExportMemoryAllocateInfo::handle_types).unwrap_or_default(),
+            imported_as: memory_imports(info).next().unwrap_or_default(),
+            dedicated,
+            mapping: Versioned::default(),
+        }
+    }
+
+    /// Whether its type has these properties, if that is known.
+    pub fn is(&self, properties: vk::MemoryPropertyFlags) -> Option<bool> {
+        self.ty.map(|ty| ty.flags.contains(properties))
+    }
+
+    pub fn has_many_instances(&self) -> bool {
+        self.device_mask.count_ones() > 1
+    }
+
     pub fn info(&self) -> vk::MemoryAllocateInfo<'_> {
         self.allocate.view()
     }
@@ -75,5 +142,11 @@ track! {
 fn unmap(cx: &Tracking, memory: Option<vk::DeviceMemory>) {
     if let Some(memory) = memory.and_then(|memory| cx.get(memory)) {
         memory.mapping.set(cx, None);
+    }
+}
+
+impl Requirements {
+    pub fn allows(&self, type_index: u32) -> bool {
+        self.type_bits.checked_shr(type_index).is_some_and(|bits| bits & 1 != 0)
     }
 }

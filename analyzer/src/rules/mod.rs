@@ -5,5 +5,6 @@ pub mod implicit;
 pub mod object;
 
 mod buffer;
+mod memory;
 
 mod sharing;

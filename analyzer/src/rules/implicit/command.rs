@@ -3,6 +3,7 @@
 use std::fmt::Arguments;
 
 use vkcheck_api::schema::{ProviderKind, Scope, command_traits::*};
+use vkcheck_api::view::Element;
 use vkcheck_api::vuid;
 
 use super::values::{ENABLE_HELP, one_of};
@@ -103,7 +104,7 @@ fn fits_scope(cx: &Check, rec: &Recorder) {
     let command = cx.record.command.info();
     in_scope(cx, "renderpass", "render pass", command.render_pass, rec.scope.render_pass);
     in_scope(cx, "videocoding", "video coding scope", command.video_coding, rec.scope.video_coding);
-    if let Some(suspended) = rec.scope.suspended.filter(|_| command.is(NOT_WHILE_SUSPENDED)) {
+    if let Some(suspended) = rec.scope.suspended.filter(|_| command.is(NOT_WHILE_SUSPENDED) && !resumes(cx)) {
         report(cx, "suspended", format_args!("{} comes between a suspended render pass and its resumption", command.name))
             .see(suspended, "suspended here");
     }
@@ -119,4 +120,9 @@ fn in_scope(cx: &Check, rule: &str, scope: &str, allowed: Scope, opened: Option<
         }
         _ => {}
     }
+}
+
+fn resumes(cx: &Check) -> bool {
+    let begin = (cx.record.command.params == cmd::CmdBeginRendering::ID).then(|| cmd::CmdBeginRendering::read(cx.record.args));
+    begin.is_some_and(|call| call.rendering_info().get().is_none_or(|info| info.flags().contains(vk::RenderingFlags::RESUMING)))
 }

@@ -33,7 +33,7 @@ impl<'a> Walk<'_, 'a> {
     #[inline]
     fn enumerant(&self, slot: Slot, id: EnumId, word: u64) {
         match id.find(word) {
-            Some(value) if self.cx.device.is_none_or(|device| device.enabled.provides(value.providers)) => {}
+            Some(value) if self.cx.device.is_none_or(|device| device.value_providers.provides(value.providers)) => {}
             Some(value) => self.not_enabled(slot, value),
             None if self.may_be_newer() => {}
             None => _ = self.report_field(slot, "parameter", format_args!("{slot} is {}, which is no value of {id}", word as i32)),
@@ -64,7 +64,9 @@ impl<'a> Walk<'_, 'a> {
             self.report_field(slot, "zerobitmask", format_args!("{slot} is {word:#x}, but it is reserved and has to be 0"));
         } else if unknown != 0 {
             self.report_field(slot, "parameter", format_args!("{slot} has the bits {unknown:#x}, which {id} does not have"));
-        } else if let Some(bit) = self.cx.device.and_then(|device| bits.into_iter().find(|bit| !device.enabled.provides(bit.providers))) {
+        } else if let Some(bit) =
+            self.cx.device.and_then(|device| bits.into_iter().find(|bit| !device.value_providers.provides(bit.providers)))
+        {
             self.not_enabled(slot, bit);
         }
     }
@@ -84,6 +86,10 @@ impl<'a> Walk<'_, 'a> {
 
     #[cold]
     fn not_enabled(&self, slot: Slot, value: &EnumValue) {
+        // Any stage may be unbound, whether the device has it or not.
+        if slot.holder.id == cmd::CmdBindShadersEXT::ID {
+            return;
+        }
         let message = format_args!("{slot} uses {}, which needs {}", value.name, one_of(value.providers));
         self.report_field(slot, "parameter", message).help(ENABLE_HELP);
     }

@@ -1,0 +1,3 @@
+pub mod bind;
+
+mod map;
