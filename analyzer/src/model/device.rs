@@ -35,10 +35,15 @@ pub struct Device {
 
 impl Model for Device {
     fn create(new: &Creation) -> Device {
-        let info: vk::DeviceCreateInfo = new.info();
-        let instance = new.instance();
+        Device { create: new.keep(new.info::<vk::DeviceCreateInfo>()), ..Device::described_by(new, new.info()) }
+    }
+}
+
+impl Device {
+    pub fn described_by(cx: &Context, info: vk::DeviceCreateInfo) -> Device {
+        let instance = cx.instance();
         let asked = instance.map_or(u32::MAX, |instance| instance.api_version);
-        let mut enabled = ProviderSet::up_to(asked.min(new.limit(limit::apiVersion).unwrap_or(u32::MAX)));
+        let mut enabled = ProviderSet::up_to(asked.min(cx.limit(limit::apiVersion).unwrap_or(u32::MAX)));
         enabled
             .extend(instance.iter().flat_map(|instance| instance.enabled.iter()).filter(|it| it.kind == ProviderKind::InstanceExtension));
         let all_known = enable_extensions(&mut enabled, info.enabled_extension_names());
@@ -56,8 +61,8 @@ impl Model for Device {
             available.fold(0, |bits, bit| bits | bit.value)
         };
         Device {
-            create: new.keep(info),
-            gpu: new.gpu.cloned(),
+            create: Kept::default(),
+            gpu: cx.gpu.cloned(),
             has_unknown_extension: !all_known || instance.is_some_and(|instance| instance.has_unknown_extension),
             features,
             available_bits: EnumId::all().map(bits_of).collect(),
@@ -93,6 +98,12 @@ impl Device {
     #[inline]
     pub fn available_bits(&self, flags: EnumId) -> u64 {
         self.available_bits[flags.index()]
+    }
+
+    /// Whether it was created with queues of this family.
+    pub fn has_family(&self, family: u32) -> bool {
+        let queues = self.info().queue_create_infos();
+        !(queues.is_known() || queues.is_null()) || queues.iter().any(|queues| queues.queue_family_index() == family)
     }
 
     /// A bit for each of its physical devices.

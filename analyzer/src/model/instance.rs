@@ -10,6 +10,9 @@ pub struct Instance {
     pub enabled: ProviderSet,
     /// It has an extension that is newer than our registry, which may add any value.
     pub has_unknown_extension: bool,
+    pub inquiries: Inquiries,
+    /// Memory that was exported and not yet imported, by file descriptor.
+    pub exported_memory: Versioned<FxHashMap<i32, Arc<ExportedMemory>>>,
 }
 
 impl Model for Instance {
@@ -23,7 +26,7 @@ impl Instance {
         let api_version = info.application_info().get().map_or(0, |application| application.api_version());
         let mut enabled = ProviderSet::up_to(api_version);
         let has_unknown_extension = !enable_extensions(&mut enabled, info.enabled_extension_names());
-        Instance { api_version, enabled, has_unknown_extension }
+        Instance { api_version, enabled, has_unknown_extension, inquiries: Inquiries::default(), exported_memory: Versioned::default() }
     }
 }
 

@@ -38,14 +38,14 @@ pub struct PhysicalDevice {
     property_structs: Box<[Once<Kept>]>,
     pub extensions: Once<ProviderSet>,
     pub memory_types: Once<Vec<MemoryType>>,
+    pub heap_count: Once<u32>,
     pub queue_families: Once<Vec<QueueFamily>>,
     /// By the format's place in its enum: from the 32-bit and from the 64-bit flags.
     formats: Box<[[Once<FormatFeatures>; 2]]>,
-    /// The features and the compatible handle types.
-    pub external_buffers: Answers<ExternalBufferQuery, (vk::ExternalMemoryFeatureFlags, vk::ExternalMemoryHandleTypeFlags)>,
+    pub external: ExternalFacts,
+    /// The physical devices of its group.
+    pub group: Once<Vec<u64>>,
 }
-
-pub type ExternalBufferQuery = (vk::BufferCreateFlags, vk::BufferUsageFlags2, vk::ExternalMemoryHandleTypeFlags);
 
 impl Model for PhysicalDevice {
     fn create(_: &Creation) -> PhysicalDevice {
@@ -58,9 +58,11 @@ impl Model for PhysicalDevice {
             property_structs: unknown(StructId::all().len()),
             extensions: Once::default(),
             memory_types: Once::default(),
+            heap_count: Once::default(),
             queue_families: Once::default(),
             formats: unknown(vk::Format::SCHEMA.values.len()),
-            external_buffers: Answers::default(),
+            external: ExternalFacts::default(),
+            group: Once::default(),
         }
     }
 }
@@ -133,7 +135,7 @@ track! {
         let Some(all) = cx.outputs(call).format_properties().get() else { return };
         learn_format(cx, call.format(), Some(all.format_properties()), all.chained());
     },
-    GetPhysicalDeviceExternalBufferProperties => learn_external_buffer,
+    EnumeratePhysicalDeviceGroups => learn_groups,
 }
 
 /// The structs of an output chain that the driver filled in. It leaves alone those that it does not know.
@@ -218,6 +220,7 @@ fn learn_memory(cx: &Tracking, memory: Option<vk::PhysicalDeviceMemoryProperties
         let heap = memory.memory_heaps().get(ty.heap_index() as usize).unwrap_or(Element::read(Node::default()));
         MemoryType { flags: ty.property_flags(), heap_index: ty.heap_index(), heap_size: heap.size(), heap_flags: heap.flags() }
     };
+    gpu.heap_count.set(cx, memory.memory_heap_count());
     gpu.memory_types.set(cx, (0..memory.memory_type_count().min(vk::MAX_MEMORY_TYPES)).map(describe).collect());
 }
 
@@ -246,12 +249,9 @@ fn learn_format(cx: &Tracking, format: vk::Format, narrow: Option<vk::FormatProp
     slot[usize::from(wide.is_some())].set(cx, FormatFeatures { linear, optimal, buffer, is_wide: wide.is_some() });
 }
 
-fn learn_external_buffer<'a>(cx: &Tracking<'a>, call: cmd::GetPhysicalDeviceExternalBufferProperties<'a>) {
-    let (Some(gpu), Some(info), Some(answer)) =
-        (cx.gpu, call.external_buffer_info().get(), cx.outputs(call).external_buffer_properties().get())
-    else {
-        return;
-    };
-    let (question, answer) = ((info.flags(), buffer_usage(info, info.usage()), info.handle_type()), answer.external_memory_properties());
-    gpu.external_buffers.learn(cx, question, (answer.external_memory_features(), answer.compatible_handle_types()));
+/// The physical devices that this very call brings in have no object yet, and so learn nothing from it.
+fn learn_groups<'a>(cx: &Tracking<'a>, call: cmd::EnumeratePhysicalDeviceGroups<'a>) {
+    for members in cx.outputs(call).physical_device_group_properties().iter().map(|group| group.physical_devices()) {
+        members.iter().filter_map(|member| cx.get(member)).for_each(|gpu| gpu.group.set(cx, members.iter().map(Handle::raw).collect()));
+    }
 }

@@ -5,6 +5,7 @@ pub mod implicit;
 pub mod object;
 
 mod buffer;
+mod device;
 mod memory;
 
 mod sharing;

@@ -35,7 +35,7 @@ fn check_calls(world: &World, batch: &Batch, calls: &[u32]) -> Findings {
         let cx = Check::new(Context::new(world, record), &sink);
         implicit::check_call(&cx, None, &mut named);
         if cx.has_receiver() {
-            object::check_allocator(&cx);
+            object::check_call(&cx);
             for handler in hooks::of(record.command.params) {
                 if let Handler::Check(check) = handler {
                     check(&cx, record.args);

@@ -6,6 +6,9 @@ use crate::prelude::*;
 use crate::rules::sharing::concurrent_sharing;
 
 checks! {
+    GetPhysicalDeviceExternalBufferProperties => |cx, call| {
+        call.external_buffer_info().get().into_iter().for_each(|info| usage_bits(cx, info, info.usage()));
+    },
     CreateBuffer => |cx, call| call.create_info().get().into_iter().for_each(|info| create_info(cx, info)),
     GetDeviceBufferMemoryRequirements => |cx, call| {
         call.info().get().and_then(|info| info.create_info().get()).into_iter().for_each(|info| create_info(cx, info));
@@ -17,7 +20,7 @@ const SPARSE: Flags = Flags::SPARSE_BINDING.or(Flags::SPARSE_RESIDENCY).or(Flags
 fn create_info(cx: &Check, info: vk::BufferCreateInfo) {
     require!(cx, info, size_00912, info.size() > 0, "a buffer cannot have a size of 0");
     at_most!(cx, info, size_06409, info.size(), maxBufferSize, "the buffer's size");
-    usage_bits(cx, info);
+    usage_bits(cx, info, info.usage());
     concurrent_sharing(cx, info, info.sharing_mode(), info.queue_family_index_count(), info.queue_family_indices());
     sparse(cx, info);
     protected(cx, info);
@@ -25,12 +28,17 @@ fn create_info(cx: &Check, info: vk::BufferCreateInfo) {
     external_memory(cx, info);
 }
 
-fn usage_bits(cx: &Check, info: vk::BufferCreateInfo) {
-    let Some(device) = cx.device.filter(|_| info.chained::<vk::BufferUsageFlags2CreateInfo>().is_none()) else { return };
-    require!(cx, info, None_09500, !info.usage().is_empty(), "the buffer has no usage").member("usage");
-    let unavailable = info.usage() - vk::BufferUsageFlags(device.available_bits(vk::BufferUsageFlags::SCHEMA));
-    let is_valid = unavailable.is_empty() || device.has_unknown_extension;
-    require!(cx, info, None_09499, is_valid, "usage has {unavailable}, which nothing enabled on the device provides").member("usage");
+fn usage_bits<'a>(cx: &Check, info: impl View<'a>, usage: vk::BufferUsageFlags) {
+    if info.chained::<vk::BufferUsageFlags2CreateInfo>().is_some() {
+        return;
+    }
+    require!(cx, info, None_09500, !usage.is_empty(), "the buffer has no usage").member("usage");
+    let schema = vk::BufferUsageFlags::SCHEMA;
+    let available =
+        cx.device.map_or_else(|| schema.values.iter().fold(0, |all, bit| all | bit.value), |device| device.available_bits(schema));
+    let unavailable = usage - vk::BufferUsageFlags(available);
+    let is_valid = unavailable.is_empty() || crate::rules::implicit::may_be_newer(cx);
+    require!(cx, info, None_09499, is_valid, "usage has {unavailable}, which nothing that is enabled provides").member("usage");
 }
 
 fn sparse(cx: &Check, info: vk::BufferCreateInfo) {
@@ -82,7 +90,7 @@ fn replayed_address(cx: &Check, info: vk::BufferCreateInfo) {
 fn external_memory(cx: &Check, info: vk::BufferCreateInfo) {
     let Some((gpu, external)) = cx.gpu.zip(info.chained::<vk::ExternalMemoryBufferCreateInfo>()) else { return };
     let (types, usage) = (external.handle_types(), buffer_usage(info, info.usage()));
-    let compatible_with = |ty| gpu.external_buffers.get(cx, &(info.flags(), usage, ty)).map(|(_, compatible)| compatible);
+    let compatible_with = |ty| gpu.external.buffers.get(cx, &(info.flags(), usage, ty)).map(|support| support.compatible);
     let is_possible = types.is_empty() || types.bits().any(|ty| compatible_with(ty).is_none_or(|compatible| compatible.contains(types)));
     require!(cx, external, pNext_00920, is_possible, "the device cannot give such a buffer all of the handle types {types}")
         .member("handleTypes");

@@ -8,6 +8,7 @@ mod structs;
 mod values;
 
 pub use conditions::Condition;
+pub use values::{may_be_newer, one_of};
 
 use std::fmt::Arguments;
 

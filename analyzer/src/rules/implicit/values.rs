@@ -35,7 +35,7 @@ impl<'a> Walk<'_, 'a> {
         match id.find(word) {
             Some(value) if self.cx.device.is_none_or(|device| device.value_providers.provides(value.providers)) => {}
             Some(value) => self.not_enabled(slot, value),
-            None if self.may_be_newer() => {}
+            None if may_be_newer(self.cx) => {}
             None => _ = self.report_field(slot, "parameter", format_args!("{slot} is {}, which is no value of {id}", word as i32)),
         }
     }
@@ -59,7 +59,7 @@ impl<'a> Walk<'_, 'a> {
         }
         let bits = id.values.iter().filter(|bit| bit.value.is_power_of_two() && word & bit.value != 0);
         let unknown = bits.clone().fold(word, |rest, bit| rest & !bit.value);
-        if unknown != 0 && self.may_be_newer() {
+        if unknown != 0 && may_be_newer(self.cx) {
         } else if slot.field.is(ZERO_RULE) {
             self.report_field(slot, "zerobitmask", format_args!("{slot} is {word:#x}, but it is reserved and has to be 0"));
         } else if unknown != 0 {
@@ -68,19 +68,6 @@ impl<'a> Walk<'_, 'a> {
             self.cx.device.and_then(|device| bits.into_iter().find(|bit| !device.value_providers.provides(bit.providers)))
         {
             self.not_enabled(slot, bit);
-        }
-    }
-
-    /// Whether a value that the registry lacks may still be valid.
-    fn may_be_newer(&self) -> bool {
-        let cx = self.cx;
-        match (cx.device, cx.gpu) {
-            (Some(device), _) => device.has_unknown_extension,
-            // Since maintenance5, a physical device may be asked about any value.
-            (None, Some(gpu)) if cx.record.command.name.starts_with("vkGet") => {
-                gpu.supports(cx, &[ext::KHR_maintenance5, ext::V1_4]) != Some(false)
-            }
-            (None, _) => cx.instance().is_some_and(|instance| instance.has_unknown_extension),
         }
     }
 
@@ -97,10 +84,22 @@ impl<'a> Walk<'_, 'a> {
 
 pub(super) const ENABLE_HELP: &str = "enable the extension, or ask for that Vulkan version in VkApplicationInfo::apiVersion";
 
-pub(super) fn one_of(providers: &[Provider]) -> String {
+pub fn one_of(providers: &[Provider]) -> String {
     let name = |provider: &Provider| match provider.name.strip_prefix("VK_VERSION_") {
         Some(number) => format!("Vulkan {}", number.replace('_', ".")),
         None => provider.name.to_owned(),
     };
     providers.iter().map(name).collect::<Vec<_>>().join(" or ")
+}
+
+/// Whether a value that the registry lacks may still be valid.
+pub fn may_be_newer(cx: &Check) -> bool {
+    match (cx.device, cx.gpu) {
+        (Some(device), _) => device.has_unknown_extension,
+        // Since maintenance5, a physical device may be asked about any value.
+        (None, Some(gpu)) if cx.record.command.name.starts_with("vkGet") => {
+            gpu.supports(cx, &[ext::KHR_maintenance5, ext::V1_4]) != Some(false)
+        }
+        (None, _) => cx.instance().is_some_and(|instance| instance.has_unknown_extension),
+    }
 }

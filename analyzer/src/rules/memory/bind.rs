@@ -42,6 +42,7 @@ pub fn resource_suits_memory<'a>(cx: &Check, at: impl View<'a>, resource: &Resou
         require!(cx, at, None_01899 | None_01902, resource.is_protected || !is_protected, "{memory_name} is protected, but {name} is not");
     }
     dedication(cx, at, resource, memory, offset);
+    super::external::binding(cx, &resource.object, memory);
 
     let (declared, exported, imported) = (resource.external_types, memory.exported_as, memory.imported_as);
     let shares_export = exported.is_empty() || declared.intersects(exported);

@@ -1,3 +1,6 @@
 pub mod bind;
 
+mod address;
+mod allocate;
+mod external;
 mod map;

@@ -4,8 +4,7 @@ use vkcheck_api::vuid::Rule;
 
 use crate::prelude::*;
 
-/// Runs for every call that is not recorded.
-pub fn check_allocator(cx: &Check) {
+pub fn check(cx: &Check) {
     let params = cx.record.command.params;
     let Some(slot) = params.fields.iter().position(|field| field.ty == Type::Struct(vk::AllocationCallbacks::ID)) else { return };
     if let (callbacks, 1..) = cx.record.args.target(slot) {
