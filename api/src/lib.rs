@@ -16,6 +16,8 @@ pub mod capability;
 #[cfg(feature = "typed")]
 pub mod format;
 #[cfg(feature = "typed")]
+pub mod sync;
+#[cfg(feature = "typed")]
 pub mod view;
 #[cfg(feature = "typed")]
 pub mod vuid;

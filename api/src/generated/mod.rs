@@ -12,6 +12,8 @@ pub mod formats;
 #[cfg(feature = "typed")]
 pub mod struct_views;
 #[cfg(feature = "typed")]
+pub mod sync;
+#[cfg(feature = "typed")]
 pub mod values;
 #[cfg(feature = "typed")]
 pub mod vuids;

@@ -7,6 +7,7 @@ mod member;
 mod names;
 mod registry;
 mod schema;
+mod sync;
 mod typed;
 mod usage;
 
@@ -38,6 +39,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/providers.rs", capabilities::providers(&registry)?),
         ("api/src/generated/capabilities.rs", capabilities::features_and_limits(&registry)),
         ("api/src/generated/formats.rs", formats::table(&registry)?),
+        ("api/src/generated/sync.rs", sync::tables(&registry)?),
         ("api/src/generated/values.rs", typed::values(&registry)),
         ("api/src/generated/struct_views.rs", typed::struct_views(&registry)),
         ("api/src/generated/command_views.rs", typed::command_views(&registry)),
