@@ -21,6 +21,7 @@ mod recording;
 mod set_layout;
 mod shader_module;
 mod update_template;
+mod render_pass;
 mod world;
 
 pub use buffer::*;
@@ -44,4 +45,5 @@ pub use recording::*;
 pub use set_layout::*;
 pub use shader_module::*;
 pub use update_template::*;
+pub use render_pass::*;
 pub use world::*;

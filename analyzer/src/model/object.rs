@@ -162,6 +162,7 @@ modelled_objects! {
     SetLayout: DescriptorSetLayout,
     ShaderModule: ShaderModule,
     UpdateTemplate: DescriptorUpdateTemplate,
+    RenderPass: RenderPass,
 }
 
 impl AnyObject {
