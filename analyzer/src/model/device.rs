@@ -29,6 +29,7 @@ pub struct Device {
     /// For each flags type, the bits that what is enabled provides.
     available_bits: Box<[u64]>,
     pub allocation_count: Versioned<u64>,
+    pub samplers: Versioned<SamplerCounts>,
     /// The address space that its sparse resources take.
     pub sparse_bytes: Versioned<u128>,
 }
@@ -69,6 +70,7 @@ impl Device {
             enabled,
             value_providers,
             allocation_count: Versioned::default(),
+            samplers: Versioned::default(),
             sparse_bytes: Versioned::default(),
         }
     }

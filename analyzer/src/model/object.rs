@@ -154,6 +154,8 @@ modelled_objects! {
     DescriptorPool: DescriptorPool,
     DescriptorSet: DescriptorSet,
     Device: Device,
+    Image: Image,
+    ImageView: ImageView,
     Instance: Instance,
     Memory: DeviceMemory,
     PhysicalDevice: PhysicalDevice,
@@ -163,6 +165,10 @@ modelled_objects! {
     ShaderModule: ShaderModule,
     UpdateTemplate: DescriptorUpdateTemplate,
     RenderPass: RenderPass,
+    Sampler: Sampler,
+    Surface: SurfaceKHR,
+    Swapchain: SwapchainKHR,
+    YcbcrConversion: SamplerYcbcrConversion,
 }
 
 impl AnyObject {

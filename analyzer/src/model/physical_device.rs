@@ -45,6 +45,8 @@ pub struct PhysicalDevice {
     pub external: ExternalFacts,
     /// The physical devices of its group.
     pub group: Once<Vec<u64>>,
+    /// `None` for a kind of image that it does not support.
+    pub image_formats: Answers<ImageQuery, Option<ImageLimits>>,
 }
 
 impl Model for PhysicalDevice {
@@ -63,6 +65,7 @@ impl Model for PhysicalDevice {
             formats: unknown(vk::Format::SCHEMA.values.len()),
             external: ExternalFacts::default(),
             group: Once::default(),
+            image_formats: Answers::default(),
         }
     }
 }
