@@ -159,6 +159,7 @@ modelled_objects! {
     Instance: Instance,
     Memory: DeviceMemory,
     PhysicalDevice: PhysicalDevice,
+    Pipeline: Pipeline,
     PipelineLayout: PipelineLayout,
     Queue: Queue,
     SetLayout: DescriptorSetLayout,

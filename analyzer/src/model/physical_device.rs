@@ -40,6 +40,7 @@ pub struct PhysicalDevice {
     pub memory_types: Once<Vec<MemoryType>>,
     pub heap_count: Once<u32>,
     pub queue_families: Once<Vec<QueueFamily>>,
+    pub sampling: Sampling,
     /// By the format's place in its enum: from the 32-bit and from the 64-bit flags.
     formats: Box<[[Once<FormatFeatures>; 2]]>,
     pub external: ExternalFacts,
@@ -62,6 +63,7 @@ impl Model for PhysicalDevice {
             memory_types: Once::default(),
             heap_count: Once::default(),
             queue_families: Once::default(),
+            sampling: Sampling::default(),
             formats: unknown(vk::Format::SCHEMA.values.len()),
             external: ExternalFacts::default(),
             group: Once::default(),

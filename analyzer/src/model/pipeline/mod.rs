@@ -1,0 +1,98 @@
+//! Pipelines, with the state of linked libraries merged in.
+
+mod dynamic_states;
+mod graphics;
+mod graphics_info;
+mod sampling;
+
+pub use dynamic_states::*;
+pub use graphics::*;
+pub use graphics_info::*;
+pub use sampling::*;
+
+use crate::prelude::*;
+
+pub struct Pipeline {
+    /// `None` for a kind of pipeline that is not modelled.
+    pub bind_point: Option<vk::PipelineBindPoint>,
+    /// From `VkPipelineCreateFlags2CreateInfo` if there is one.
+    pub flags: vk::PipelineCreateFlags2,
+    pub layout: Option<Ref<PipelineLayout>>,
+    /// Its own stages in the order of `pStages`, then those of its libraries. Only for graphics and compute.
+    pub stages: Vec<Stage>,
+    pub graphics: Option<Box<Graphics>>,
+}
+
+#[derive(Clone)]
+pub struct Stage {
+    create: Kept,
+    pub stage: vk::ShaderStageFlags,
+    pub module: Option<Ref<ShaderModule>>,
+}
+
+impl Stage {
+    fn described_by(cx: &Context, call: &Kept, info: vk::PipelineShaderStageCreateInfo) -> Stage {
+        Stage { create: call.part(info.node()), stage: info.stage(), module: cx.get(info.module()).cloned() }
+    }
+
+    /// A kept copy: a finding must point at the struct in the call itself.
+    pub fn info(&self) -> vk::PipelineShaderStageCreateInfo<'_> {
+        self.create.view()
+    }
+}
+
+/// The flags that count, for any struct that `VkPipelineCreateFlags2CreateInfo` extends.
+pub fn pipeline_flags<'a>(info: impl View<'a>, narrow: vk::PipelineCreateFlags) -> vk::PipelineCreateFlags2 {
+    info.chained().map_or(vk::PipelineCreateFlags2(narrow.0), vk::PipelineCreateFlags2CreateInfo::flags)
+}
+
+impl Model for Pipeline {
+    fn create(new: &Creation) -> Pipeline {
+        if let Some(call) = new.call::<cmd::CreateGraphicsPipelines>() {
+            Pipeline::graphics_described_by(new, &new.keep(call), new.info())
+        } else if let Some(call) = new.call::<cmd::CreateComputePipelines>() {
+            Pipeline::compute_described_by(new, &new.keep(call), new.info())
+        } else if new.call::<cmd::CreateRayTracingPipelinesKHR>().is_some() {
+            let info: vk::RayTracingPipelineCreateInfoKHR = new.info();
+            Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
+        } else if new.call::<cmd::CreateRayTracingPipelinesNV>().is_some() {
+            let info: vk::RayTracingPipelineCreateInfoNV = new.info();
+            Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
+        } else {
+            Pipeline::bare(None, vk::PipelineCreateFlags2::EMPTY, None)
+        }
+    }
+}
+
+impl Pipeline {
+    fn bare(bind_point: Option<vk::PipelineBindPoint>, flags: vk::PipelineCreateFlags2, layout: Option<&Ref<PipelineLayout>>) -> Pipeline {
+        Pipeline { bind_point, flags, layout: layout.cloned(), stages: Vec::new(), graphics: None }
+    }
+
+    /// `call` is `Kept::of` the call that holds `info`, made once for all of its create infos.
+    pub fn compute_described_by(cx: &Context, call: &Kept, info: vk::ComputePipelineCreateInfo) -> Pipeline {
+        let bare = Pipeline::bare(Some(vk::PipelineBindPoint::COMPUTE), pipeline_flags(info, info.flags()), cx.get(info.layout()));
+        Pipeline { stages: vec![Stage::described_by(cx, call, info.stage())], ..bare }
+    }
+
+    /// As [`Pipeline::compute_described_by`].
+    pub fn graphics_described_by(cx: &Context, call: &Kept, info: vk::GraphicsPipelineCreateInfo) -> Pipeline {
+        let own = GraphicsInfo::of(cx, info);
+        let mut stages: Vec<Stage> = own.stages().iter().map(|stage| Stage::described_by(cx, call, stage)).collect();
+        for stage in linked_libraries(cx, info).flat_map(|library| &library.stages) {
+            if stages.iter().all(|known| known.stage != stage.stage) {
+                stages.push(stage.clone());
+            }
+        }
+        let bare = Pipeline::bare(Some(vk::PipelineBindPoint::GRAPHICS), pipeline_flags(info, info.flags()), cx.get(info.layout()));
+        Pipeline { graphics: Some(Box::new(Graphics::link(cx, call, own))), stages, ..bare }
+    }
+
+    pub fn stage(&self, stage: vk::ShaderStageFlags) -> Option<&Stage> {
+        self.stages.iter().find(|it| it.stage == stage)
+    }
+
+    pub fn is_library(&self) -> bool {
+        self.flags.contains(vk::PipelineCreateFlags2::LIBRARY_KHR)
+    }
+}
