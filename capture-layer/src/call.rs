@@ -28,15 +28,16 @@ pub unsafe fn interpreted(command: u16, args: &[u64]) -> u64 {
     unsafe {
         let Some((command, owner)) = CommandId::from_index(command.into()).zip(Owner::of(args[0])) else { return FAILED };
         let next = owner.device().map_or_else(|| owner.table().known(command.index()), |device| device.table.resolved(command));
+        let stream = if owner.table().is_inherited() { None } else { Stream::take() };
         if command.is_recorded {
-            return record_command(command, args, next, owner.device());
+            return stream.map_or_else(|| pass(command, args, next), |stream| record_command(stream, command, args, next, owner.device()));
         }
         if Role::of(command).subject != Subject::DestroyOwner {
-            return record(command, args, next, Some(owner));
+            return record(stream, command, args, next, Some(owner));
         }
         let owner = Owner::unregister(args[0]);
-        let result = record(command, args, next, None);
-        if let Some(Owner::Instance(_)) = owner.as_deref() {
+        let result = record(stream, command, args, next, None);
+        if matches!(owner.as_deref(), Some(Owner::Instance(instance)) if !instance.table.is_inherited()) {
             Recorder::count_instances(-1);
         }
         result
@@ -44,10 +45,9 @@ pub unsafe fn interpreted(command: u16, args: &[u64]) -> u64 {
 }
 
 /// A `vkCmd*` call. Asking the kernel about each pointer would cost too much, so the call is named in the trace first.
-unsafe fn record_command(command: CommandId, args: &[u64], next: usize, device: Option<&Device>) -> u64 {
+unsafe fn record_command(mut stream: Box<Stream>, command: CommandId, args: &[u64], next: usize, device: Option<&Device>) -> u64 {
     // SAFETY: these are the arguments of the command.
     unsafe {
-        let Some(mut stream) = Stream::take() else { return pass(command, args, next) };
         let pool = Pool::of(args[0]).map(|(pool, _)| pool);
         if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
             // The tick puts this thread's commands after those of the pool's last user.
@@ -73,12 +73,12 @@ unsafe fn record_command(command: CommandId, args: &[u64], next: usize, device: 
     }
 }
 
-/// Any call but a `vkCmd*`, with the probes that go before and after it.
-pub unsafe fn record(command: CommandId, args: &[u64], next: usize, owner: Option<&Owner>) -> u64 {
+/// Any call but a `vkCmd*`, with the probes that go before and after it. Without a stream it is only tracked.
+pub unsafe fn record(stream: Option<Box<Stream>>, command: CommandId, args: &[u64], next: usize, owner: Option<&Owner>) -> u64 {
     let (subject, device, mut memory) = (Role::of(command).subject, owner.and_then(Owner::device), Memory::checked());
     // SAFETY: these are the arguments of the command.
     unsafe {
-        let Some(mut stream) = Stream::take() else {
+        let Some(mut stream) = stream else {
             track::before(subject, device, args, &mut memory);
             let result = pass(command, args, next);
             track::after(subject, device, args, result);

@@ -10,6 +10,7 @@ use crate::encode::Memory;
 use crate::generated::ENTRIES;
 use crate::objects::{Device, GetProcAddr, Instance, Owner, Table};
 use crate::recorder::Recorder;
+use crate::stream::Stream;
 use crate::{call, elements, lock, target};
 
 const INTERFACE_VERSION: u32 = 2;
@@ -168,7 +169,7 @@ unsafe extern "system-unwind" fn create_instance(info: u64, allocator: u64, inst
         let next = (link.get_instance_proc_addr)(0, c"vkCreateInstance".as_ptr());
         Recorder::start();
         Recorder::count_instances(1);
-        let result = call::record(command, &[info, allocator, instance], next, None);
+        let result = call::record(Stream::take(), command, &[info, allocator, instance], next, None);
         if result != 0 {
             Recorder::count_instances(-1);
             return result as u32;
@@ -194,12 +195,13 @@ unsafe extern "system-unwind" fn create_device(physical: u64, info: u64, allocat
             return FAILED as u32;
         };
         let next = (link.get_instance_proc_addr)(instance.table.handle, c"vkCreateDevice".as_ptr());
-        let result = call::record(command, &[physical, info, allocator, device], next, None);
+        let stream = if instance.table.is_inherited() { None } else { Stream::take() };
+        let result = call::record(stream, command, &[physical, info, allocator, device], next, None);
         if let Some(get_proc_addr) = link.get_other_proc_addr.filter(|_| result == 0) {
             let (info, physical) = (target::<vk::DeviceCreateInfo>(info), lock(&instance.physicals).get(&physical).cloned());
             let mut enabled = physical.as_ref().map(|physical| physical.callable.clone()).unwrap_or_default();
             enabled.extend(extensions(info.pp_enabled_extension_names, info.enabled_extension_count));
-            Owner::Device(Device::new(Table::new(*target(device), get_proc_addr), physical, enabled)).register();
+            Owner::Device(Device::new(instance.table.for_device(*target(device), get_proc_addr), physical, enabled)).register();
         }
         result as u32
     }

@@ -25,7 +25,11 @@ static COMMAND_BUFFERS: Lookup = Lookup::new();
 static TEMPLATES: Lookup = Lookup::new();
 const PRIMARY: u64 = 1;
 
-pub fn unlock_after_fork() {
+/// How many forks lie between this process and the one that loaded the layer.
+static FORKS: AtomicU32 = AtomicU32::new(0);
+
+pub fn after_fork() {
+    FORKS.fetch_add(1, Relaxed);
     [&OWNERS, &COMMAND_BUFFERS, &TEMPLATES].into_iter().for_each(Lookup::unlock);
 }
 
@@ -34,11 +38,26 @@ pub struct Table {
     functions: Box<[AtomicUsize]>,
     pub handle: u64,
     pub get_proc_addr: GetProcAddr,
+    forks: u32,
 }
 
 impl Table {
     pub fn new(handle: u64, get_proc_addr: GetProcAddr) -> Arc<Table> {
-        Arc::new(Table { functions: CommandId::all().map(|_| AtomicUsize::new(0)).collect(), handle, get_proc_addr })
+        Table::empty(handle, get_proc_addr, FORKS.load(Relaxed))
+    }
+
+    /// The table of a device of this instance.
+    pub fn for_device(&self, handle: u64, get_proc_addr: GetProcAddr) -> Arc<Table> {
+        Table::empty(handle, get_proc_addr, self.forks)
+    }
+
+    fn empty(handle: u64, get_proc_addr: GetProcAddr, forks: u32) -> Arc<Table> {
+        Arc::new(Table { functions: CommandId::all().map(|_| AtomicUsize::new(0)).collect(), handle, get_proc_addr, forks })
+    }
+
+    /// Whether its instance was made before a fork, in the parent. This process's trace lacks its history, so its calls stay out of it.
+    pub fn is_inherited(&self) -> bool {
+        self.forks != FORKS.load(Relaxed)
     }
 
     /// 0 for a function that is missing or has not been asked for.

@@ -72,7 +72,7 @@ extern "C" fn at_exit() {
 extern "C" fn in_child() {
     PROCESS.store(ptr::null_mut(), Release);
     stream::forget_parent();
-    objects::unlock_after_fork();
+    objects::after_fork();
 }
 
 /// The first process of a session gets the name, in place of any earlier file. With no session, no file is ever replaced.

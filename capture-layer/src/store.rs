@@ -24,6 +24,8 @@ const HEADER_BYTES: usize = size_of::<BlockHeader>();
 /// A live block of the file, mapped. It has one owner at a time.
 pub struct Chunk {
     header: NonNull<BlockHeader>,
+    /// The words that it has, and how many of them its present owner may use.
+    size: usize,
     pub capacity: usize,
 }
 
@@ -100,8 +102,8 @@ impl Store {
     pub fn chunk(&self, words: usize, stream: u32, index: u32) -> Option<Chunk> {
         let mut chunk = loop {
             let mut chunks = lock(&self.chunks);
-            let fitting = chunks.free.iter().enumerate().rev().filter(|(_, chunk)| chunk.capacity >= words);
-            if let Some((position, _)) = fitting.min_by_key(|(_, chunk)| chunk.capacity) {
+            let fitting = chunks.free.iter().enumerate().rev().filter(|(_, chunk)| chunk.size >= words);
+            if let Some((position, _)) = fitting.min_by_key(|(_, chunk)| chunk.size) {
                 break chunks.free.remove(position);
             }
             // Large chunks are few, so one is sealed at once rather than another made.
@@ -114,6 +116,8 @@ impl Store {
             }
         };
         chunk.assign(stream, index);
+        // A large chunk is not filled with small calls, which a reader would have to hold all at once.
+        chunk.capacity = words.max(BLOCK_WORDS);
         Some(chunk)
     }
 
@@ -131,7 +135,7 @@ impl Store {
         // SAFETY: the mapping is aligned, and larger than a header.
         unsafe { header.write(BlockHeader { size: (bytes - HEADER_BYTES) as u32, ..BlockHeader::new(kind::LIVE, &[]) }.with_checksum()) };
         self.length.store(start + bytes as u64, Release);
-        Ok(Chunk { header, capacity: (bytes - HEADER_BYTES) / 4 })
+        Ok(Chunk { header, size: (bytes - HEADER_BYTES) / 4, capacity: 0 })
     }
 
     /// Takes a chunk whose first `words` are events.

@@ -220,6 +220,8 @@ fn limits_are_enforced_before_memory_is_spent() {
     let huge = BlockHeader { words: u32::MAX, ..BlockHeader::new(kind::SEALED, &[]) }.with_checksum();
     assert!(problem(&finished(&[huge.followed_by(&[])])).contains("limit of 64 MiB"));
 
+    assert!(problem(&finished(&[sealed(0, 0, &vec![command(0, 1); 70_000])])).contains("limit of 65536 records"));
+
     // A layered API's properties hold a struct with a chain of its own, in which they may stand again.
     let nest = |inner: String| format!(r#"[{{"sType":1000562004,"properties":{{"pNext":{inner}}}}}]"#);
     let chain = (0..20).fold("null".to_owned(), |inner, _| nest(inner));

@@ -202,10 +202,11 @@ pub unsafe fn image_memory(device: &Device, created: &vk::ImageCreateInfo, image
         {
             return;
         }
-        if !created.flags.contains(vk::ImageCreateFlags::DISJOINT) {
+        let planes = if created.flags.contains(vk::ImageCreateFlags::DISJOINT) { planes(created) } else { &[] };
+        if planes.is_empty() {
             memory_requirements(device, names, image.as_raw(), address(&info), stream);
         } else if Query::of_device(device, &names[..2]).is_some() {
-            for &aspect in planes(created) {
+            for &aspect in planes {
                 let mut plane = vk::ImagePlaneMemoryRequirementsInfo::default().plane_aspect(aspect);
                 memory_requirements(device, names, image.as_raw(), address(&info.push_next(&mut plane)), stream);
             }

@@ -56,7 +56,7 @@ impl Stream {
         let clock = now();
         // SAFETY: the device outlives the call, and its destruction advances the clock.
         let Some((pool, _)) = (unsafe { Pool::of(command_buffer) }) else { return false };
-        if clock & STOPPED != 0 || pool.user.load(Relaxed) != self.id || pool.table.known(command) == 0 {
+        if clock & STOPPED != 0 || pool.user.load(Relaxed) != self.id || pool.table.known(command) == 0 || pool.table.is_inherited() {
             return false;
         }
         self.target = Target { clock, command_buffer, pool: Some(pool), functions: pool.table.functions() };

@@ -24,15 +24,16 @@ const MANIFESTS: &str = "vulkan/implicit_layer.d";
 pub fn enable(command: &mut Command) -> Result<()> {
     let folder = unpack()?;
     let mut prepend = |variable: &str, first: &OsStr, separator: &str, default: Option<&str>| {
-        if let Some(rest) = env::var_os(variable).filter(|rest| !rest.is_empty()).or(default.map(OsString::from)) {
-            command.env(variable, [first, &rest].join(separator.as_ref()));
-        }
+        let rest = env::var_os(variable).filter(|rest| !rest.is_empty()).or(default.map(OsString::from));
+        command.env(variable, rest.map_or_else(|| first.to_owned(), |rest| [first, &rest].join(separator.as_ref())));
     };
     prepend("XDG_CONFIG_DIRS", folder.as_os_str(), ":", Some("/etc/xdg"));
-    // When this is set, the loader looks nowhere else.
-    prepend("VK_IMPLICIT_LAYER_PATH", folder.join(MANIFESTS).as_os_str(), ":", None);
+    // When this is set, even to nothing, the loader looks nowhere else.
+    if env::var_os("VK_IMPLICIT_LAYER_PATH").is_some() {
+        prepend("VK_IMPLICIT_LAYER_PATH", folder.join(MANIFESTS).as_os_str(), ":", None);
+    }
     if env::var_os("VK_LOADER_LAYERS_DISABLE").is_some() {
-        prepend("VK_LOADER_LAYERS_ENABLE", NAME.as_ref(), ",", Some(NAME));
+        prepend("VK_LOADER_LAYERS_ENABLE", NAME.as_ref(), ",", None);
     }
     Ok(())
 }

@@ -89,3 +89,9 @@ fn the_benchmark_is_whole_small_and_clean() {
     assert!(std::fs::metadata(folder.path("trace.bin")).unwrap().len() < 4 * trace.records.len() as u64);
     folder.assert_clean();
 }
+
+#[test]
+fn an_exception_passes_through_the_layer() {
+    let trace = Folder::of("exception").trace();
+    assert_eq!((trace.marks(), &trace.calls("vkSubmitDebugUtilsMessageEXT")[0]["unreturned"]), (vec![6001], &true.into()));
+}

@@ -54,3 +54,18 @@ fn vulkaninfo_sees_the_same_device() {
     assert!(alone.len() > 500 && devices(succeed(&mut folder.capture(&["vulkaninfo"]))) == alone);
     folder.assert_clean();
 }
+
+#[test]
+fn sparse_disjoint_and_exportable_objects_have_their_probes() {
+    let folder = Folder::new();
+    let said = succeed(&mut folder.capture(&[SCENARIO, "optional-objects"]));
+    let [sparse, disjoint] = ["made sparse", "made disjoint"].map(|kind| usize::from(said.contains(kind)));
+    let expected = [
+        ("vkGetPhysicalDeviceExternalSemaphoreProperties", 1),
+        ("vkGetPhysicalDeviceExternalFenceProperties", 1),
+        ("vkGetImageSparseMemoryRequirements", sparse),
+        ("vkGetImageMemoryRequirements2", sparse + 3 * disjoint),
+    ];
+    let trace = folder.trace();
+    assert_eq!(expected.map(|(command, _)| (command, trace.probes(command).len())), expected);
+}

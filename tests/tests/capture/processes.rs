@@ -10,7 +10,9 @@ fn marks(folder: &Folder) -> Vec<Vec<u64>> {
 
 #[test]
 fn a_forked_child_leaves_its_parents_trace_alone() {
-    assert_eq!(marks(&Folder::of("fork")), [vec![1001, 1002], vec![2001]]);
+    let folder = Folder::of("fork");
+    assert_eq!(marks(&folder), [vec![1001, 1002], vec![2001]]);
+    assert_eq!(folder.read(&folder.files()[1]).calls("vkDestroyInstance").len(), 1, "the child recorded an inherited instance");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use vkcheck_api::node::{self, Words};
 use vkcheck_api::schema::{CommandId, Shape, StructId, Type, struct_traits};
 
-use super::event::{COMMAND, Event, Events, HEADER_WORDS, MAX_DEPTH, NOTE, Plan, Step, flag, join, tag};
+use super::event::{COMMAND, Event, Events, MAX_DEPTH, NOTE, Plan, Step, flag, join, tag};
 use super::frame::BlockHeader;
 use super::seal::unseal;
 use crate::{Head, Segment};
@@ -41,8 +41,11 @@ pub fn walk(header: &BlockHeader, payload: &[u8], mut visit: impl FnMut(&Event) 
         let (mut events, mut runs, mut records) = (Events::new(words), Vec::<Run>::new(), 0);
         for event in &mut events {
             let event = event?;
-            visit(&event)?;
             records += 1;
+            if records > header.records {
+                break;
+            }
+            visit(&event)?;
             let is_endless = event.first & (flag::OPEN | flag::PLACED) == flag::OPEN;
             let run = Run { key: event.key, end: records, return_key: if is_endless { Some(u64::MAX) } else { event.return_key } };
             match runs.last_mut() {
@@ -59,7 +62,7 @@ pub fn walk(header: &BlockHeader, payload: &[u8], mut visit: impl FnMut(&Event) 
 pub fn decode(header: &BlockHeader, payload: &[u8]) -> Result<Decoded> {
     let mut decoded = Decoded::default();
     let Decoded { segment: Segment { heads, words }, remarks, .. } = &mut decoded;
-    heads.reserve(header.records.min(header.words / HEADER_WORDS as u32) as usize);
+    heads.reserve(header.records as usize);
     words.0.reserve(header.words as usize);
     let layouts = Layouts::get();
     decoded.runs = walk(header, payload, |event| {

@@ -13,6 +13,8 @@ const BLOCK_HEADER_BYTES: u64 = size_of::<BlockHeader>() as u64;
 /// Room for the largest block, even if it did not compress.
 const MAX_PAYLOAD_BYTES: usize = MAX_BLOCK_WORDS * 5;
 
+const MAX_BLOCK_RECORDS: u32 = 1 << 16;
+
 pub trait Input: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Input for T {}
 
@@ -121,9 +123,7 @@ impl Index {
             if header.checksum != header.with_checksum().checksum {
                 return Err(damaged(offset, "a block's header does not match its checksum"));
             }
-            if header.size as usize > MAX_PAYLOAD_BYTES || header.words as usize > MAX_BLOCK_WORDS {
-                return Err(damaged(offset, format!("a block is larger than the limit of {} MiB", MAX_BLOCK_WORDS >> 18)));
-            }
+            check_size(&header, offset)?;
             reached_key = reached_key.max(header.first_key);
             let next = offset + BLOCK_HEADER_BYTES + u64::from(header.size);
             if next > end {
@@ -172,6 +172,7 @@ impl Index {
             let events = written_events(&words, header.words as usize, has_successor);
             let events = events.ok_or_else(|| damaged(offset, "an event has an impossible length"))?;
             let (header, payload) = sealer.seal(header.stream, header.index, events).map_err(|error| damaged(offset, error.to_string()))?;
+            check_size(&header, offset)?;
             self.blocks.push(Block { header, offset, payload: Some(payload) });
         }
         Ok(())
@@ -194,6 +195,16 @@ impl Index {
         }
         Ok(())
     }
+}
+
+fn check_size(header: &BlockHeader, offset: u64) -> Result<(), Error> {
+    if header.size as usize > MAX_PAYLOAD_BYTES || header.words as usize > MAX_BLOCK_WORDS {
+        return Err(damaged(offset, format!("a block is larger than the limit of {} MiB", MAX_BLOCK_WORDS >> 18)));
+    }
+    if header.records > MAX_BLOCK_RECORDS {
+        return Err(damaged(offset, format!("a block has more than the limit of {MAX_BLOCK_RECORDS} records")));
+    }
+    Ok(())
 }
 
 /// The events of a live block that begin before `begun`. An open call that outgrew the block is repeated in its successor.

@@ -55,3 +55,24 @@ pub unsafe fn pool_collision() {
 pub unsafe fn nested_call() {
     unsafe { during_command(|gpu, _| crate::mark(gpu, 5001)) }
 }
+
+/// Invalid, but common: a debug callback throws, and the program catches that outside the call and goes on.
+pub unsafe fn exception() {
+    type Submit = unsafe extern "system-unwind" fn(vk::Instance, u32, u32, &vk::DebugUtilsMessengerCallbackDataEXT);
+    extern "system-unwind" fn throw() {
+        std::panic::resume_unwind(Box::new(()));
+    }
+    let (severity, kind) = (vk::DebugUtilsMessageSeverityFlagsEXT::ERROR, vk::DebugUtilsMessageTypeFlagsEXT::PERFORMANCE);
+    unsafe {
+        let gpu = Gpu::open();
+        let debug = ash::ext::debug_utils::Instance::new(&gpu.entry, &gpu.instance);
+        let callback = std::mem::transmute::<*const (), vk::PFN_vkDebugUtilsMessengerCallbackEXT>(throw as *const ());
+        let info = vk::DebugUtilsMessengerCreateInfoEXT::default().message_severity(severity).message_type(kind);
+        debug.create_debug_utils_messenger(&info.pfn_user_callback(callback), None).unwrap();
+        let submit = std::mem::transmute::<*const (), Submit>(debug.fp().submit_debug_utils_message_ext as *const ());
+        let (instance, message) = (gpu.instance.handle(), vk::DebugUtilsMessengerCallbackDataEXT::default().message(c"trouble"));
+        assert!(std::panic::catch_unwind(|| submit(instance, severity.as_raw(), kind.as_raw(), &message)).is_err());
+        // The loader still holds its lock, so nothing that needs that can be destroyed.
+        crate::mark(&gpu, 6001);
+    }
+}

@@ -34,7 +34,9 @@ enum Scenario {
     WildPointerInCommand,
     PoolCollision,
     NestedCall,
+    Exception,
     ProbedObjects,
+    OptionalObjects,
 }
 
 #[derive(Parser)]
@@ -66,6 +68,8 @@ fn main() {
         Scenario::WildPointerInCommand => endings::wild_pointer_in_command,
         Scenario::PoolCollision => callbacks::pool_collision,
         Scenario::NestedCall => callbacks::nested_call,
+        Scenario::Exception => callbacks::exception,
+        Scenario::OptionalObjects => probed::optional_objects,
         Scenario::ProbedObjects => probed::objects,
     };
     unsafe { run() };

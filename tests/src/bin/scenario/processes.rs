@@ -17,6 +17,8 @@ unsafe fn in_child(child: impl FnOnce()) {
     unsafe {
         let pid = libc::fork();
         if pid == 0 {
+            // Some drivers hang in a forked child, with or without a layer. That should fail a test and not stall it.
+            libc::alarm(60);
             child();
             libc::exit(0);
         }
@@ -27,13 +29,18 @@ unsafe fn in_child(child: impl FnOnce()) {
 
 pub unsafe fn fork() {
     unsafe {
-        // The loader stays loaded, so the second child inherits a layer that is already recording.
-        let _loader = ash::Entry::load().unwrap();
         let gpu = Gpu::open();
         mark(&gpu, 1001);
-        in_child(|| {});
+        in_child(|| mark(&gpu, 2000));
         gpu.close();
-        in_child(|| use_vulkan(2001));
+        // A bare instance, since lavapipe cannot start again in a child while a device of the parent's is open.
+        let loader = ash::Entry::load().unwrap();
+        let inherited = loader.create_instance(&Default::default(), None).unwrap();
+        in_child(|| {
+            use_vulkan(2001);
+            inherited.destroy_instance(None);
+        });
+        inherited.destroy_instance(None);
         use_vulkan(1002);
     }
 }
