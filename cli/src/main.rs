@@ -4,6 +4,8 @@ mod analyze;
 #[cfg(feature = "capture")]
 mod capture;
 mod convert;
+mod dump;
+mod listing;
 mod output;
 mod replace;
 mod report;
@@ -25,6 +27,8 @@ enum Command {
     /// Capture a program, then analyze its traces
     #[cfg(feature = "capture")]
     Run(capture::RunArgs),
+    /// List the calls of a trace
+    Dump(dump::Args),
     /// Turn a binary trace into text, or text into binary
     Convert(convert::Args),
     /// List the rules, and whether each is checked
@@ -38,6 +42,7 @@ fn main() -> ExitCode {
         Command::Analyze(args) => analyze::run(&args),
         #[cfg(feature = "capture")]
         Command::Run(args) => capture::run(&args),
+        Command::Dump(args) => dump::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Rules(args) => rules::run(&args),
     };

@@ -1,5 +1,8 @@
 //! The forms in which a verdict is written.
 
+mod human;
+mod story;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -56,7 +59,8 @@ pub fn write(out: &mut impl Write, format: Format, reports: &[TraceReport]) -> i
         traces: &'a [TraceReport],
     }
     match format {
-        Format::Human | Format::Json => {
+        Format::Human => human::write(out, reports),
+        Format::Json => {
             serde_json::to_writer_pretty(&mut *out, &Document { version: 1, traces: reports })?;
             writeln!(out)
         }
