@@ -115,7 +115,9 @@ fn is_wanted(args: &Args, handles: Option<&FxHashSet<u64>>, record: Record, fram
         }
         is_named
     };
-    args.frame.as_ref().is_none_or(|frames| frames.contains(&frame)) && (args.call.is_empty() || args.call.iter().any(is_call)) && handles.is_none_or(names_object)
+    args.frame.as_ref().is_none_or(|frames| frames.contains(&frame))
+        && (args.call.is_empty() || args.call.iter().any(is_call))
+        && handles.is_none_or(names_object)
 }
 
 fn list(out: &mut impl Write, args: &Args, handles: Option<&FxHashSet<u64>>) -> Result<(), Failure> {
@@ -141,7 +143,8 @@ fn list(out: &mut impl Write, args: &Args, handles: Option<&FxHashSet<u64>>) -> 
 fn write_line(out: &mut impl Write, record: Record, names: &Names) -> io::Result<()> {
     let head = record.head;
     write!(out, "{:>7} t{} {}", record.number, head.thread, Line::new(record, names, "", LINE_WIDTH).text)?;
-    let remarks = [(head.probe, "probe"), (head.blocked, "blocked"), (head.unread, "arguments unread"), (head.unreturned, "never returned")];
+    let remarks =
+        [(head.probe, "probe"), (head.blocked, "blocked"), (head.unread, "arguments unread"), (head.unreturned, "never returned")];
     remarks.iter().filter(|(applies, _)| *applies).try_for_each(|(_, remark)| write!(out, "  [{remark}]"))?;
     writeln!(out)
 }

@@ -18,7 +18,9 @@ fn own_handles(id: StructId, node: Node, found: &mut impl FnMut(u64)) {
         let slot = if id.is(UNION) { 1 } else { index };
         let (first, len) = if field.is_scalar() { (node.skip(slot), 1) } else { node.target(slot) };
         match (field.ty, field.shape) {
-            (Type::Handle(_) | Type::AnyHandle, _) => (0..len).map(|index| first.word(index)).filter(|handle| *handle != 0).for_each(&mut *found),
+            (Type::Handle(_) | Type::AnyHandle, _) => {
+                (0..len).map(|index| first.word(index)).filter(|handle| *handle != 0).for_each(&mut *found)
+            }
             (Type::Struct(_), Shape::Pointers(_) | Shape::Arrays(_)) => {}
             (Type::Struct(inner), _) => (0..len).for_each(|index| each_handle(inner, first.skip(index * inner.words()), found)),
             _ => {}
@@ -38,9 +40,10 @@ impl Names {
     /// The handle that a record names, and the name.
     pub fn given_by(record: Record) -> Option<(u64, String)> {
         let (handle, name) = match record.command.params {
-            cmd::SetDebugUtilsObjectNameEXT::ID => {
-                cmd::SetDebugUtilsObjectNameEXT::read(record.args).name_info().get().map(|info| (info.object_handle(), info.object_name()))?
-            }
+            cmd::SetDebugUtilsObjectNameEXT::ID => cmd::SetDebugUtilsObjectNameEXT::read(record.args)
+                .name_info()
+                .get()
+                .map(|info| (info.object_handle(), info.object_name()))?,
             cmd::DebugMarkerSetObjectNameEXT::ID => {
                 cmd::DebugMarkerSetObjectNameEXT::read(record.args).name_info().get().map(|info| (info.object(), info.object_name()))?
             }

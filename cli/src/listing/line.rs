@@ -148,9 +148,10 @@ impl Printer<'_> {
         };
         self.put("[");
         let wanted = if self.depth > level.max(1) || matches!(ty, Type::Handle(_)) { MAX_ELEMENTS } else { 0 };
-        let focused = self.member.strip_prefix(&self.path).and_then(|rest| rest.strip_prefix('[')?.split_once(']')?.0.parse::<usize>().ok());
+        let focused =
+            self.member.strip_prefix(&self.path).and_then(|rest| rest.strip_prefix('[')?.split_once(']')?.0.parse::<usize>().ok());
         let mut next = 0;
-        for index in (0..len.min(wanted)).chain(focused.filter(|index| (wanted..len).contains(index))) {
+        for index in (0..len.min(wanted)).chain(focused.filter(|index: &usize| (wanted..len).contains(index))) {
             let separator = [["", "…, "], [", ", ", …, "]][usize::from(next > 0)][usize::from(index > next)];
             self.step(format_args!("[{index}]"), separator, true, |printer| match inner {
                 Some(shape) => printer.pointer(ty, shape, first.skip(index), level),
@@ -181,7 +182,7 @@ impl Printer<'_> {
             Type::I16 => self.put(word as i16),
             Type::I32 => self.put(word as i32),
             Type::I64 => self.put(word as i64),
-            Type::U32 if word == u32::MAX.into() => self.put("~0"),
+            Type::U32 if word == u64::from(u32::MAX) => self.put("~0"),
             Type::U64 if word == u64::MAX => self.put("~0"),
             _ => self.put(word),
         }

@@ -37,9 +37,10 @@ pub fn write(out: &mut impl Write, reports: &[TraceReport]) -> io::Result<()> {
 
 /// Reads the trace again, up to the last call that is shown. What cannot be read again, as from a pipe, stays `None`.
 fn fetch_lines(report: &TraceReport, width: usize) -> Lines<'_> {
-    let of_findings = report.findings.iter().flat_map(|finding| {
-        finding.related.iter().map(|related| (related.call, "")).chain([(finding.call, finding.member.as_str())])
-    });
+    let of_findings = report
+        .findings
+        .iter()
+        .flat_map(|finding| finding.related.iter().map(|related| (related.call, "")).chain([(finding.call, finding.member.as_str())]));
     let mut lines: Lines = of_findings.chain(report.unreturned.iter().map(|call| (call.call, ""))).map(|key| (key, None)).collect();
     if !lines.is_empty() && report.file.is_file() {
         let (mut names, mut wanted) = (Names::default(), lines.iter_mut().peekable());
