@@ -47,11 +47,17 @@ pub struct Recording {
     begin: Kept,
     pub ended: Once<()>,
     summary: OnceLock<Summary>,
+    /// Only for the queues, which set it.
+    pub first_submit: OnceLock<u64>,
 }
 
 impl Recording {
     pub fn begin_info(&self) -> vk::CommandBufferBeginInfo<'_> {
         self.begin.view()
+    }
+
+    pub fn is(&self, usage: vk::CommandBufferUsageFlags) -> bool {
+        self.begin_info().flags().contains(usage)
     }
 
     /// There once the recording has ended. Only for recorded commands and for the queues: the parallel stage does not
@@ -76,7 +82,7 @@ track! {
     BeginCommandBuffer => |cx, call| {
         let Some(buffer) = cx.get(call.command_buffer()).filter(|_| !cx.failed()) else { return };
         let begin = call.begin_info().get().map(Kept::of).unwrap_or_default();
-        buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), summary: OnceLock::new() })));
+        buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), summary: OnceLock::new(), first_submit: OnceLock::new() })));
     },
     EndCommandBuffer => |cx, call| {
         if let Some(recording) = cx.get(call.command_buffer()).and_then(|buffer| buffer.recording.get(cx)) {

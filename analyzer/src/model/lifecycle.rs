@@ -171,6 +171,7 @@ impl Changes {
         self.emptied.into_iter().for_each(|pool| world.destroy_children(pool, call));
         self.untracked.into_iter().for_each(|ty| _ = world.untracked.entry(ty).or_insert(call));
         world.objects_made += self.made.len() as u64;
+        world.births.extend(self.made.iter().cloned());
         self.made
     }
 }

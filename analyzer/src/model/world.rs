@@ -40,6 +40,10 @@ pub struct World {
     children: FxHashMap<ObjectId, FxHashMap<ObjectId, AnyObject>>,
     /// Handles destroyed in this window.
     dying: FxHashSet<Key>,
+    /// The objects destroyed in this window, each after its call, in order.
+    pub deaths: Vec<(u64, ObjectId)>,
+    /// The objects made in this window, in order.
+    pub(super) births: Vec<AnyObject>,
     graves: FxHashMap<Key, SmallVec<[Grave; 1]>>,
     grave_order: VecDeque<(u64, Key)>,
     /// Types of which some object was made without the trace saying its handle, and the first such call.
@@ -61,6 +65,15 @@ impl World {
         born.take_while(move |holder| std::mem::replace(&mut older_may_live, holder.shadows))
             .map(|holder| &holder.object)
             .filter(move |object| object.meta().last_call() >= call)
+    }
+
+    /// The object that the current call made with this handle, even if the call has not returned in this window.
+    pub fn made_by(&self, cx: &Context, ty: HandleId, handle: u64) -> Option<&AnyObject> {
+        let of_call = &self.births[self.births.partition_point(|object| object.meta().created < cx.call)..];
+        of_call
+            .iter()
+            .take_while(|object| object.meta().created == cx.call)
+            .find(|object| (object.meta().ty, object.meta().handle) == (ty, handle))
     }
 
     /// Every object alive at a call, in no order.
@@ -106,13 +119,16 @@ impl World {
         }
         let key = (meta.handle, meta.ty);
         self.dying.insert(key);
+        self.deaths.push((call, meta.id));
         self.graves.entry(key).or_default().push(Grave { name: meta.name.latest(), destroyed: call });
         self.grave_order.push_back((call, key));
         self.destroy_children(meta.id, call);
     }
 
     pub(super) fn destroy_children(&mut self, parent: ObjectId, call: u64) {
-        for child in self.children.remove(&parent).into_iter().flat_map(|children| children.into_values()) {
+        let mut children: Vec<_> = self.children.remove(&parent).into_iter().flat_map(|children| children.into_values()).collect();
+        children.sort_by_key(|child| child.meta().id);
+        for child in children {
             self.destroy(&child, call);
         }
     }
@@ -120,6 +136,8 @@ impl World {
     /// Forgets what no call from `first` on can ask about.
     pub fn start_window(&mut self, first: u64) {
         self.window_start = first;
+        self.deaths.clear();
+        self.births.clear();
         for key in self.dying.drain() {
             if let Some(holders) = self.holders.get_mut(&key) {
                 holders.retain(|holder| holder.object.meta().last_call() == Meta::ALIVE);

@@ -8,4 +8,5 @@ mod buffer;
 mod device;
 mod memory;
 
+mod queue;
 mod sharing;

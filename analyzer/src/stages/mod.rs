@@ -61,7 +61,7 @@ impl Analysis {
         self.world.start_window(batch.first);
         let mut work = self.timeline.walk(&mut self.world, batch);
         let in_parallel = parallel::check(&self.world, batch, &mut work);
-        let on_queues = queues::play(&self.world, batch, &work.calls, &mut self.queues);
+        let on_queues = queues::play(&self.world, batch, &work.on_queues, &mut self.queues);
         self.timeline.carry_over(work.recordings);
         self.findings = std::mem::take(&mut self.findings).merge(in_parallel).merge(on_queues);
     }

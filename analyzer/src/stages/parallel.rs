@@ -52,7 +52,11 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
     let sink = Sink::default();
     let mut named = Vec::new();
     let rec = &mut *work.recorder;
+    let mut deaths = world.deaths[world.deaths.partition_point(|(call, _)| *call < rec.recording.began)..].iter().peekable();
     for record in work.calls.iter().filter_map(|index| batch.call(*index as usize)) {
+        while let Some((call, object)) = deaths.next_if(|(call, _)| *call < record.number) {
+            rec.loses(*object, *call);
+        }
         let cx = Check::new(Context::on(world, record, Some(&work.receiver)), &sink);
         let is_end = !record.command.is_recorded;
         if !is_end {
@@ -64,6 +68,8 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
             }
         }
         if !record.head.blocked {
+            // It has been reported, and the submit will say it again.
+            rec.invalidation = None;
             named.drain(..).for_each(|object| rec.uses(&cx, object));
             for handler in hooks::of(record.command.params) {
                 if let Handler::Record(apply) = handler {
@@ -76,6 +82,9 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
         }
         named.clear();
         sink.end_call(&rec.labels);
+    }
+    if !work.is_over {
+        deaths.for_each(|(call, object)| rec.loses(*object, *call));
     }
     sink.into_findings()
 }

@@ -10,6 +10,7 @@ use crate::prelude::*;
 pub fn play(world: &World, batch: &Batch, calls: &[u32], queues: &mut Queues) -> Findings {
     let sink = Sink::default();
     for record in calls.iter().filter_map(|index| batch.call(*index as usize)) {
+        queues.catch_up(record.number);
         let cx = Check::new(Context::new(world, record), &sink);
         if !cx.has_receiver() {
             continue;

@@ -17,13 +17,15 @@ pub struct RecordingWork {
     /// Above that of every recording of the window that it executes.
     pub wave: u32,
     /// Its `vkEndCommandBuffer` has come.
-    is_over: bool,
+    pub is_over: bool,
 }
 
 #[derive(Default)]
 pub struct Work {
     /// The calls that are part of no recording, and each `vkEndCommandBuffer`.
     pub calls: Vec<u32>,
+    /// The same, and each `vkCmdExecuteCommands`, whose secondaries may be pending.
+    pub on_queues: Vec<u32>,
     pub recordings: Vec<RecordingWork>,
     /// Places in `recordings`, by the number of the call that began each.
     by_begin: FxHashMap<u64, usize>,
@@ -65,6 +67,9 @@ impl Timeline {
                     *current.insert(current.filter(|(last, _)| *last == handle).unwrap_or_else(|| (handle, work.place_of(world, record))));
                 if let Some(place) = place {
                     work.record(world, record, index, place);
+                    if record.command.params == cmd::CmdExecuteCommands::ID {
+                        work.on_queues.push(index as u32);
+                    }
                     if is_recorded {
                         continue;
                     }
@@ -72,6 +77,7 @@ impl Timeline {
             }
             if is_checked {
                 work.calls.push(index as u32);
+                work.on_queues.push(index as u32);
             }
             if !is_recorded && !record.head.blocked {
                 self.take_effect(world, record, &mut work);

@@ -48,8 +48,36 @@ impl From<&Origin> for Origin {
     }
 }
 
+/// How a recording's labels pair up. A primary may end labels that an earlier one began.
+#[derive(Default)]
+pub struct LabelBalance {
+    /// Debug utils labels begun, less those ended.
+    pub change: i64,
+    /// The lowest that the change has been, and the command that took it there.
+    pub deepest: Option<(i64, u64)>,
+    /// The same as `change`, for the older debug markers.
+    pub markers: i64,
+}
+
 record! {
-    CmdBeginDebugUtilsLabelEXT => |_, rec, call| rec.labels.open(call.label_info().get().map(|label| label.label_name())),
-    CmdDebugMarkerBeginEXT => |_, rec, call| rec.labels.open(call.marker_info().get().map(|marker| marker.marker_name())),
-    CmdEndDebugUtilsLabelEXT | CmdDebugMarkerEndEXT => |_, rec, _| rec.labels.close(),
+    CmdBeginDebugUtilsLabelEXT => |_, rec, call| {
+        rec.labels.open(call.label_info().get().map(|label| label.label_name()));
+        rec.summary.label_balance.change += 1;
+    },
+    CmdEndDebugUtilsLabelEXT => |cx, rec, _| {
+        rec.labels.close();
+        let balance = &mut rec.summary.label_balance;
+        balance.change -= 1;
+        if balance.change < balance.deepest.map_or(0, |(depth, _)| depth) {
+            balance.deepest = Some((balance.change, cx.call));
+        }
+    },
+    CmdDebugMarkerBeginEXT => |_, rec, call| {
+        rec.labels.open(call.marker_info().get().map(|marker| marker.marker_name()));
+        rec.summary.label_balance.markers += 1;
+    },
+    CmdDebugMarkerEndEXT => |_, rec, _| {
+        rec.labels.close();
+        rec.summary.label_balance.markers -= 1;
+    },
 }

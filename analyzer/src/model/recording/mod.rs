@@ -2,9 +2,11 @@
 
 mod labels;
 mod scope;
+mod uses;
 
 pub use labels::*;
 pub use scope::*;
+pub use uses::*;
 
 use crate::prelude::*;
 
@@ -15,6 +17,10 @@ pub struct Recorder {
     pub labels: Labels,
     pub scope: Scope,
     pub summary: Summary,
+    /// The recordings in the summary's `secondaries`, by the call that began each.
+    pub executed: FxHashSet<u64>,
+    /// Set once something that it uses is destroyed before its end.
+    pub invalidation: Option<Invalidation>,
 }
 
 /// What the queues, and a primary that executes it, need to know of a recording.
@@ -22,27 +28,29 @@ pub struct Recorder {
 pub struct Summary {
     /// The objects that its commands name, each with its first use.
     pub uses: FxHashMap<ObjectId, (AnyObject, Origin)>,
+    /// Those of them that are shared among a list of queue families.
+    pub concurrent: Vec<ObjectId>,
+    pub secondaries: Vec<Executed>,
+    pub label_balance: LabelBalance,
 }
 
 impl Recorder {
     pub fn begin(buffer: Ref<CommandBuffer>, recording: Arc<Recording>) -> Recorder {
         let scope = Scope::at_begin(&buffer, &recording);
-        Recorder { buffer, recording, labels: Labels::default(), scope, summary: Summary::default() }
+        Recorder {
+            buffer,
+            recording,
+            labels: Labels::default(),
+            scope,
+            summary: Summary::default(),
+            executed: FxHashSet::default(),
+            invalidation: None,
+        }
     }
 
     /// The current command, for a later finding to point at.
     #[inline]
     pub fn origin(&self, cx: &Context) -> Origin {
         Origin { call: cx.call, labels: self.labels.clone() }
-    }
-
-    /// Notes that the recording needs an object until it has run.
-    #[inline]
-    pub fn uses(&mut self, cx: &Context, object: &AnyObject) {
-        let meta = object.meta();
-        // These are consumed while the command is recorded.
-        if meta.ty != vk::PipelineLayout::TYPE && meta.ty != vk::DescriptorUpdateTemplate::TYPE {
-            self.summary.uses.entry(meta.id).or_insert_with(|| (object.clone(), Origin { call: cx.call, labels: self.labels.clone() }));
-        }
     }
 }

@@ -102,6 +102,9 @@ fn not_recording(cx: &Check, buffer: &Ref<CommandBuffer>) {
 #[inline]
 fn fits_scope(cx: &Check, rec: &Recorder) {
     let command = cx.record.command.info();
+    if let Some(invalidation) = &rec.invalidation {
+        report(cx, "commandBuffer-recording", format_args!("{}", cx.explain(&rec.buffer, invalidation))).invalidated_by(invalidation);
+    }
     in_scope(cx, "renderpass", "render pass", command.render_pass, rec.scope.render_pass);
     in_scope(cx, "videocoding", "video coding scope", command.video_coding, rec.scope.video_coding);
     if let Some(suspended) = rec.scope.suspended.filter(|_| command.is(NOT_WHILE_SUSPENDED) && !resumes(cx)) {

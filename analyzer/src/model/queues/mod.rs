@@ -1,0 +1,124 @@
+//! The state of the last, serial stage: what has been submitted, and what the program knows to be finished.
+//!
+//! Work counts as finished only once the program could know that it is. Where a trace cannot show what the program
+//! knows, as with a semaphore that another process shares, it counts as finished at once.
+
+mod batches;
+mod completion;
+mod signals;
+mod submit;
+
+pub use batches::*;
+pub use signals::*;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use smallvec::SmallVec;
+
+use crate::prelude::*;
+use completion::Observation;
+
+/// A batch on a queue, and with it all earlier batches of that queue.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Point {
+    pub queue: ObjectId,
+    pub serial: u64,
+}
+
+pub type Points = SmallVec<[Point; 2]>;
+
+/// A batch that is not known to be finished.
+struct Pending {
+    serial: u64,
+    /// By the call that began each.
+    recordings: Vec<u64>,
+    /// What had finished before it could.
+    after: Points,
+    /// Timeline values that it waits for or signals.
+    reaches: Vec<(ObjectId, u64)>,
+    fence: Option<ObjectId>,
+}
+
+#[derive(Default)]
+pub struct QueueState {
+    device: Option<ObjectId>,
+    submitted: u64,
+    finished: u64,
+    pending: VecDeque<Pending>,
+    /// Waits for timeline values that nothing had been submitted to signal: the batch, the semaphore, the value.
+    stalls: Vec<(u64, ObjectId, u64)>,
+    /// Debug labels open on the queue itself, and in the command buffers submitted to it.
+    pub label_depth: u64,
+    pub recorded_label_depth: i64,
+}
+
+/// A recording that has been submitted and is not known to be finished.
+pub struct InFlight {
+    pub buffer: Ref<CommandBuffer>,
+    pub recording: Arc<Recording>,
+    /// Its latest submission.
+    pub submit: u64,
+    pub point: Point,
+    pub fence: Option<Ref<Fence>>,
+    submissions: u64,
+}
+
+#[derive(Default)]
+pub struct Queues {
+    queues: BTreeMap<ObjectId, QueueState>,
+    /// By the call that began each recording.
+    in_flight: BTreeMap<u64, InFlight>,
+    fences: FxHashMap<ObjectId, FenceState>,
+    semaphores: FxHashMap<ObjectId, SemaphoreState>,
+    /// What calls that have not returned yet will have seen, by the last record before they return.
+    observations: BTreeMap<(u64, u64), Vec<Observation>>,
+}
+
+impl Queues {
+    pub fn state(&self, queue: ObjectId) -> Option<&QueueState> {
+        self.queues.get(&queue)
+    }
+
+    pub fn is_pending(&self, point: Point) -> bool {
+        self.queues.get(&point.queue).is_some_and(|queue| queue.finished < point.serial)
+    }
+
+    /// Oldest recording first.
+    pub fn in_flight(&self) -> impl Iterator<Item = &InFlight> {
+        self.in_flight.values()
+    }
+
+    /// The submission that keeps a command buffer in the pending state.
+    pub fn pending(&self, cx: &Context, buffer: &CommandBuffer) -> Option<&InFlight> {
+        self.in_flight_recording(&*buffer.recording.get(cx)?)
+    }
+
+    pub fn in_flight_recording(&self, recording: &Recording) -> Option<&InFlight> {
+        self.in_flight.get(&recording.began)
+    }
+
+    /// A pending recording that needs the object, and the command that made it do so.
+    pub fn user_of<'q>(&'q self, cx: &Context, object: ObjectId) -> Option<(&'q InFlight, &'q Origin)> {
+        self.in_flight().find_map(|flight| Some((flight, &flight.recording.summary(cx)?.uses.get(&object)?.1)))
+    }
+
+    /// A timeline wait at or before this point that nothing submitted can end: the semaphore and the value.
+    pub fn stall_before(&self, point: Point) -> Option<(ObjectId, u64)> {
+        let stalls = self.queues.get(&point.queue)?.stalls.iter().filter(|(serial, ..)| *serial <= point.serial);
+        stalls.map(|(_, semaphore, value)| (*semaphore, *value)).find(|(semaphore, value)| !self.will_reach(*semaphore, *value))
+    }
+
+    fn will_reach(&self, semaphore: ObjectId, value: u64) -> bool {
+        self.semaphores.get(&semaphore).is_none_or(|state| state.is_shared() || state.highest_value() >= value)
+    }
+}
+
+play! {
+    QueueBeginDebugUtilsLabelEXT => |cx, queues, call| {
+        cx.get(call.queue()).into_iter().for_each(|queue| queues.queues.entry(queue.meta.id).or_default().label_depth += 1);
+    },
+    QueueEndDebugUtilsLabelEXT => |cx, queues, call| {
+        let Some(state) = cx.get(call.queue()).and_then(|queue| queues.queues.get_mut(&queue.meta.id)) else { return };
+        state.label_depth = state.label_depth.saturating_sub(1);
+    },
+}

@@ -1,0 +1,103 @@
+//! The objects and the secondaries that a recording needs until it has run.
+
+use crate::prelude::*;
+
+/// A secondary that a recording executes, directly or by way of another.
+#[derive(Clone)]
+pub struct Executed {
+    pub buffer: Ref<CommandBuffer>,
+    pub recording: Arc<Recording>,
+    pub origin: Origin,
+}
+
+/// Why a recording can no longer be used.
+pub struct Invalidation {
+    pub object: AnyObject,
+    /// The command that needs the object.
+    pub origin: Origin,
+    /// The call that destroyed it or, for a secondary, began it anew, if there is one.
+    pub cause: Option<u64>,
+    pub is_destroyed: bool,
+}
+
+/// The queue families of a buffer or an image with concurrent sharing.
+pub fn concurrent_families(object: &AnyObject) -> Option<List<'_, u32>> {
+    let (mode, families) = match object {
+        AnyObject::Buffer(buffer) => (buffer.info().sharing_mode(), buffer.info().queue_family_indices()),
+        _ => return None,
+    };
+    (mode == vk::SharingMode::CONCURRENT && families.is_known()).then_some(families)
+}
+
+impl Recorder {
+    /// Notes that the recording needs an object, and with it all that the object refers to.
+    #[inline]
+    pub fn uses(&mut self, cx: &Context, object: &AnyObject) {
+        let meta = object.meta();
+        // These are consumed while the command is recorded.
+        let is_consumed = meta.ty == vk::PipelineLayout::TYPE || meta.ty == vk::DescriptorUpdateTemplate::TYPE;
+        if !is_consumed && !self.summary.uses.contains_key(&meta.id) {
+            self.first_use(cx, object);
+        }
+    }
+
+    fn first_use(&mut self, cx: &Context, object: &AnyObject) {
+        // Using what is already destroyed is a mistake of this command, and no reason to doubt the whole recording.
+        if object.meta().destroyed(cx).is_some() {
+            return;
+        }
+        self.summary.uses.insert(object.meta().id, (object.clone(), self.origin(cx)));
+        self.summary.concurrent.extend(concurrent_families(object).map(|_| object.meta().id));
+        let mut referred: smallvec::SmallVec<[AnyObject; 2]> = smallvec::SmallVec::new();
+        match object {
+            AnyObject::Buffer(buffer) => {
+                referred.extend(buffer.binding.get(cx).and_then(|binding| binding.memory.as_ref()).map(Into::into))
+            }
+            AnyObject::BufferView(view) => referred.extend(view.buffer.as_ref().map(Into::into)),
+            AnyObject::DescriptorSet(set) => referred.extend(set.pool.as_ref().map(Into::into)),
+            _ => {}
+        }
+        referred.iter().for_each(|object| self.uses(cx, object));
+    }
+
+    /// Takes note of an object that was destroyed while the recording was open.
+    pub fn loses(&mut self, object: ObjectId, call: u64) {
+        if let (None, Some((object, origin))) = (&self.invalidation, self.summary.uses.get(&object)) {
+            self.invalidation =
+                Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), is_destroyed: true });
+        }
+    }
+}
+
+impl Summary {
+    /// The first thing that the recording, or a secondary of it, needs and no longer has.
+    pub fn invalidation(&self, cx: &Context) -> Option<Invalidation> {
+        let summaries = [self].into_iter().chain(self.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
+        let destroyed = summaries
+            .flat_map(|summary| summary.uses.values())
+            .filter_map(|(object, origin)| Some((object.meta().destroyed(cx)?, object, origin)));
+        if let Some((call, object, origin)) = destroyed.min_by_key(|(call, object, origin)| (*call, origin.call, object.meta().id)) {
+            return Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), is_destroyed: true });
+        }
+        self.secondaries.iter().find_map(|executed| {
+            let current = executed.buffer.recording.get(cx).map(|current| current.began);
+            let (object, origin) = ((&executed.buffer).into(), executed.origin.clone());
+            (current != Some(executed.recording.began)).then_some(Invalidation { object, origin, cause: current, is_destroyed: false })
+        })
+    }
+}
+
+record! {
+    CmdExecuteCommands => |cx, rec, call| {
+        for buffer in call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)) {
+            let Some(recording) = buffer.recording.get(cx) else { continue };
+            let Some(summary) = recording.summary(cx) else { continue };
+            let executed = Executed { buffer: buffer.clone(), recording: recording.clone(), origin: rec.origin(cx) };
+            for executed in [&executed].into_iter().chain(&summary.secondaries) {
+                if rec.executed.insert(executed.recording.began) {
+                    rec.summary.secondaries.push(executed.clone());
+                }
+            }
+        }
+    },
+}

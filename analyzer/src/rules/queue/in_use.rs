@@ -1,0 +1,83 @@
+//! Destroying, freeing or resetting what the device may still need.
+
+use crate::check::Reported;
+use crate::prelude::*;
+
+queue_checks! {
+    DestroyBuffer | DestroyBufferView | DestroyImage | DestroyImageView | DestroySampler | FreeMemory | DestroyEvent | DestroyQueryPool
+    | DestroyRenderPass | DestroyFramebuffer | DestroyPipeline | DestroyDescriptorPool | FreeDescriptorSets | DestroySwapchainKHR
+    | DestroyShaderEXT | DestroyAccelerationStructureKHR => |cx, queues, call| {
+        destroyed_objects(cx).into_iter().for_each(|object| not_in_use(cx, queues, call, object, "destroyed"));
+    },
+    ResetDescriptorPool => |cx, queues, call| {
+        cx.get(call.descriptor_pool()).into_iter().for_each(|pool| not_in_use(cx, queues, call, &pool.into(), "reset"));
+    },
+    BeginCommandBuffer | ResetCommandBuffer => |cx, queues, call| not_pending(cx, queues, call, cx.get(call.command_buffer()), "reused"),
+    FreeCommandBuffers => |cx, queues, call| call.command_buffers().iter().for_each(|buffer| not_pending(cx, queues, call, cx.get(buffer), "freed")),
+    ResetCommandPool | DestroyCommandPool => |cx, queues, call| {
+        let pool = cx.get(call.command_pool());
+        let is_held = |flight: &&InFlight| flight.buffer.pool.as_ref() == pool && queues.pending(cx, &flight.buffer).is_some();
+        let flight = queues.in_flight().filter(|flight| pool.is_some() && flight.buffer.meta.destroyed(cx).is_none()).find(is_held);
+        not_pending(cx, queues, call, flight.map(|flight| &flight.buffer), "given up with its pool");
+    },
+    DestroySemaphore => |cx, queues, call| {
+        let Some((_, submit, _)) = cx.get(call.semaphore()).and_then(|semaphore| queues.pending_use(semaphore)) else { return };
+        report!(cx, call, semaphore_05149, "{} is destroyed while the GPU may still be using it", cx.name(call.semaphore()))
+            .see(submit, UNAWAITED)
+            .help("wait for that submission's fence, or for the queue to be idle, first");
+    },
+}
+
+const UNAWAITED: &str = "nothing waits for this submission";
+
+impl Reported<'_> {
+    /// Points at the submission, and says how to wait for it.
+    pub fn still_running(self, cx: &Check, flight: &InFlight) {
+        match flight.fence.as_ref().filter(|fence| fence.meta.destroyed(cx).is_none()) {
+            Some(fence) => self.help(format_args!("wait for {} first", cx.name(fence))),
+            None => self.help("submit with a fence and wait for it first, or call vkQueueWaitIdle"),
+        }
+        .see(flight.submit, UNAWAITED);
+    }
+}
+
+fn not_in_use<'a>(cx: &Check, queues: &Queues, call: impl View<'a>, object: &AnyObject, verb: &str) {
+    let Some((flight, origin)) = queues.user_of(cx, object.meta().id) else { return };
+    report!(
+        cx,
+        call,
+        buffer_00922
+            | bufferView_00936
+            | image_01000
+            | imageView_01026
+            | sampler_01082
+            | memory_00677
+            | event_01145
+            | queryPool_00793
+            | renderPass_00873
+            | framebuffer_00892
+            | pipeline_00765
+            | descriptorPool_00303
+            | pDescriptorSets_00309
+            | descriptorPool_00313
+            | swapchain_01282
+            | shader_08482
+            | accelerationStructure_02442,
+        "{} is {verb} while the GPU may still be using it",
+        cx.name(object)
+    )
+    .see(origin, "used here")
+    .still_running(cx, flight);
+}
+
+fn not_pending<'a>(cx: &Check, queues: &Queues, call: impl View<'a>, buffer: Option<&Ref<CommandBuffer>>, verb: &str) {
+    let Some(flight) = buffer.and_then(|buffer| queues.pending(cx, buffer)) else { return };
+    report!(
+        cx,
+        call,
+        commandBuffer_00049 | commandBuffer_00045 | pCommandBuffers_00047 | commandPool_00040 | commandPool_00041,
+        "{} is {verb} while the GPU may still be running it",
+        cx.name(&flight.buffer)
+    )
+    .still_running(cx, flight);
+}

@@ -1,0 +1,173 @@
+//! Beginning, ending, resetting, freeing and executing command buffers.
+
+use vk::CommandBufferUsageFlags as Usage;
+
+use crate::check::Reported;
+use crate::prelude::*;
+
+named_check!(DOWNGRADE, "lint::simultaneous-use-downgrade", Warning, "a primary for simultaneous use executes a secondary that is not");
+
+checks! {
+    BeginCommandBuffer => begin,
+    ResetCommandBuffer => |cx, call| {
+        let Some(pool) = fixed_pool(cx.get(call.command_buffer())) else { return };
+        report!(cx, call, commandBuffer_00046, "{} is reset alone, which its pool does not allow", cx.name(call.command_buffer())).not_resettable(pool);
+    },
+    EndCommandBuffer => |cx, call| {
+        let Some(buffer) = cx.get(call.command_buffer()) else { return };
+        let is_recording = buffer.recording.get(cx).is_some_and(|recording| recording.ended.get(cx).is_none());
+        require!(cx, call, commandBuffer_00059, is_recording, "{} is ended, but is not recording", cx.name(buffer));
+    },
+    FreeCommandBuffers => |cx, call| {
+        let is_dead = |buffer: &vk::CommandBuffer| !buffer.is_null() && cx.world.living(vk::CommandBuffer::TYPE, buffer.0, cx.call).next().is_none();
+        require!(cx, call, pCommandBuffers_00048, call.command_buffer_count() == 0 || !call.command_buffers().is_invalid(), "pCommandBuffers points to no array");
+        for buffer in call.command_buffers().iter().filter(is_dead).filter(|_| cx.world.tracks(vk::CommandBuffer::TYPE, cx.call)) {
+            report!(cx, call, pCommandBuffers_00048, "{} is not allocated, or was already freed", cx.name(buffer));
+        }
+    },
+}
+
+command_checks! {
+    EndCommandBuffer => end,
+    CmdExecuteCommands => execute,
+    CmdEndDebugUtilsLabelEXT => |cx, rec, call| {
+        require!(cx, call, commandBuffer_01913, !rec.buffer.is_secondary || rec.summary.label_balance.change > 0, "this secondary has no open label to end");
+    },
+    CmdDebugMarkerEndEXT => |cx, rec, call| {
+        require!(cx, call, commandBuffer_01240, !rec.buffer.is_secondary || rec.summary.label_balance.markers > 0, "this secondary has no open marker to end");
+    },
+}
+
+queue_checks! {
+    QueueEndDebugUtilsLabelEXT => |cx, queues, call| {
+        let depth = cx.get(call.queue()).and_then(|queue| queues.state(queue.meta.id)).map_or(0, |state| state.label_depth);
+        require!(cx, call, None_01911, depth > 0, "the queue has no open label to end");
+    },
+    CmdExecuteCommands => |cx, queues, call| {
+        for flight in call.command_buffers().iter().filter_map(|buffer| queues.pending(cx, cx.get(buffer)?)) {
+            if !flight.recording.is(Usage::SIMULTANEOUS_USE) {
+                let name = cx.name(&flight.buffer);
+                report!(cx, call, pCommandBuffers_00091, "{name} may still be running, and is not for simultaneous use").still_running(cx, flight);
+            }
+        }
+    },
+}
+
+impl Check<'_> {
+    pub fn explain(&self, buffer: &Ref<CommandBuffer>, invalidation: &Invalidation) -> String {
+        let fate = if invalidation.is_destroyed { "destroyed" } else { "reset or recorded anew" };
+        format!("{} is no longer valid: {}, which it uses, was {fate}", self.name(buffer), self.name(&invalidation.object))
+    }
+}
+
+impl Reported<'_> {
+    pub fn invalidated_by(self, invalidation: &Invalidation) {
+        self.see(&invalidation.origin, "used here")
+            .help("record the command buffer again, or keep what it uses until it is no longer submitted");
+        if let Some(cause) = invalidation.cause {
+            self.see(cause, if invalidation.is_destroyed { "destroyed here" } else { "begun again here" });
+        }
+    }
+
+    fn not_resettable(self, pool: &Ref<CommandPool>) {
+        self.see(pool.meta.created, "the pool is created here")
+            .help("reset the whole pool, or give it VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT");
+    }
+}
+
+/// The pool of a command buffer that cannot be reset by itself.
+fn fixed_pool(buffer: Option<&Ref<CommandBuffer>>) -> Option<&Ref<CommandPool>> {
+    buffer?.pool.as_ref().filter(|pool| !pool.flags.contains(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER))
+}
+
+fn begin(cx: &Check, call: cmd::BeginCommandBuffer) {
+    let Some(buffer) = cx.get(call.command_buffer()) else { return };
+    if let Some(pool) = fixed_pool(Some(buffer)).filter(|_| buffer.recording.get(cx).is_some()) {
+        report!(cx, call, commandBuffer_00050, "{} is begun again, which resets it, and its pool does not allow that", cx.name(buffer))
+            .not_resettable(pool);
+    }
+    let is_both = call.begin_info().get().is_some_and(|info| info.flags().contains(Usage::ONE_TIME_SUBMIT | Usage::SIMULTANEOUS_USE));
+    require!(
+        cx,
+        call,
+        commandBuffer_02840,
+        buffer.is_secondary || !is_both,
+        "a primary cannot be both for one submit and for simultaneous use"
+    )
+    .member("pBeginInfo.flags");
+}
+
+fn end(cx: &Check, rec: &Recorder, call: cmd::EndCommandBuffer) {
+    if let Some(invalidation) = &rec.invalidation {
+        report!(cx, call, commandBuffer_00059, "{}", cx.explain(&rec.buffer, invalidation)).invalidated_by(invalidation);
+    }
+    if let Some(began) = rec.scope.video_coding {
+        report!(cx, call, None_06991, "the recording ends inside a video coding scope").see(began, "it begins here");
+    }
+    let LabelBalance { change, markers, .. } = rec.summary.label_balance;
+    require!(
+        cx,
+        call,
+        commandBuffer_01815,
+        !rec.buffer.is_secondary || change <= 0,
+        "a secondary has to end its own labels, and {change} are open"
+    );
+    require!(
+        cx,
+        call,
+        commandBuffer_00062,
+        !rec.buffer.is_secondary || markers <= 0,
+        "a secondary has to end its own markers, and {markers} are open"
+    );
+}
+
+fn execute(cx: &Check, rec: &Recorder, call: cmd::CmdExecuteCommands) {
+    let mut listed = FxHashSet::default();
+    let pool_of =
+        |buffer: &CommandBuffer| buffer.pool.as_ref().map(|pool| (pool.family, pool.flags.contains(vk::CommandPoolCreateFlags::PROTECTED)));
+    for (index, buffer) in call.command_buffers().iter().enumerate().filter_map(|(index, buffer)| Some((index, cx.get(buffer)?))) {
+        let (name, member) = (cx.name(buffer), format_args!("pCommandBuffers[{index}]"));
+        require!(cx, call, pCommandBuffers_00088, buffer.is_secondary, "{name} is a primary, and can only be submitted").member(member);
+        if let Some(((ours, we_protect), (its, it_protects))) = pool_of(&rec.buffer).zip(pool_of(buffer)) {
+            require!(cx, call, pCommandBuffers_00094, ours == its, "{name} is for queue family {its}, but its primary for {ours}")
+                .member(member);
+            require!(cx, call, commandBuffer_01820, it_protects || !we_protect, "the primary is protected, but {name} is not")
+                .member(member);
+            require!(cx, call, commandBuffer_01821, we_protect || !it_protects, "{name} is protected, but the primary is not")
+                .member(member);
+        }
+        let recording = buffer.recording.get(cx);
+        let Some((recording, summary)) = recording.as_ref().and_then(|recording| Some((recording, recording.summary(cx)?))) else {
+            report!(cx, call, pCommandBuffers_00089, "{name} has no finished recording")
+                .member(member)
+                .help("call vkEndCommandBuffer on it first");
+            continue;
+        };
+        if let Some(invalidation) = summary.invalidation(cx) {
+            report!(cx, call, pCommandBuffers_00089, "{}", cx.explain(buffer, &invalidation)).member(member).invalidated_by(&invalidation);
+        }
+        if recording.is(Usage::SIMULTANEOUS_USE) {
+            continue;
+        }
+        require!(
+            cx,
+            call,
+            pCommandBuffers_00092,
+            !rec.executed.contains(&recording.began),
+            "{name} is executed a second time, and is not for simultaneous use"
+        )
+        .member(member);
+        require!(
+            cx,
+            call,
+            pCommandBuffers_00093,
+            listed.insert(recording.began),
+            "{name} is listed twice, and is not for simultaneous use"
+        )
+        .member(member);
+        if rec.recording.is(Usage::SIMULTANEOUS_USE) {
+            cx.flag(&DOWNGRADE, call, format_args!("{name} is not for simultaneous use, so neither is the primary that executes it"))
+                .member(member);
+        }
+    }
+}
