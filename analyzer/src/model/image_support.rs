@@ -36,6 +36,11 @@ impl ImageFeatures {
         self.present.contains(all)
     }
 
+    /// Whether the format is known to be of no use at all.
+    pub fn is_none(self) -> bool {
+        self.present.is_empty() && !self.known.is_empty()
+    }
+
     /// Whether it is known to have none of these.
     #[inline]
     pub fn lacks(self, any: Features) -> bool {
@@ -63,8 +68,8 @@ pub struct ImageLimits {
     pub mip_levels: u32,
     pub array_layers: u32,
     pub samples: vk::SampleCountFlags,
-    /// The features of the handle type that was asked about, and the types that go with it.
-    pub external: Option<(vk::ExternalMemoryFeatureFlags, vk::ExternalMemoryHandleTypeFlags)>,
+    /// For the handle type that was asked about.
+    pub external: Option<ExternalSupport>,
 }
 
 impl ImageQuery {
@@ -114,6 +119,30 @@ track! {
         let answer = cx.outputs(call).image_format_properties().get();
         learn(cx, query, answer.map(|answer| answer.image_format_properties()), answer.and_then(|answer| answer.chained()));
     },
+    GetPhysicalDeviceExternalImageFormatPropertiesNV => |cx, call| {
+        let (format, ty, tiling, usage, flags) = (call.format(), call.ty(), call.tiling(), call.usage(), call.flags());
+        let question = (ImageQuery { format, ty, tiling, usage, flags, ..ImageQuery::default() }, call.external_handle_type());
+        let Some((gpu, answer)) = cx.gpu.zip(cx.outputs(call).external_image_format_properties().get()).filter(|_| !cx.failed()) else { return };
+        gpu.image_handle_types_nv.learn(cx, question, answer.compatible_handle_types());
+    },
+    GetPhysicalDeviceSparseImageFormatProperties => |cx, call| {
+        learn_block(cx, call.ty(), (call.format(), call.samples()), cx.outputs(call).properties().get(0));
+    },
+    GetPhysicalDeviceSparseImageFormatProperties2 => |cx, call| {
+        let Some(info) = call.format_info().get() else { return };
+        learn_block(cx, info.ty(), (info.format(), info.samples()), cx.outputs(call).properties().get(0).map(|it| it.properties()));
+    },
+}
+
+fn learn_block(
+    cx: &Tracking,
+    ty: vk::ImageType,
+    kind: (vk::Format, vk::SampleCountFlags),
+    answer: Option<vk::SparseImageFormatProperties>,
+) {
+    if let Some((gpu, answer)) = cx.gpu.zip(answer).filter(|_| ty == vk::ImageType::TYPE_2D) {
+        gpu.sparse_blocks.learn(cx, kind, [answer.image_granularity().width(), answer.image_granularity().height()]);
+    }
 }
 
 fn learn(cx: &Tracking, query: ImageQuery, answer: Option<vk::ImageFormatProperties>, external: Option<vk::ExternalImageFormatProperties>) {
@@ -127,7 +156,7 @@ fn learn(cx: &Tracking, query: ImageQuery, answer: Option<vk::ImageFormatPropert
             mip_levels: answer.max_mip_levels(),
             array_layers: answer.max_array_layers(),
             samples: answer.sample_counts(),
-            external: external.map(|external| (external.external_memory_features(), external.compatible_handle_types())),
+            external: external.map(ExternalSupport::from),
         };
         gpu.image_formats.learn(cx, query, Some(limits));
     }

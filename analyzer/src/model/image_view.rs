@@ -28,6 +28,11 @@ pub fn resolve_swizzle(mapping: vk::ComponentMapping) -> [Swizzle; 4] {
     std::array::from_fn(|index| if given[index] == Swizzle::IDENTITY { IDENTITY_SWIZZLE[index] } else { given[index] })
 }
 
+/// The name of the format's component that a swizzle reads, unless it is a constant or the identity.
+pub fn selected_component(swizzle: Swizzle) -> Option<char> {
+    IDENTITY_SWIZZLE.into_iter().zip("RGBA".chars()).find_map(|(known, name)| (known == swizzle).then_some(name))
+}
+
 /// The usage that a view is given, if it does not take its image's.
 pub fn own_view_usage(info: vk::ImageViewCreateInfo) -> Option<vk::ImageUsageFlags> {
     let wide = info.chained().map(|wide: vk::ImageViewUsage2CreateInfoKHR| vk::ImageUsageFlags(wide.usage().0));

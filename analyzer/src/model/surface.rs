@@ -27,6 +27,13 @@ pub struct SurfaceFacts {
     pub asked: SurfaceQuestions,
 }
 
+impl SurfaceFacts {
+    /// False only if the surface is known not to offer this present mode.
+    pub fn may_offer(&self, mode: vk::PresentModeKHR) -> bool {
+        self.present_modes.as_ref().is_none_or(|modes| modes.contains(&mode))
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct ModeFacts {
     capabilities: Option<Kept>,

@@ -6,7 +6,10 @@ pub mod object;
 
 mod buffer;
 mod device;
+mod image;
 mod memory;
+mod sampler;
+mod wsi;
 
 mod queue;
 mod sharing;

@@ -81,6 +81,9 @@ impl<'a> Walk<'_, 'a> {
             self.report_field(slot, "parent", message)
         } else if vuid::is_implicit(slot.holder.owner.name, "commonparent") {
             self.report(slot.holder, "commonparent", "", message).member(slot)
+        } else if slot.holder.owner == vk::ImageViewCreateInfo::ID {
+            // An explicit rule covers the image of a view.
+            return;
         } else {
             cx.flag(&FOREIGN_OBJECT, At(slot.holder.node), message).member(slot)
         };

@@ -9,8 +9,8 @@ checks! {
     BindBufferMemory2 => |cx, call| {
         for info in call.bind_infos() {
             bind_buffer(cx, info, info.buffer(), info.memory(), info.memory_offset());
-            if let Some(group) = info.chained() {
-                device_indices(cx, group, info.memory());
+            if let Some(group) = info.chained::<vk::BindBufferMemoryDeviceGroupInfo>() {
+                device_indices(cx, group, group.device_index_count(), group.device_indices(), info.memory());
             }
         }
     },
@@ -191,19 +191,18 @@ fn addressable<'a>(cx: &Check, at: impl View<'a>, buffer: &Ref<Buffer>, memory: 
     );
 }
 
-fn device_indices(cx: &Check, group: vk::BindBufferMemoryDeviceGroupInfo, memory: vk::DeviceMemory) {
+pub fn device_indices<'a>(cx: &Check, group: impl View<'a>, count: u32, indices: List<u32>, memory: vk::DeviceMemory) {
     let Some(size) = cx.device.map(|device| device.group_size()) else { return };
-    let count = group.device_index_count();
     require!(
         cx,
         group,
-        deviceIndexCount_01606,
+        deviceIndexCount_01606 | deviceIndexCount_01634,
         count == 0 || count == size,
         "{count} device indices are given for a device made of {size}"
     );
-    for index in group.device_indices() {
-        require!(cx, group, pDeviceIndices_01607, index < size, "there is no device {index} in a group of {size}");
+    for index in indices {
+        require!(cx, group, pDeviceIndices_01607 | pDeviceIndices_01635, index < size, "there is no device {index} in a group of {size}");
         let is_missing = index < size.min(32) && cx.get(memory).is_some_and(|memory| memory.device_mask >> index & 1 == 0);
-        require!(cx, group, pNext_01605, !is_missing, "{} has no instance on device {index}", cx.name(memory));
+        require!(cx, group, pNext_01605 | pNext_01626, !is_missing, "{} has no instance on device {index}", cx.name(memory));
     }
 }

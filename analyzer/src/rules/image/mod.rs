@@ -1,0 +1,10 @@
+mod bind;
+mod create;
+mod external;
+pub mod formats;
+mod queries;
+pub mod range;
+mod special_uses;
+mod support;
+mod view;
+mod view_format;

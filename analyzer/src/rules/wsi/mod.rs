@@ -1,0 +1,4 @@
+mod display;
+mod present_options;
+mod surface;
+mod swapchain;
