@@ -10,7 +10,8 @@ use super::{Bench, GFXR, GOAL_COLUMNS, goal, table};
 /// Each shape of the benchmark program, with a tenth of its full size.
 const SHAPES: [(&str, &str, u32); 6] = [
     ("objects", "buffers made and destroyed", 10_000),
-    ("bindless", "descriptors in a set, bound for as many draws", 10_000),
+    // Debian 12's lavapipe crashes on a set of 100,000.
+    ("bindless", "descriptors in a set, bound for as many draws", 6_000),
     ("pipelines", "pipelines", 500),
     ("barriers", "barriers on an image with 256 layers and 7 levels", 10_000),
     ("resubmit", "submissions of one recording", 1_000),
