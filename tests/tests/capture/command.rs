@@ -22,8 +22,7 @@ fn run_reports_the_faulty_example() {
     let folder = Folder::new();
     let output = folder.vkcheck(&["run", "--", FAULTY]).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
-    for expected in ["terrain uploaded", "VUID-VkBufferViewCreateInfo-buffer-00932", "VUID-vkDestroyDevice-device-05137", "staging memory"]
-    {
+    for expected in ["terrain uploaded", "VUID-VkMappedMemoryRange-size-01390", "VUID-vkDestroyDevice-device-05137", "staging memory"] {
         assert!(said(&output).contains(expected), "no {expected} in\n{}", said(&output));
     }
 }

@@ -19,6 +19,7 @@ fn ends_in(folder: &Folder, command: &str) -> Trace {
     let trace = folder.trace();
     assert!(trace.last()["call"] == command && trace.last()["unreturned"] == true && !trace.is_complete(), "{}", trace.last());
     assert_eq!(folder.report()["unreturned"], serde_json::json!([{"call": trace.records.len(), "command": command}]));
+    assert!(said(&folder.vkcheck(&["analyze", "trace.bin"]).output().unwrap()).contains(&format!("never returned: {command}")));
     trace
 }
 
