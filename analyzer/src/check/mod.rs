@@ -207,6 +207,20 @@ impl Reported<'_> {
         })
     }
 
+    /// For a rule with an id for each of several members, such as `srcStageMask` and `dstStageMask`: takes that
+    /// member's id, and points at it.
+    #[inline]
+    pub fn of_member(self, member: &str) -> Self {
+        let choose = |finding: &mut Finding, _| {
+            let mut parts = finding.id.split('-');
+            let (owner, rule) = (parts.nth(1), parts.next_back().and_then(|number| Rule::numbered(number.parse().ok()?)));
+            if let Some(id) = rule.and_then(|rule| rule.ids().find(|id| Some(id.owner) == owner && id.member == member)) {
+                finding.id = id.to_string();
+            }
+        };
+        self.amend(choose).member(member)
+    }
+
     /// Points at this member of the struct, such as `extent.width` or `pBuffers[2]`, and not at the one in the id.
     #[inline]
     pub fn member(self, member: impl Display) -> Self {

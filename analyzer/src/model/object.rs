@@ -157,6 +157,7 @@ modelled_objects! {
     Image: Image,
     ImageView: ImageView,
     Fence: Fence,
+    Framebuffer: Framebuffer,
     Instance: Instance,
     Memory: DeviceMemory,
     PhysicalDevice: PhysicalDevice,

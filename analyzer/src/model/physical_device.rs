@@ -168,8 +168,6 @@ fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a
     let Some(gpu) = cx.gpu else { return };
     learn_core_limits(cx, all.properties());
     let version = ProviderSet::up_to(all.properties().api_version());
-    let is_blank =
-        |id: StructId, link: Node| id.fields.iter().enumerate().skip(2).all(|(index, field)| !field.is_scalar() || link.word(index) == 0);
     let is_core = |id: StructId| id.providers.iter().any(|provider| version.contains(*provider));
     let known = all.node().chain().filter_map(|(id, link)| Some((id?, link)));
     // A struct of zeros was not filled in. An extension's struct is trusted unless the extension is known to be missing.
@@ -189,6 +187,13 @@ fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a
             gpu.property_structs[id.index()].set(cx, kept.part(link));
         }
     }
+}
+
+fn is_blank(id: StructId, node: Node) -> bool {
+    id.fields.iter().enumerate().skip(if id.has_chain() { 2 } else { 0 }).all(|(index, field)| match (field.ty, field.shape) {
+        (Type::Struct(inner), Shape::Value) => is_blank(inner, node.target(index).0),
+        _ => !field.is_scalar() || node.word(index) == 0,
+    })
 }
 
 fn learn_limits(cx: &Tracking, id: StructId, node: Node) {

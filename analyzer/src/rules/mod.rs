@@ -6,10 +6,13 @@ pub mod object;
 
 mod buffer;
 mod device;
+mod framebuffer;
 mod image;
 mod memory;
+mod render_pass;
 mod sampler;
 mod wsi;
 
 mod queue;
 mod sharing;
+mod stage_mask;

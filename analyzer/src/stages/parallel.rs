@@ -1,6 +1,7 @@
 //! The parallel stage: checks each call by itself, and each recording from begin to end, secondaries first.
 
 use rayon::prelude::*;
+use vkcheck_api::schema::command_traits::{ACTION, SYNCHRONIZATION};
 use vkcheck_trace_format::Batch;
 
 use super::timeline::{RecordingWork, Work};
@@ -71,6 +72,9 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
             // It has been reported, and the submit will say it again.
             rec.invalidation = None;
             named.drain(..).for_each(|object| rec.uses(&cx, object));
+            if record.command.is(ACTION) || record.command.is(SYNCHRONIZATION) {
+                rec.note_work(&cx);
+            }
             for handler in hooks::of(record.command.params) {
                 if let Handler::Record(apply) = handler {
                     apply(&cx, rec, record.args);

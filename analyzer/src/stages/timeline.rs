@@ -129,7 +129,7 @@ impl Work {
     fn begin(&mut self, cx: &Tracking) {
         let Some(buffer) = cx.receiver.and_then(vk::CommandBuffer::downcast) else { return };
         if let Some(recording) = buffer.latest_recording().filter(|recording| recording.began == cx.call) {
-            let recorder = Box::new(Recorder::begin(buffer.clone(), recording));
+            let recorder = Box::new(Recorder::begin(cx, buffer.clone(), recording));
             self.add(RecordingWork { receiver: buffer.into(), recorder, calls: Vec::new(), wave: 0, is_over: false });
         }
     }

@@ -1,11 +1,17 @@
 //! The state of a command buffer while its commands are checked, and the summary that is left of it.
 
+mod attachment_mapping;
 mod labels;
+mod pass;
 mod scope;
+mod suspension;
 mod uses;
 
+pub use attachment_mapping::*;
 pub use labels::*;
+pub use pass::*;
 pub use scope::*;
+pub use suspension::*;
 pub use uses::*;
 
 use crate::prelude::*;
@@ -15,6 +21,7 @@ pub struct Recorder {
     pub buffer: Ref<CommandBuffer>,
     pub recording: Arc<Recording>,
     pub labels: Labels,
+    pub pass: Option<Pass>,
     pub scope: Scope,
     pub summary: Summary,
     /// The recordings in the summary's `secondaries`, by the call that began each.
@@ -28,6 +35,7 @@ pub struct Recorder {
 pub struct Summary {
     /// The objects that its commands name, each with its first use.
     pub uses: FxHashMap<ObjectId, (AnyObject, Origin)>,
+    pub suspension: Suspension,
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,
     pub secondaries: Vec<Executed>,
@@ -35,13 +43,14 @@ pub struct Summary {
 }
 
 impl Recorder {
-    pub fn begin(buffer: Ref<CommandBuffer>, recording: Arc<Recording>) -> Recorder {
-        let scope = Scope::at_begin(&buffer, &recording);
+    pub fn begin(cx: &Context, buffer: Ref<CommandBuffer>, recording: Arc<Recording>) -> Recorder {
+        let pass = Pass::inherited(cx, &buffer, &recording);
         Recorder {
             buffer,
             recording,
             labels: Labels::default(),
-            scope,
+            pass,
+            scope: Scope::default(),
             summary: Summary::default(),
             executed: FxHashSet::default(),
             invalidation: None,

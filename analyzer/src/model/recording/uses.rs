@@ -54,6 +54,8 @@ impl Recorder {
                 referred.extend(buffer.binding.get(cx).and_then(|binding| binding.memory.as_ref()).map(Into::into))
             }
             AnyObject::BufferView(view) => referred.extend(view.buffer.as_ref().map(Into::into)),
+            AnyObject::Framebuffer(framebuffer) => referred.extend(framebuffer.views.iter().flatten().map(Into::into)),
+            AnyObject::ImageView(view) => referred.extend(view.image.as_ref().map(Into::into)),
             AnyObject::DescriptorSet(set) => referred.extend(set.pool.as_ref().map(Into::into)),
             _ => {}
         }

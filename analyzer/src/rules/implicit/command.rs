@@ -105,9 +105,9 @@ fn fits_scope(cx: &Check, rec: &Recorder) {
     if let Some(invalidation) = &rec.invalidation {
         report(cx, "commandBuffer-recording", format_args!("{}", cx.explain(&rec.buffer, invalidation))).invalidated_by(invalidation);
     }
-    in_scope(cx, "renderpass", "render pass", command.render_pass, rec.scope.render_pass);
+    in_scope(cx, "renderpass", "render pass", command.render_pass, rec.pass.as_ref().map(|pass| pass.began));
     in_scope(cx, "videocoding", "video coding scope", command.video_coding, rec.scope.video_coding);
-    if let Some(suspended) = rec.scope.suspended.filter(|_| command.is(NOT_WHILE_SUSPENDED) && !resumes(cx)) {
+    if let Some(suspended) = rec.summary.suspension.suspended.filter(|_| command.is(NOT_WHILE_SUSPENDED) && !resumes(cx)) {
         report(cx, "suspended", format_args!("{} comes between a suspended render pass and its resumption", command.name))
             .see(suspended, "suspended here");
     }

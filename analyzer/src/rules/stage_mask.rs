@@ -1,0 +1,49 @@
+//! Pipeline stages that exist only with a feature, in any stage mask.
+
+use vk::PipelineStageFlags2 as Stages;
+
+use crate::check::Place;
+use crate::prelude::*;
+
+/// `member` is the name of the mask in the struct or call `at`. Together they choose the ids.
+#[inline]
+pub fn check_features<'a>(cx: &Check, at: impl Place<'a> + Copy, member: &str, stages: impl Into<Stages>) {
+    let stages = stages.into();
+    macro_rules! needs {
+        ($($rule:ident)|+, $bits:expr, $feature:ident $(|| $other:expr)?) => {
+            if stages.intersects($bits) && !cx.has(feature::$feature) $(&& !cx.has($other))? {
+                report!(cx, at, $($rule)|+, "{member} has {}, which needs the {} feature", stages & $bits, stringify!($feature))
+                    .of_member(member)
+                    .help(concat!("leave the stage out, or enable ", stringify!($feature), " when creating the device"));
+            }
+        };
+    }
+    const TESSELLATION: Stages = Stages::TESSELLATION_CONTROL_SHADER.or(Stages::TESSELLATION_EVALUATION_SHADER);
+    needs!(stageMask_04090 | stageMask_03929 | pipelineStage_04075, Stages::GEOMETRY_SHADER, geometryShader);
+    needs!(stageMask_04091 | stageMask_03930 | pipelineStage_04076, TESSELLATION, tessellationShader);
+    needs!(stageMask_04092 | stageMask_03931 | pipelineStage_04077, Stages::CONDITIONAL_RENDERING_EXT, conditionalRendering);
+    needs!(stageMask_04093 | stageMask_03932 | pipelineStage_04078, Stages::FRAGMENT_DENSITY_PROCESS_EXT, fragmentDensityMap);
+    needs!(stageMask_04094 | stageMask_03933 | pipelineStage_04079, Stages::TRANSFORM_FEEDBACK_EXT, transformFeedback);
+    needs!(stageMask_04095 | stageMask_03934 | pipelineStage_04080, Stages::MESH_SHADER_EXT, meshShader);
+    needs!(stageMask_04096 | stageMask_03935 | pipelineStage_07077, Stages::TASK_SHADER_EXT, taskShader);
+    needs!(
+        stageMask_07318 | stageMask_07316 | shadingRateImage_07314,
+        Stages::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR,
+        attachmentFragmentShadingRate || feature::shadingRateImage
+    );
+    needs!(
+        stageMask_07949 | stageMask_07946 | rayTracingPipeline_07943,
+        Stages::RAY_TRACING_SHADER_KHR,
+        rayTracingPipeline || ext::NV_ray_tracing
+    );
+    needs!(stageMask_10754 | stageMask_10751, Stages::ACCELERATION_STRUCTURE_BUILD_KHR, accelerationStructure || ext::NV_ray_tracing);
+    needs!(stageMask_10752, Stages::ACCELERATION_STRUCTURE_COPY_KHR, rayTracingMaintenance1);
+    needs!(stageMask_11541, Stages::MICROMAP_BUILD_EXT, micromap);
+    needs!(stageMask_04957, Stages::SUBPASS_SHADER_HUAWEI, subpassShading);
+    needs!(stageMask_04995, Stages::INVOCATION_MASK_HUAWEI, invocationMask);
+    if stages.is_empty() && !cx.has(feature::synchronization2) {
+        report!(cx, at, stageMask_03937 | synchronization2_06489, "{member} is 0, which needs the synchronization2 feature")
+            .of_member(member)
+            .help("to wait for nothing use TOP_OF_PIPE as the source, and to block nothing use BOTTOM_OF_PIPE as the destination");
+    }
+}
