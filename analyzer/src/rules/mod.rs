@@ -12,6 +12,7 @@ mod memory;
 mod render_pass;
 mod sampler;
 mod wsi;
+mod pipeline;
 
 mod queue;
 mod sharing;

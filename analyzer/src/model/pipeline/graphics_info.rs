@@ -103,8 +103,12 @@ impl<'a> GraphicsInfo<'a> {
         let has_depth_stencil = |it: vk::PipelineRenderingCreateInfo| {
             it.depth_attachment_format() != vk::Format::UNDEFINED || it.stencil_attachment_format() != vk::Format::UNDEFINED
         };
+        let linked = || {
+            linked_libraries(cx, self.raw).find_map(|library| Some(library.graphics.as_ref()?.part(FRAGMENT_OUTPUT)?.uses_depth_stencil))
+        };
         // Without the output interface, the formats are not known yet.
-        let uses_depth_stencil = formats.is_some_and(has_depth_stencil) || !self.parts.contains(FRAGMENT_OUTPUT);
+        let uses_depth_stencil =
+            if self.parts.contains(FRAGMENT_OUTPUT) { formats.is_some_and(has_depth_stencil) } else { linked().unwrap_or(true) };
         (formats.is_some_and(|formats| formats.color_attachment_count() > 0), uses_depth_stencil)
     }
 
