@@ -68,6 +68,11 @@ impl<'a> Context<'a> {
         self.world.living(ty, handle, self.call).find(|object| self.device.zip(object.device()).is_none_or(|(ours, its)| ours == its))
     }
 
+    /// Whether a handle is certainly that of no object, on any device. Null is dead too.
+    pub fn is_dead<H: Handle>(&self, handle: H) -> bool {
+        handle.raw() == 0 || (self.world.tracks(H::TYPE, self.call) && self.world.living(H::TYPE, handle.raw(), self.call).next().is_none())
+    }
+
     /// Whether the device was created with this feature, extension or core version. Without a device, whether the
     /// instance has it.
     #[inline]

@@ -30,6 +30,8 @@ pub struct Device {
     available_bits: Box<[u64]>,
     pub allocation_count: Versioned<u64>,
     pub samplers: Versioned<SamplerCounts>,
+    /// By the layout's fingerprint.
+    pub(super) supported_set_layouts: Answers<u64, bool>,
     /// The address space that its sparse resources take.
     pub sparse_bytes: Versioned<u128>,
 }
@@ -71,6 +73,7 @@ impl Device {
             value_providers,
             allocation_count: Versioned::default(),
             samplers: Versioned::default(),
+            supported_set_layouts: Answers::default(),
             sparse_bytes: Versioned::default(),
         }
     }

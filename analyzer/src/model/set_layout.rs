@@ -24,6 +24,8 @@ pub struct SetBinding {
     pub stages: vk::ShaderStageFlags,
     pub flags: BindingFlags,
     pub has_immutable_samplers: bool,
+    /// `None` for a handle that is not valid. Empty when the trace lacks them.
+    pub immutable_samplers: Box<[Option<Ref<Sampler>>]>,
     /// What a mutable descriptor may hold, sorted.
     pub mutable_types: Box<[Type]>,
 }
@@ -57,12 +59,12 @@ pub fn mutable_types(lists: Option<vk::MutableDescriptorTypeCreateInfoEXT>, inde
 
 impl Model for SetLayout {
     fn create(new: &Creation) -> SetLayout {
-        SetLayout::described_by(new.info())
+        SetLayout::described_by(new, new.info())
     }
 }
 
 impl SetLayout {
-    pub fn described_by(info: vk::DescriptorSetLayoutCreateInfo) -> SetLayout {
+    pub fn described_by(cx: &Context, info: vk::DescriptorSetLayoutCreateInfo) -> SetLayout {
         let flags = info.chained().map(vk::DescriptorSetLayoutBindingFlagsCreateInfo::binding_flags).unwrap_or_default();
         let lists = info.chained();
         let resolve = |(index, binding): (usize, vk::DescriptorSetLayoutBinding)| SetBinding {
@@ -72,6 +74,11 @@ impl SetLayout {
             stages: binding.stage_flags(),
             flags: flags.get(index).unwrap_or_default(),
             has_immutable_samplers: has_immutable_samplers(binding),
+            immutable_samplers: if has_immutable_samplers(binding) {
+                binding.immutable_samplers().iter().map(|sampler| cx.get(sampler).cloned()).collect()
+            } else {
+                Box::default()
+            },
             mutable_types: mutable_types(lists.filter(|_| binding.descriptor_type() == Type::MUTABLE_EXT), index),
         };
         let mut bindings: Vec<SetBinding> = info.bindings().iter().enumerate().map(resolve).collect();
@@ -86,6 +93,11 @@ impl SetLayout {
             fingerprint: fingerprint((info.flags() - Flags::HOST_ONLY_POOL_EXT, definitions)),
             bindings: bindings.into(),
         }
+    }
+
+    /// What `vkGetDescriptorSetLayoutSupport` said of such a layout, if it was asked.
+    pub fn is_supported(&self, cx: &Context, device: &Device) -> Option<bool> {
+        device.supported_set_layouts.get(cx, &self.fingerprint)
     }
 
     /// The place of a binding number in `bindings`.
@@ -117,6 +129,22 @@ impl SetLayout {
 
 impl SetBinding {
     fn fingerprint(&self) -> u64 {
-        fingerprint((self.number, self.ty, self.count, self.stages, self.flags, self.has_immutable_samplers, &self.mutable_types))
+        // Samplers may be different objects, so only the settings that are always read are compared.
+        let settings = |sampler: &Ref<Sampler>| {
+            let info = sampler.info();
+            let addressing = [info.address_mode_u(), info.address_mode_v(), info.address_mode_w()];
+            (info.mag_filter(), info.min_filter(), info.mipmap_mode(), addressing, info.compare_enable(), sampler.conversion.is_some())
+        };
+        let samplers: Vec<_> = self.immutable_samplers.iter().flatten().map(settings).collect();
+        fingerprint((self.number, self.ty, self.count, self.stages, self.flags, self.has_immutable_samplers, samplers, &self.mutable_types))
     }
+}
+
+track! {
+    GetDescriptorSetLayoutSupport => |cx, call| {
+        let Some((device, info)) = cx.device.zip(call.create_info().get()) else { return };
+        if let Some(answer) = cx.outputs(call).support().get() {
+            device.supported_set_layouts.learn(cx, SetLayout::described_by(cx, info).fingerprint, answer.supported());
+        }
+    },
 }

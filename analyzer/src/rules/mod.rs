@@ -5,6 +5,7 @@ pub mod implicit;
 pub mod object;
 
 mod buffer;
+mod descriptor;
 mod device;
 mod framebuffer;
 mod image;

@@ -10,6 +10,10 @@ pub use graphics::*;
 pub use graphics_info::*;
 pub use sampling::*;
 
+use std::sync::OnceLock;
+
+use vkcheck_shader::Reflection;
+
 use crate::prelude::*;
 
 pub struct Pipeline {
@@ -28,11 +32,25 @@ pub struct Stage {
     create: Kept,
     pub stage: vk::ShaderStageFlags,
     pub module: Option<Ref<ShaderModule>>,
+    /// Its module's, or that chained to it. `None` when the trace lacks it.
+    pub code: Option<Arc<ShaderCode>>,
+    reflection: OnceLock<Option<Arc<Reflection>>>,
 }
 
 impl Stage {
-    fn described_by(cx: &Context, call: &Kept, info: vk::PipelineShaderStageCreateInfo) -> Stage {
-        Stage { create: call.part(info.node()), stage: info.stage(), module: cx.get(info.module()).cloned() }
+    pub fn described_by(cx: &Context, call: &Kept, info: vk::PipelineShaderStageCreateInfo) -> Stage {
+        let module = cx.get(info.module()).cloned();
+        let inline = info.chained::<vk::ShaderModuleCreateInfo>().filter(|_| info.module().is_null());
+        let code = module.as_ref().map_or_else(|| ShaderCode::of(inline?.code()), |module| module.code.clone());
+        Stage { create: call.part(info.node()), stage: info.stage(), module, code, reflection: OnceLock::new() }
+    }
+
+    /// What its entry point does once specialized, made on first use. `None` if the code is unknown or malformed, or
+    /// lacks the entry point.
+    #[inline]
+    pub fn reflection(&self) -> Option<&Reflection> {
+        let reflect = || self.code.as_ref()?.reflect_stage(self.stage, self.info().name(), self.info().specialization_info());
+        self.reflection.get_or_init(reflect).as_deref()
     }
 
     /// A kept copy: a finding must point at the struct in the call itself.

@@ -1,0 +1,4 @@
+mod pipeline_layout;
+mod pool;
+mod set_layout;
+mod template;
