@@ -28,6 +28,10 @@ pub struct Device {
     features: Box<[bool]>,
     /// For each flags type, the bits that what is enabled provides.
     available_bits: Box<[u64]>,
+    /// The queues that the program has fetched. Handles, since they refer to the device.
+    pub queues: Versioned<Vec<vk::Queue>>,
+    /// For each physical device of the group, those whose images it can present.
+    pub present_masks: Once<Vec<u32>>,
     pub allocation_count: Versioned<u64>,
     pub samplers: Versioned<SamplerCounts>,
     /// By the layout's fingerprint.
@@ -71,6 +75,8 @@ impl Device {
             available_bits: EnumId::all().map(bits_of).collect(),
             enabled,
             value_providers,
+            queues: Versioned::default(),
+            present_masks: Once::default(),
             allocation_count: Versioned::default(),
             samplers: Versioned::default(),
             supported_set_layouts: Answers::default(),
@@ -135,5 +141,20 @@ impl Model for Queue {
         }
         let info: vk::DeviceQueueInfo2 = new.info();
         Queue { family: info.queue_family_index(), index: info.queue_index(), flags: info.flags() }
+    }
+}
+
+track! {
+    GetDeviceQueue => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
+    GetDeviceQueue2 => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
+    GetDeviceGroupPresentCapabilitiesKHR => |cx, call| {
+        let Some((device, answer)) = cx.device.zip(cx.outputs(call).device_group_present_capabilities().get()) else { return };
+        device.present_masks.set(cx, answer.present_mask().iter().collect());
+    },
+}
+
+fn note_queue(cx: &Tracking, queue: Option<vk::Queue>) {
+    if let Some((device, queue)) = cx.device.zip(queue).filter(|(device, queue)| !device.queues.get(cx).contains(queue)) {
+        device.queues.update(cx, |queues| queues.push(queue));
     }
 }

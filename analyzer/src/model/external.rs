@@ -48,6 +48,12 @@ pub fn dedicated_shape(cx: &Context, memory: &Memory) -> Option<(HandleId, Optio
     let dedicated = memory.dedicated?;
     let shape = cx.find(dedicated.ty, dedicated.handle).and_then(|object| match object {
         AnyObject::Buffer(buffer) => Some([buffer.flags.0, buffer.usage.0, buffer.size, 0, 0, 0, 0, 0, 0, 0]),
+        AnyObject::Image(image) => {
+            let [width, height, depth] = image.extent.map(u64::from);
+            let (levels, layers, format, tiling) =
+                (image.mip_levels.into(), image.array_layers.into(), image.format.0 as u64, image.tiling.0 as u64);
+            Some([image.flags.0, image.usage.0, width, height, depth, levels, layers, format, tiling, image.samples.0])
+        }
         _ => None,
     });
     Some((dedicated.ty, shape))

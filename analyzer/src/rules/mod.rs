@@ -3,6 +3,7 @@
 #[macro_use]
 pub mod implicit;
 pub mod object;
+pub mod thread;
 
 mod buffer;
 mod descriptor;
@@ -10,10 +11,10 @@ mod device;
 mod framebuffer;
 mod image;
 mod memory;
+mod pipeline;
 mod render_pass;
 mod sampler;
 mod wsi;
-mod pipeline;
 
 mod queue;
 mod sharing;

@@ -6,6 +6,7 @@ mod timeline;
 
 use vkcheck_trace_format::Batch;
 
+use crate::check::Sink;
 use crate::finding::{Finding, Findings};
 use crate::model::{Queues, World};
 use timeline::Timeline;
@@ -47,8 +48,8 @@ pub struct Analysis {
 impl Analysis {
     pub fn new(options: Options) -> Analysis {
         Analysis {
+            timeline: Timeline::new(&options),
             world: World::new(options),
-            timeline: Timeline::default(),
             queues: Queues::default(),
             findings: Findings::default(),
             calls: 0,
@@ -59,11 +60,12 @@ impl Analysis {
     pub fn feed(&mut self, batch: &Batch) {
         self.calls += batch.len() as u64;
         self.world.start_window(batch.first);
-        let mut work = self.timeline.walk(&mut self.world, batch);
+        let on_timeline = Sink::default();
+        let mut work = self.timeline.walk(&mut self.world, batch, &on_timeline);
         let in_parallel = parallel::check(&self.world, batch, &mut work);
         let on_queues = queues::play(&self.world, batch, &work.on_queues, &mut self.queues);
         self.timeline.carry_over(work.recordings);
-        self.findings = std::mem::take(&mut self.findings).merge(in_parallel).merge(on_queues);
+        self.findings = std::mem::take(&mut self.findings).merge(on_timeline.into_findings()).merge(in_parallel).merge(on_queues);
     }
 
     pub fn finish(mut self) -> Verdict {

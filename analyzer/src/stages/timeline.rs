@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use vkcheck_api::view::Element;
 use vkcheck_trace_format::{Batch, Record};
 
+use crate::check::Sink;
 use crate::hooks::{self, Handler};
 use crate::prelude::*;
+use crate::rules::thread::Threads;
 
 /// The part of one recording that lies in the window.
 pub struct RecordingWork {
@@ -36,12 +38,17 @@ pub struct Timeline {
     /// Objects whose creating call has not returned, by when it will.
     unborn: BTreeMap<(u64, ObjectId), AnyObject>,
     open: Vec<RecordingWork>,
+    threads: Threads,
     pub presents: Vec<u64>,
     pub unreturned: Vec<(u64, &'static str)>,
 }
 
 impl Timeline {
-    pub fn walk(&mut self, world: &mut World, batch: &Batch) -> Work {
+    pub fn new(options: &crate::Options) -> Timeline {
+        Timeline { threads: Threads::new(options), ..Timeline::default() }
+    }
+
+    pub fn walk(&mut self, world: &mut World, batch: &Batch, sink: &Sink) -> Work {
         let mut work = Work::default();
         self.open.drain(..).for_each(|recording| work.add(recording));
         // The command buffer of the last recorded command, and its recording.
@@ -61,6 +68,10 @@ impl Timeline {
             }
             let is_recorded = record.command.is_recorded;
             let is_checked = !record.head.probe;
+            if is_checked && self.threads.concerns(record) {
+                self.threads.check(&Check::new(Context::new(world, record), sink));
+                sink.end_call(&Labels::default());
+            }
             if is_checked && (is_recorded || record.command.params == cmd::EndCommandBuffer::ID) {
                 let handle = record.args.word(0);
                 let (_, place) =

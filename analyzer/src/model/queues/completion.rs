@@ -83,6 +83,13 @@ impl Queues {
         finished
     }
 
+    /// The least value that let a batch get past `value`. A signal behind the batch on its own queue did not.
+    fn value_that_passed(&self, batch: Point, semaphore: ObjectId, value: u64) -> u64 {
+        let state = self.semaphores.get(&semaphore).filter(|state| state.value < value);
+        let is_ahead = |point: &Point| point.queue != batch.queue || point.serial <= batch.serial;
+        state.and_then(|state| state.signals.range(value..).find(|(_, (point, _))| is_ahead(point))).map_or(value, |(passed, _)| *passed)
+    }
+
     pub(super) fn finish(&mut self, points: impl IntoIterator<Item = Point>) {
         let mut points: Vec<_> = points.into_iter().collect();
         while let Some(point) = points.pop() {
@@ -97,8 +104,10 @@ impl Queues {
                     }
                 }
                 points.extend(pending.after);
-                pending.reaches.into_iter().for_each(|(semaphore, value)| points.extend(self.see_value(semaphore, value)));
                 let here = Point { serial: pending.serial, ..point };
+                for (semaphore, value) in pending.reaches {
+                    points.extend(self.see_value(semaphore, self.value_that_passed(here, semaphore, value)));
+                }
                 let is_ours = |fence: &ObjectId| matches!(self.fences.get(fence).map(|state| &state.status), Some(Status::Pending(signal)) if signal.after[..] == [here]);
                 pending.fence.filter(is_ours).into_iter().for_each(|fence| _ = self.see_fence(fence));
             }

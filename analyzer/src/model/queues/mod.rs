@@ -5,10 +5,12 @@
 
 mod batches;
 mod completion;
+mod present;
 mod signals;
 mod submit;
 
 pub use batches::*;
+pub use present::*;
 pub use signals::*;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -70,6 +72,9 @@ pub struct Queues {
     in_flight: BTreeMap<u64, InFlight>,
     fences: FxHashMap<ObjectId, FenceState>,
     semaphores: FxHashMap<ObjectId, SemaphoreState>,
+    swapchains: FxHashMap<ObjectId, SwapchainState>,
+    /// The last call after which no earlier present counts as running.
+    last_idle: u64,
     /// What calls that have not returned yet will have seen, by the last record before they return.
     observations: BTreeMap<(u64, u64), Vec<Observation>>,
 }

@@ -73,6 +73,8 @@ pub struct SemaphoreState {
     pub sharing: Sharing,
     /// Binary: the signal that no wait has taken yet.
     pub signal: Option<Signal>,
+    /// Binary: the last present that waited for it.
+    pub(super) presentation: Option<Presentation>,
     /// The last batch of each queue that names it: where, the call, and whether it waits.
     pub uses: Vec<(Point, u64, bool)>,
     /// Timeline: the highest value that the program knows it to have reached.

@@ -24,8 +24,8 @@ pub struct Recorder {
     pub pass: Option<Pass>,
     pub scope: Scope,
     pub summary: Summary,
-    /// The recordings in the summary's `secondaries`, by the call that began each.
-    pub executed: FxHashSet<u64>,
+    /// The recordings in the summary's `secondaries`, by the call that began each, and whether it names them itself.
+    pub executed: FxHashMap<u64, bool>,
     /// Set once something that it uses is destroyed before its end.
     pub invalidation: Option<Invalidation>,
 }
@@ -52,7 +52,7 @@ impl Recorder {
             pass,
             scope: Scope::default(),
             summary: Summary::default(),
-            executed: FxHashSet::default(),
+            executed: FxHashMap::default(),
             invalidation: None,
         }
     }

@@ -24,6 +24,7 @@ pub struct Invalidation {
 pub fn concurrent_families(object: &AnyObject) -> Option<List<'_, u32>> {
     let (mode, families) = match object {
         AnyObject::Buffer(buffer) => (buffer.info().sharing_mode(), buffer.info().queue_family_indices()),
+        AnyObject::Image(image) => (image.info().sharing_mode(), image.info().queue_family_indices()),
         _ => return None,
     };
     (mode == vk::SharingMode::CONCURRENT && families.is_known()).then_some(families)
@@ -55,6 +56,10 @@ impl Recorder {
             }
             AnyObject::BufferView(view) => referred.extend(view.buffer.as_ref().map(Into::into)),
             AnyObject::Framebuffer(framebuffer) => referred.extend(framebuffer.views.iter().flatten().map(Into::into)),
+            AnyObject::Image(image) => {
+                referred.extend(image.memory_planes().iter().filter_map(|plane| plane.binding.get(cx)?.memory.as_ref()).map(Into::into));
+                referred.extend(image.presentable.get(cx).map(|presentable| (&presentable.swapchain).into()));
+            }
             AnyObject::ImageView(view) => referred.extend(view.image.as_ref().map(Into::into)),
             AnyObject::DescriptorSet(set) => referred.extend(set.pool.as_ref().map(Into::into)),
             _ => {}
@@ -96,10 +101,12 @@ record! {
             let Some(summary) = recording.summary(cx) else { continue };
             let executed = Executed { buffer: buffer.clone(), recording: recording.clone(), origin: rec.origin(cx) };
             for executed in [&executed].into_iter().chain(&summary.secondaries) {
-                if rec.executed.insert(executed.recording.began) {
+                rec.executed.entry(executed.recording.began).or_insert_with(|| {
                     rec.summary.secondaries.push(executed.clone());
-                }
+                    false
+                });
             }
+            rec.executed.insert(recording.began, true);
         }
     },
 }

@@ -97,6 +97,18 @@ fn dedication(cx: &Check, info: vk::MemoryDedicatedAllocateInfo, memory: &Memory
         || memory.exported_as.contains(HandleTypes::ANDROID_HARDWARE_BUFFER_ANDROID);
     let needed = |needs: Option<&Requirements>| needs.filter(|_| !has_own_size).map_or(0, |needs| needs.size);
     let size = memory.size;
+    if let Some(image) = cx.get(info.image()) {
+        let (name, needed) = (cx.name(image), needed(image.memory_of(None).and_then(|whole| whole.requirements.get(cx))));
+        require!(
+            cx,
+            info,
+            image_01434,
+            !image.flags.contains(vk::ImageCreateFlags::SPARSE_BINDING),
+            "{name} is sparse, and cannot have dedicated memory"
+        );
+        require!(cx, info, image_01797, !image.is_disjoint(), "{name} is disjoint, and cannot have dedicated memory");
+        require!(cx, info, image_02964, size >= needed, "the allocation has {size} bytes, but {name} needs {needed}");
+    }
     if let Some(buffer) = cx.get(info.buffer()) {
         let (name, needed) = (cx.name(buffer), needed(buffer.requirements.get(cx)));
         require!(

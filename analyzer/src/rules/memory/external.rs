@@ -59,6 +59,10 @@ fn dedicated_support(cx: &Check, memory: &Memory, ty: HandleTypes) -> Option<Ext
 fn support(cx: &Check, resource: &AnyObject, ty: HandleTypes) -> Option<ExternalSupport> {
     match resource {
         AnyObject::Buffer(buffer) => cx.gpu?.external.buffers.get(cx, &(buffer.flags, buffer.usage, ty)),
+        AnyObject::Image(image) => {
+            let limits = ImageQuery { handle_type: ty, ..image.query() }.answer(cx)??;
+            limits.external
+        }
         _ => None,
     }
 }

@@ -32,14 +32,24 @@ pub fn fence_is_free(cx: &Check, queues: &Queues, at: At, fence: &Ref<Fence>) {
     let name = cx.name(fence);
     match private_status(queues, Some(fence)) {
         Some(Status::Signaled(call)) => {
-            report!(cx, at, fence_00063 | fence_04894 | fence_01113, "{name} is already signaled")
-                .see(*call, "signaled by this")
-                .help("call vkResetFences after waiting for it, and before using it again");
+            report!(
+                cx,
+                at,
+                fence_00063 | fence_04894 | fence_01113 | fence_01287 | fence_01289 | pFences_07758,
+                "{name} is already signaled"
+            )
+            .see(*call, "signaled by this")
+            .help("call vkResetFences after waiting for it, and before using it again");
         }
         Some(Status::Pending(signal)) => {
-            report!(cx, at, fence_00064 | fence_04895 | fence_01114, "{name} still belongs to earlier work")
-                .see(signal.call, "nothing waits for this")
-                .help("wait for the fence and reset it before using it again");
+            report!(
+                cx,
+                at,
+                fence_00064 | fence_04895 | fence_01114 | fence_10066 | fence_10067 | pFences_07759,
+                "{name} still belongs to earlier work"
+            )
+            .see(signal.call, "nothing waits for this")
+            .help("wait for the fence and reset it before using it again");
         }
         Some(Status::Unsignaled) | None => {}
     }

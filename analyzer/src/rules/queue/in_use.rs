@@ -20,6 +20,10 @@ queue_checks! {
         let flight = queues.in_flight().filter(|flight| pool.is_some() && flight.buffer.meta.destroyed(cx).is_none()).find(is_held);
         not_pending(cx, queues, call, flight.map(|flight| &flight.buffer), "given up with its pool");
     },
+    DestroyImage => |cx, _, call| {
+        let is_retrieved = cx.get(call.image()).is_some_and(|image| image.meta.is_retrieved);
+        require!(cx, call, image_04882, !is_retrieved, "{} belongs to a swapchain, and goes with it", cx.name(call.image()));
+    },
     DestroySemaphore => |cx, queues, call| {
         let Some((_, submit, _)) = cx.get(call.semaphore()).and_then(|semaphore| queues.pending_use(semaphore)) else { return };
         report!(cx, call, semaphore_05149, "{} is destroyed while the GPU may still be using it", cx.name(call.semaphore()))

@@ -153,7 +153,7 @@ fn execute(cx: &Check, rec: &Recorder, call: cmd::CmdExecuteCommands) {
             cx,
             call,
             pCommandBuffers_00092,
-            !rec.executed.contains(&recording.began),
+            rec.executed.get(&recording.began) != Some(&true),
             "{name} is executed a second time, and is not for simultaneous use"
         )
         .member(member);

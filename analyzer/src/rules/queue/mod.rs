@@ -1,9 +1,11 @@
-//! Command buffers' life cycle, submission, fences and semaphores, and objects in use.
+//! Command buffers' life cycle, submission, fences and semaphores, presentation, and objects in use.
 
+mod acquire;
 mod external;
 mod host_sync;
 mod in_use;
 mod life_cycle;
+mod present;
 mod semaphores;
 mod submit;
 mod submit_info;

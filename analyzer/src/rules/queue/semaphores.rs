@@ -96,6 +96,13 @@ impl<'c, 'a> Semaphores<'c, 'a> {
                 "{name} is signaled again before anything has waited for it"
             );
             state.signal.iter().for_each(|earlier| _ = reported.see(earlier.call, "signaled here"));
+        } else if let Some(present) = self.queues.presenting(cx, signal.semaphore) {
+            let message = format_args!("{name} is signaled again while the present of image {} may still be waiting for it", present.image);
+            report!(cx, at, pSignalSemaphores_00067 | semaphore_03868 | pSignalSemaphores_01115, "{message}")
+                .see(present.call, "that image has not been acquired again since")
+                .help(
+                    "keep one such semaphore for each swapchain image, not for each frame in flight, and choose it by the acquired index",
+                );
         }
     }
 
