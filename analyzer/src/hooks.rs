@@ -95,3 +95,23 @@ macro_rules! queue_checks {
 macro_rules! play {
     ($($lines:tt)*) => { hooks!(Play (cx: &$crate::check::Check<'a>, queues: &mut $crate::model::Queues) line!() * 1000; $($lines)*); };
 }
+
+/// `on_launch!(command_checks, function)` or `on_launch!(record, function)`: calls `function(cx, rec, Launch)` for
+/// every command that runs the bound shaders.
+macro_rules! on_launch {
+    ($hook:ident, $function:path) => {
+        $hook! {
+            CmdDraw | CmdDrawMultiEXT | CmdDrawIndirect | CmdDrawIndirectCount | CmdDrawIndirectByteCountEXT | CmdDrawIndirect2KHR
+            | CmdDrawIndirectCount2KHR | CmdDrawIndirectByteCount2EXT => |cx, rec, _| $function(cx, rec, $crate::model::Launch::Draw),
+            CmdDrawIndexed | CmdDrawMultiIndexedEXT | CmdDrawIndexedIndirect | CmdDrawIndexedIndirectCount | CmdDrawIndexedIndirect2KHR
+            | CmdDrawIndexedIndirectCount2KHR => |cx, rec, _| $function(cx, rec, $crate::model::Launch::IndexedDraw),
+            CmdDrawMeshTasksEXT | CmdDrawMeshTasksIndirectEXT | CmdDrawMeshTasksIndirectCountEXT | CmdDrawMeshTasksIndirect2EXT
+            | CmdDrawMeshTasksIndirectCount2EXT | CmdDrawMeshTasksNV | CmdDrawMeshTasksIndirectNV
+            | CmdDrawMeshTasksIndirectCountNV => |cx, rec, _| $function(cx, rec, $crate::model::Launch::MeshDraw),
+            CmdDispatch | CmdDispatchBase | CmdDispatchIndirect
+            | CmdDispatchIndirect2KHR => |cx, rec, _| $function(cx, rec, $crate::model::Launch::Dispatch),
+            CmdTraceRaysKHR | CmdTraceRaysNV | CmdTraceRaysIndirectKHR
+            | CmdTraceRaysIndirect2KHR => |cx, rec, _| $function(cx, rec, $crate::model::Launch::TraceRays),
+        }
+    };
+}

@@ -149,6 +149,12 @@ impl<'a> Check<'a> {
         self.draft(check.id.to_owned(), severity, Location::of(at.place(), self.record), "", message)
     }
 
+    /// How many findings the current call has had.
+    #[inline]
+    pub fn findings_so_far(&self) -> usize {
+        self.sink.drafts.borrow().len()
+    }
+
     /// Says in the report that something could not be checked. Equal remarks are listed once.
     #[cold]
     pub fn unchecked(&self, remark: impl Display) {

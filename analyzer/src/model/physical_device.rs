@@ -173,7 +173,9 @@ fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a
     // A struct of zeros was not filled in. An extension's struct is trusted unless the extension is known to be missing.
     let is_filled = |&(id, link): &(StructId, Node)| {
         let has_array = id.fields.iter().skip(2).any(|field| field.length().is_some());
-        (has_array || !is_blank(id, link))
+        // One that holds only switches may truly be all zeros.
+        let has_only_switches = id.fields.iter().skip(2).all(|field| field.ty == Type::Bool32);
+        (has_array || has_only_switches || !is_blank(id, link))
             && (is_core(id) || gpu.extensions.get(cx).is_none_or(|extensions| extensions.provides(id.providers)))
     };
     let mut links: Vec<_> = known.filter(is_filled).collect();

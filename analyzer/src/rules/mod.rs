@@ -8,6 +8,8 @@ pub mod thread;
 mod buffer;
 mod descriptor;
 mod device;
+mod draw;
+mod dynamic_state;
 mod framebuffer;
 mod image;
 mod memory;

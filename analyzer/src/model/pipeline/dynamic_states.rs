@@ -95,7 +95,7 @@ impl DynamicStates {
     }
 
     pub fn iter(self) -> impl Iterator<Item = vk::DynamicState> {
-        STATES.iter().copied().filter(move |state| self.has(*state))
+        STATES.iter().copied().take(128 - self.0.leading_zeros() as usize).filter(move |state| self.has(*state))
     }
 }
 

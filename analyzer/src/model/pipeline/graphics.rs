@@ -1,5 +1,7 @@
 //! The state of a graphics pipeline, part by part.
 
+use vk::DynamicState as D;
+
 use crate::prelude::*;
 
 /// A create info that supplies some parts: the pipeline's own, or a library's.
@@ -26,6 +28,10 @@ pub struct Graphics {
     /// The parts that it or its libraries declare.
     pub parts: Parts,
     pub dynamic: DynamicStates,
+    /// The states that binding it overwrites.
+    pub fixed: DynamicStates,
+    /// Of the states that are not dynamic.
+    pub values: StateValues,
     pub stage_flags: vk::ShaderStageFlags,
     /// False if a library was not valid, or the trace lacks the libraries, the stages or the dynamic states.
     pub is_known: bool,
@@ -48,7 +54,20 @@ impl Graphics {
             missing -= usize::from(library.is_known);
         }
         graphics.is_known &= missing == 0;
+        graphics.fixed = graphics.fixed_states();
+        graphics.values = StateValues::of(&graphics);
         graphics
+    }
+
+    fn fixed_states(&self) -> DynamicStates {
+        let parts = self.part(PRE_RASTERIZATION).map_or(self.parts, GraphicsInfo::needed_parts);
+        let wider = [
+            (D::VIEWPORT_WITH_COUNT, D::VIEWPORT),
+            (D::SCISSOR_WITH_COUNT, D::SCISSOR),
+            (D::VERTEX_INPUT_EXT, D::VERTEX_INPUT_BINDING_STRIDE),
+        ];
+        let implied = wider.into_iter().filter(|(wide, _)| self.dynamic.has(*wide)).map(|(_, narrow)| narrow);
+        DynamicStates::of_parts(parts) - self.dynamic - implied.collect()
     }
 
     fn add(&mut self, source: &Arc<Source>) {

@@ -193,12 +193,3 @@ impl<'a> GraphicsInfo<'a> {
         self.rendering().map_or(0, |rendering| rendering.view_mask())
     }
 }
-
-/// Source and destination color, then source and destination alpha.
-pub fn blend_factors(it: vk::PipelineColorBlendAttachmentState) -> [vk::BlendFactor; 4] {
-    [it.src_color_blend_factor(), it.dst_color_blend_factor(), it.src_alpha_blend_factor(), it.dst_alpha_blend_factor()]
-}
-
-pub fn is_dual_source(factor: vk::BlendFactor) -> bool {
-    (vk::BlendFactor::SRC1_COLOR..=vk::BlendFactor::ONE_MINUS_SRC1_ALPHA).contains(&factor)
-}

@@ -4,17 +4,22 @@ mod dynamic_states;
 mod graphics;
 mod graphics_info;
 mod sampling;
+mod values;
 
 pub use dynamic_states::*;
 pub use graphics::*;
 pub use graphics_info::*;
 pub use sampling::*;
+pub use values::*;
 
 use std::sync::OnceLock;
 
 use vkcheck_shader::Reflection;
 
 use crate::prelude::*;
+
+/// Four parts need no more, and a wrong program cannot make the lists grow without end.
+const MOST_LIBRARIES: usize = 16;
 
 pub struct Pipeline {
     /// `None` for a kind of pipeline that is not modelled.
@@ -25,6 +30,8 @@ pub struct Pipeline {
     /// Its own stages in the order of `pStages`, then those of its libraries. Only for graphics and compute.
     pub stages: Vec<Stage>,
     pub graphics: Option<Box<Graphics>>,
+    /// The graphics libraries that it links, directly or not.
+    pub libraries: Vec<Ref<Pipeline>>,
 }
 
 #[derive(Clone)]
@@ -84,7 +91,7 @@ impl Model for Pipeline {
 
 impl Pipeline {
     fn bare(bind_point: Option<vk::PipelineBindPoint>, flags: vk::PipelineCreateFlags2, layout: Option<&Ref<PipelineLayout>>) -> Pipeline {
-        Pipeline { bind_point, flags, layout: layout.cloned(), stages: Vec::new(), graphics: None }
+        Pipeline { bind_point, flags, layout: layout.cloned(), stages: Vec::new(), graphics: None, libraries: Vec::new() }
     }
 
     /// `call` is `Kept::of` the call that holds `info`, made once for all of its create infos.
@@ -102,8 +109,10 @@ impl Pipeline {
                 stages.push(stage.clone());
             }
         }
+        let nested = linked_libraries(cx, info).flat_map(|library| std::iter::once(library).chain(&library.libraries));
+        let libraries = nested.take(MOST_LIBRARIES).cloned().collect();
         let bare = Pipeline::bare(Some(vk::PipelineBindPoint::GRAPHICS), pipeline_flags(info, info.flags()), cx.get(info.layout()));
-        Pipeline { graphics: Some(Box::new(Graphics::link(cx, call, own))), stages, ..bare }
+        Pipeline { graphics: Some(Box::new(Graphics::link(cx, call, own))), stages, libraries, ..bare }
     }
 
     pub fn stage(&self, stage: vk::ShaderStageFlags) -> Option<&Stage> {

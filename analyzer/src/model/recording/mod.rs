@@ -1,14 +1,21 @@
 //! The state of a command buffer while its commands are checked, and the summary that is left of it.
 
 mod attachment_mapping;
+mod bound;
+mod dynamic_state;
 mod labels;
+mod modes;
 mod pass;
 mod scope;
 mod suspension;
+mod undefined_state;
 mod uses;
 
 pub use attachment_mapping::*;
+pub use bound::*;
+pub use dynamic_state::*;
 pub use labels::*;
+pub use modes::*;
 pub use pass::*;
 pub use scope::*;
 pub use suspension::*;
@@ -20,7 +27,9 @@ use crate::prelude::*;
 pub struct Recorder {
     pub buffer: Ref<CommandBuffer>,
     pub recording: Arc<Recording>,
+    pub bound: Bound,
     pub labels: Labels,
+    pub modes: Modes,
     pub pass: Option<Pass>,
     pub scope: Scope,
     pub summary: Summary,
@@ -48,7 +57,9 @@ impl Recorder {
         Recorder {
             buffer,
             recording,
+            bound: Bound::default(),
             labels: Labels::default(),
+            modes: Modes::default(),
             pass,
             scope: Scope::default(),
             summary: Summary::default(),

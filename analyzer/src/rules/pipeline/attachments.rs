@@ -30,12 +30,6 @@ fn lacks(cx: &Check, format: Format, features: Features) -> bool {
     format != Format::UNDEFINED && ImageFeatures::potential(cx, format).lacks(features)
 }
 
-/// Whether a write mask splits channels that share an exponent.
-pub fn splits_shared_exponent(format: Format, mask: vk::ColorComponentFlags) -> bool {
-    let rgb = vk::ColorComponentFlags::R | vk::ColorComponentFlags::G | vk::ColorComponentFlags::B;
-    format == Format::E5B9G9R9_UFLOAT_PACK32 && mask.intersects(rgb) && !mask.contains(rgb)
-}
-
 fn blendable(cx: &Check, info: GraphicsInfo) {
     let has_pass = !info.raw.render_pass().is_null();
     for (blend, format) in info.blend_attachments().iter().zip(color_formats(cx, info)) {
@@ -44,7 +38,7 @@ fn blendable(cx: &Check, info: GraphicsInfo) {
             require!(cx, blend, renderPass_06062, has_pass, "blending is on, but the device cannot blend {format}").member("blendEnable");
         }
         let mask = blend.color_write_mask();
-        let splits = !info.dynamic.has(D::COLOR_WRITE_MASK_EXT) && splits_shared_exponent(format, mask);
+        let splits = !info.dynamic.has(D::COLOR_WRITE_MASK_EXT) && format == Format::E5B9G9R9_UFLOAT_PACK32 && splits_rgb(mask);
         require!(cx, blend, None_09043, !splits, "the mask {mask} splits the channels of {format}, which share an exponent")
             .member("colorWriteMask");
     }

@@ -4,6 +4,7 @@ use vk::{DynamicState as D, LineRasterizationMode as Lines};
 
 use super::is_unit_range;
 use super::viewport::is_depth;
+use crate::check::Place;
 use crate::prelude::*;
 
 pub fn check(cx: &Check, info: GraphicsInfo, graphics: &Graphics) {
@@ -25,17 +26,7 @@ fn rasterization(cx: &Check, dynamic: DynamicStates, state: vk::PipelineRasteriz
     let clamps = state.depth_clamp_enable() && !dynamic.has(D::DEPTH_CLAMP_ENABLE_EXT);
     require_feature!(cx, state, depthClampEnable_00782, clamps, depthClamp, "depthClampEnable");
     if !dynamic.has(D::POLYGON_MODE_EXT) {
-        let mode = state.polygon_mode();
-        require_feature!(
-            cx,
-            state,
-            polygonMode_01507,
-            matches!(mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT),
-            fillModeNonSolid,
-            "{mode}"
-        );
-        let is_available = mode != vk::PolygonMode::FILL_RECTANGLE_NV || cx.has(ext::NV_fill_rectangle);
-        require!(cx, state, polygonMode_01414, is_available, "{mode} needs VK_NV_fill_rectangle");
+        polygon_mode(cx, state, state.polygon_mode());
     }
     let (width, clamp) = (state.line_width(), state.depth_bias_clamp());
     require_feature!(cx, state, pDynamicStates_00749, width != 1.0 && !dynamic.has(D::LINE_WIDTH), wideLines, "a lineWidth of {width}");
@@ -74,6 +65,13 @@ fn chained(cx: &Check, dynamic: DynamicStates, state: vk::PipelineRasterizationS
     let factor = it.line_stipple_factor();
     let is_valid = !stipples || dynamic.has(D::LINE_STIPPLE) || (1..=256).contains(&factor);
     require!(cx, it, stippledLineEnable_02767, is_valid, "lineStippleFactor is {factor}, outside 1 to 256").member("lineStippleFactor");
+}
+
+pub fn polygon_mode<'a>(cx: &Check, at: impl View<'a>, mode: vk::PolygonMode) {
+    let is_hollow = matches!(mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
+    require_feature!(cx, at, polygonMode_01507 | fillModeNonSolid_07424, is_hollow, fillModeNonSolid, "{mode}");
+    let is_available = mode != vk::PolygonMode::FILL_RECTANGLE_NV || cx.has(ext::NV_fill_rectangle);
+    require!(cx, at, polygonMode_01414 | polygonMode_07425, is_available, "{mode} needs VK_NV_fill_rectangle");
 }
 
 pub fn stream<'a>(cx: &Check, at: impl View<'a>, stream: u32) {
@@ -115,7 +113,7 @@ pub fn line_mode<'a>(cx: &Check, at: impl View<'a>, mode: Lines) {
     );
 }
 
-pub fn stippling<'a>(cx: &Check, at: impl View<'a>, mode: Lines) {
+pub fn stippling<'a>(cx: &Check, at: impl Place<'a> + Copy, mode: Lines) {
     require_feature!(
         cx,
         at,

@@ -13,9 +13,7 @@ pub(super) fn check(cx: &Check, info: GraphicsInfo, graphics: &Graphics) {
         assembly(cx, info, state);
     }
     if let Some(state) = info.tessellation().filter(|_| !info.dynamic.has(D::PATCH_CONTROL_POINTS_EXT)) {
-        let points = state.patch_control_points();
-        require!(cx, state, patchControlPoints_01214, points > 0, "a patch needs at least one control point");
-        at_most!(cx, state, patchControlPoints_01214, points, maxTessellationPatchSize, "the number of control points");
+        control_points(cx, state, state.patch_control_points());
     }
     patches(cx, info, graphics);
 }
@@ -131,6 +129,11 @@ pub fn divisor<'a>(cx: &Check, at: impl View<'a>, divisor: u32) {
         "a divisor of {divisor}"
     );
     at_most!(cx, at, divisor_01870 | divisor_06226, divisor, maxVertexAttribDivisor, "the divisor");
+}
+
+pub fn control_points<'a>(cx: &Check, at: impl View<'a>, points: u32) {
+    require!(cx, at, patchControlPoints_01214 | patchControlPoints_04874, points > 0, "a patch needs at least one control point");
+    at_most!(cx, at, patchControlPoints_01214 | patchControlPoints_04874, points, maxTessellationPatchSize, "the number of control points");
 }
 
 pub fn is_list(topology: Topology) -> bool {

@@ -1,0 +1,40 @@
+//! Transform feedback, conditional rendering and per-tile execution: the modes that a command buffer turns on and off.
+
+use crate::prelude::*;
+
+#[derive(Default)]
+pub struct Modes {
+    /// The call that made transform feedback active.
+    pub feedback: Option<u64>,
+    pub feedback_buffers: Slots,
+    pub conditional: Option<Conditional>,
+    pub is_per_tile: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Conditional {
+    pub began: u64,
+    /// As [`Recorder::subpass_identity`] was then.
+    pub subpass: Option<(u64, u32)>,
+}
+
+impl Recorder {
+    /// The call that began the current render pass instance, and the index of its subpass.
+    pub fn subpass_identity(&self) -> Option<(u64, u32)> {
+        self.pass.as_ref().map(|pass| (pass.began, pass.subpass))
+    }
+}
+
+record! {
+    CmdBindTransformFeedbackBuffersEXT | CmdBindTransformFeedbackBuffers2EXT => |_, rec, call| {
+        rec.modes.feedback_buffers.0 |= Slots::range(call.first_binding(), call.binding_count()).0;
+    },
+    CmdBeginTransformFeedbackEXT | CmdBeginTransformFeedback2EXT => |cx, rec, _| rec.modes.feedback = Some(cx.call),
+    CmdEndTransformFeedbackEXT | CmdEndTransformFeedback2EXT => |_, rec, _| rec.modes.feedback = None,
+    CmdBeginConditionalRenderingEXT | CmdBeginConditionalRendering2EXT => |cx, rec, _| {
+        rec.modes.conditional = Some(Conditional { began: cx.call, subpass: rec.subpass_identity() });
+    },
+    CmdEndConditionalRenderingEXT => |_, rec, _| rec.modes.conditional = None,
+    CmdBeginPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = true,
+    CmdEndPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = false,
+}

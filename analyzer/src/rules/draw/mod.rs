@@ -1,0 +1,173 @@
+//! Draws and dispatches, and the commands that bind what they use.
+
+mod attachments;
+mod bind;
+mod conditional;
+mod dispatch;
+mod feedback;
+mod indirect;
+mod state;
+mod unset;
+mod vertices;
+
+use vk::DynamicState as D;
+
+use crate::check::{At, Reported};
+use crate::prelude::*;
+
+on_launch!(command_checks, launch);
+
+/// The check that every draw, dispatch and ray trace shares.
+fn launch(cx: &Check, rec: &Recorder, launch: Launch) {
+    let point = launch.bind_point();
+    if launch == Launch::IndexedDraw {
+        vertices::index_buffer(cx, rec);
+    }
+    let pipeline = match rec.bound.shaders(point) {
+        Shaders::Pipeline { pipeline, .. } => pipeline,
+        Shaders::Unknown => return,
+        Shaders::Unbound => return unbound(cx, rec, point),
+    };
+    if let Some(draw) = Draw::of(rec, launch, pipeline) {
+        graphics(cx, &draw);
+    }
+}
+
+#[cold]
+fn unbound(cx: &Check, rec: &Recorder, point: vk::PipelineBindPoint) {
+    let reported = require!(cx, At::default(), None_08606, cx.has(feature::shaderObject), "no pipeline is bound to {point}");
+    explain_loss(rec, reported.help("call vkCmdBindPipeline first; a command buffer inherits no pipeline from another"));
+}
+
+fn explain_loss(rec: &Recorder, reported: Reported) {
+    if let Some((call, why)) = rec.bound.lost {
+        reported.see(call, why);
+    }
+}
+
+fn graphics(cx: &Check, draw: &Draw) {
+    let (rec, is_mesh) = (draw.rec, draw.launch == Launch::MeshDraw);
+    let stamp = Some((rec.bound.dynamic.changed, rec.pass.as_ref().map_or(0, |pass| pass.changed), is_mesh));
+    if rec.bound.clean_draw.get() != stamp {
+        let before = cx.findings_so_far();
+        unset::check(cx, draw);
+        state::check(cx, draw);
+        attachments::check(cx, draw);
+        rec.bound.clean_draw.set(stamp.filter(|_| cx.findings_so_far() == before));
+    }
+    if !is_mesh {
+        vertices::vertex_buffers(cx, draw);
+    }
+}
+
+/// A draw with a graphics pipeline of which all is known.
+pub struct Draw<'r> {
+    pub rec: &'r Recorder,
+    pub launch: Launch,
+    pub pipeline: &'r Ref<Pipeline>,
+    pub graphics: &'r Graphics,
+}
+
+impl<'r> Draw<'r> {
+    #[inline]
+    fn of(rec: &'r Recorder, launch: Launch, pipeline: &'r Ref<Pipeline>) -> Option<Draw<'r>> {
+        Some(Draw { rec, launch, pipeline, graphics: pipeline.graphics.as_deref().filter(|graphics| graphics.is_known)? })
+    }
+
+    #[inline]
+    fn current(rec: &'r Recorder, launch: Launch) -> Option<Draw<'r>> {
+        Draw::of(rec, launch, rec.bound.pipeline(launch.bind_point())?)
+    }
+
+    #[inline]
+    fn is_dynamic(&self, state: D) -> bool {
+        self.graphics.dynamic.has(state)
+    }
+
+    /// Where the current value of a state is: in the pipeline or in the command buffer. `None` if it was never set.
+    #[inline]
+    fn values(&self, state: D) -> Option<&'r StateValues> {
+        let dynamic = &self.rec.bound.dynamic;
+        if self.is_dynamic(state) { dynamic.set.has(state).then_some(&dynamic.values) } else { Some(&self.graphics.values) }
+    }
+
+    /// Whether a switch is known to be on.
+    #[inline]
+    fn is_on(&self, state: D, switch: impl FnOnce(&StateValues) -> bool) -> bool {
+        self.values(state).is_some_and(switch)
+    }
+
+    /// The color attachments for which something is known to hold.
+    #[inline]
+    fn slots(&self, state: D, slots: impl FnOnce(&StateValues) -> Slots) -> Slots {
+        self.values(state).map(slots).unwrap_or_default()
+    }
+
+    #[inline]
+    fn rasterizes(&self) -> bool {
+        self.is_on(D::RASTERIZER_DISCARD_ENABLE, |it| !it.discards)
+    }
+
+    fn topology(&self) -> Option<vk::PrimitiveTopology> {
+        self.values(D::PRIMITIVE_TOPOLOGY)?.topology
+    }
+
+    fn samples(&self) -> Option<vk::SampleCountFlags> {
+        self.values(D::RASTERIZATION_SAMPLES_EXT)?.samples
+    }
+
+    fn pass(&self) -> Option<&'r Pass> {
+        self.rec.pass.as_ref().filter(|pass| pass.is_known)
+    }
+
+    /// The color attachments that the subpass uses.
+    fn colors(&self) -> Slots {
+        let mut used = Slots::default();
+        self.pass().iter().flat_map(|pass| pass.colors.iter().enumerate()).for_each(|(index, color)| used.put(index, color.is_some()));
+        used
+    }
+
+    /// The used color attachments that are blended.
+    fn blended(&self) -> Slots {
+        Slots(self.slots(D::COLOR_BLEND_ENABLE_EXT, |it| it.blends).0 & self.colors().0)
+    }
+
+    /// Whether it is known that lines reach the rasterizer.
+    fn draws_lines(&self) -> bool {
+        let is_reshaped = self.graphics.stage_flags.intersects(TESSELLATION_STAGES | vk::ShaderStageFlags::GEOMETRY);
+        match self.topology().filter(|_| !is_reshaped).map(state::topology_class) {
+            Some(vk::PrimitiveTopology::LINE_LIST) => true,
+            Some(vk::PrimitiveTopology::TRIANGLE_LIST) => self.is_on(D::POLYGON_MODE_EXT, |it| it.polygon_mode == vk::PolygonMode::LINE),
+            _ => false,
+        }
+    }
+
+    /// Points a finding at the command that bound the pipeline.
+    fn see_bind<'a>(&self, reported: Reported<'a>) -> Reported<'a> {
+        match self.rec.bound.shaders(vk::PipelineBindPoint::GRAPHICS) {
+            Shaders::Pipeline { call, .. } => reported.see(*call, "the pipeline is bound here"),
+            _ => reported,
+        }
+    }
+}
+
+#[inline]
+fn is_protected(rec: &Recorder) -> bool {
+    rec.buffer.pool.as_ref().is_some_and(|pool| pool.flags.contains(vk::CommandPoolCreateFlags::PROTECTED))
+}
+
+/// A buffer that a command reads or writes needs memory, and the usage for it.
+macro_rules! usable_buffer {
+    ($cx:expr, $at:expr, $buffer:expr, $usage:ident, $($usage_rule:ident)|+, $($memory_rule:ident)|+) => {
+        let usage = vk::BufferUsageFlags2::$usage;
+        require!($cx, $at, $($usage_rule)|+, $buffer.usage.contains(usage), "{} lacks the usage {usage}", $cx.name($buffer))
+            .see($buffer.meta.created, format_args!("created with {}", $buffer.usage));
+        require!($cx, $at, $($memory_rule)|+, $buffer.has_memory($cx), "{} has no memory", $cx.name($buffer));
+    };
+}
+use usable_buffer;
+
+undecidable! {
+    None_07288: "whether a shader ends is not decidable",
+    countBuffer_02717 | firstInstance_00501 | firstInstance_00554 | x_00417 | y_00418 | z_00419: "needs values that the GPU reads from a buffer",
+}
