@@ -227,6 +227,20 @@ impl Reported<'_> {
         self.amend(choose).member(member)
     }
 
+    /// Where one command has several ids for a rule, takes the one whose member begins so, such as `dst` for `dstImage`.
+    #[cold]
+    pub fn sibling(self, prefix: &str) -> Self {
+        self.amend(|finding, _| {
+            let ["VUID", owner, member, number] = finding.id.split('-').collect::<Vec<_>>()[..] else { return };
+            let mut ids = number.parse().ok().and_then(Rule::numbered).into_iter().flat_map(Rule::ids);
+            let Some(id) = ids.find(|id| id.owner == owner && id.member.starts_with(prefix)) else { return };
+            if let Some(path) = finding.member.strip_suffix(member) {
+                finding.member = format!("{path}{}", id.member);
+            }
+            finding.id = id.to_string();
+        })
+    }
+
     /// Points at this member of the struct, such as `extent.width` or `pBuffers[2]`, and not at the one in the id.
     #[inline]
     pub fn member(self, member: impl Display) -> Self {

@@ -35,6 +35,8 @@ pub struct Image {
     pub features: ImageFeatures,
     /// Only the first counts unless the image is disjoint.
     pub memory: [ImageMemory; 4],
+    /// Set by the first `vkQueueBindSparse` that names it.
+    pub sparsely_bound: Once<()>,
     /// Set for a swapchain's own image, and for one that is bound to such an image's memory.
     pub presentable: Once<Presentable>,
 }
@@ -294,6 +296,12 @@ track! {
     BindImageMemory => |cx, call| {
         let Some(image) = cx.get(call.image()).filter(|_| !cx.failed()) else { return };
         image.memory[0].binding.set(cx, Binding { memory: cx.get(call.memory()).cloned(), offset: call.memory_offset() });
+    },
+    QueueBindSparse => |cx, call| {
+        for batch in call.bind_info() {
+            let images = batch.image_binds().iter().map(|it| it.image()).chain(batch.image_opaque_binds().iter().map(|it| it.image()));
+            images.filter_map(|image| cx.get(image)).for_each(|image| image.sparsely_bound.set(cx, ()));
+        }
     },
     // When one of several binds fails, any of them may have succeeded.
     BindImageMemory2 => |cx, call| {

@@ -32,6 +32,8 @@ pub struct Dedication {
 pub struct Mapping {
     pub call: u64,
     pub range: Range<u64>,
+    /// Where the host sees the start of the range, if the trace has that.
+    pub address: Option<u64>,
 }
 
 /// The memory behind a resource. `memory` is `None` when the handle was not valid.
@@ -117,10 +119,10 @@ impl Memory {
         self.allocate.view()
     }
 
-    fn map(&self, cx: &Tracking, offset: u64, size: u64) {
+    fn map(&self, cx: &Tracking, offset: u64, size: u64, address: Option<u64>) {
         let end = if size == vk::WHOLE_SIZE { self.size } else { offset.saturating_add(size) };
         if !cx.failed() {
-            self.mapping.set(cx, Some(Mapping { call: cx.call, range: offset..end }));
+            self.mapping.set(cx, Some(Mapping { call: cx.call, range: offset..end, address }));
         }
     }
 }
@@ -130,10 +132,10 @@ track! {
         let Some(device) = cx.get(call.memory()).and(cx.device) else { return };
         device.allocation_count.update(cx, |count| *count = count.saturating_sub(1));
     },
-    MapMemory => |cx, call| cx.get(call.memory()).into_iter().for_each(|memory| memory.map(cx, call.offset(), call.size())),
+    MapMemory => |cx, call| cx.get(call.memory()).into_iter().for_each(|memory| memory.map(cx, call.offset(), call.size(), cx.outputs(call).data().get())),
     MapMemory2 => |cx, call| {
         let Some(info) = call.memory_map_info().get() else { return };
-        cx.get(info.memory()).into_iter().for_each(|memory| memory.map(cx, info.offset(), info.size()));
+        cx.get(info.memory()).into_iter().for_each(|memory| memory.map(cx, info.offset(), info.size(), cx.outputs(call).data().get()));
     },
     UnmapMemory => |cx, call| unmap(cx, Some(call.memory())),
     UnmapMemory2 => |cx, call| unmap(cx, call.memory_unmap_info().get().map(|info| info.memory())),

@@ -16,6 +16,7 @@ mod memory;
 mod pipeline;
 mod render_pass;
 mod sampler;
+mod transfer;
 mod wsi;
 
 mod queue;

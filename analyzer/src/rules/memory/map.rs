@@ -48,7 +48,7 @@ fn mapped_range(cx: &Check, range: vk::MappedMemoryRange) {
         "size {size} is not a multiple of nonCoherentAtomSize, {atom}, and does not reach the end of {name}"
     )
     .help(format_args!("round the offset down and the size up to multiples of {atom}, or pass VK_WHOLE_SIZE"));
-    let Some(Mapping { call, range: mapped }) = memory.mapping.get(cx) else {
+    let Some(Mapping { call, range: mapped, .. }) = memory.mapping.get(cx) else {
         report!(cx, range, memory_00684, "{name} is not mapped").help("flush or invalidate before vkUnmapMemory");
         return;
     };
