@@ -14,10 +14,12 @@ mod catalog;
 mod finding;
 mod model;
 mod rules;
+mod spirv_validator;
 mod stages;
 
 pub use catalog::{RuleEntry, catalog, id_matches};
 pub use finding::{Finding, Related, Severity};
+pub use spirv_validator::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
 pub use stages::{Analysis, Options, Verdict};
 
 /// What nearly every file of the model and of the rules needs.

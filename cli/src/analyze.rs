@@ -4,6 +4,7 @@ use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use rayon::prelude::*;
@@ -12,6 +13,7 @@ use vkcheck_trace_format::{Error, Trace};
 
 use crate::output;
 use crate::report::{self, TraceReport};
+use crate::spirv_val::SpirvVal;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,6 +34,9 @@ pub struct Settings {
     /// Also report advice that is off by default: an id, or its beginning and *
     #[arg(long, value_name = "ID")]
     warn: Vec<String>,
+    /// Do not run spirv-val on shaders, even if it is installed
+    #[arg(long)]
+    no_spirv_val: bool,
     /// Records to analyze at a time. It changes the speed and the memory used, never the report
     #[arg(long, value_name = "CALLS", default_value = "65536")]
     window: NonZeroUsize,
@@ -51,7 +56,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
 
 /// A trace that cannot be read is named on standard error, and the others are still reported.
 pub fn analyze_and_report(traces: &[PathBuf], settings: &Settings) -> Result<ExitCode> {
-    let options = Options { advice: settings.warn.clone() };
+    let spirv_validator = (!settings.no_spirv_val).then(|| Arc::new(SpirvVal::default()) as _);
+    let options = Options { advice: settings.warn.clone(), spirv_validator };
     crate::rules::check_patterns(&options.advice)?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.jobs.map_or(0, NonZeroUsize::get)).build().into_diagnostic()?;
     let analyze = |path: &PathBuf| {

@@ -10,6 +10,7 @@ mod output;
 mod replace;
 mod report;
 mod rules;
+mod spirv_val;
 
 use std::process::ExitCode;
 

@@ -114,6 +114,11 @@ bitflags::bitflags! {
 }
 
 impl Module {
+    /// Every type, each after its parts.
+    pub fn declared_types(&self) -> impl Iterator<Item = Id> {
+        self.types.iter().copied()
+    }
+
     pub fn ty(&self, id: Id) -> Type<'_> {
         self.decode_type(id).unwrap_or(Type::Other)
     }

@@ -20,5 +20,6 @@ mod transfer;
 mod wsi;
 
 mod queue;
+mod shader;
 mod sharing;
 mod stage_mask;

@@ -15,6 +15,8 @@ use timeline::Timeline;
 pub struct Options {
     /// Advice to turn on: ids, or their beginnings followed by `*`.
     pub advice: Vec<String>,
+    /// Without one, the report says that shaders were not checked for being valid SPIR-V.
+    pub spirv_validator: Option<std::sync::Arc<dyn crate::SpirvValidator>>,
 }
 
 impl Options {

@@ -83,6 +83,12 @@ fn members(scene: &Scene, id: StructId, value: &Value) -> Result<Map<String, Jso
         match (id.field_index(name).map(|index| &id.fields[index]), chained_struct(name)) {
             (Some(field), _) if is_null && !field.is(MUTABLE) => {}
             (Some(field), _) if field.shape == Shape::Chain => chain.extend(raw_links(scene, value)?),
+            (Some(_), _) if name == "pCode" && matches!(value, Value::Text(_) | Value::List(_)) => {
+                let code =
+                    if let Value::Text(source) = value { hex(&crate::shader_source::compile(source)?) } else { bytes(scene, value)? };
+                object.entry("codeSize").or_insert(code["hex"].as_str().map_or(0, |digits| digits.len() / 2).into());
+                object.insert(name.clone(), code);
+            }
             (Some(field), _) => {
                 _ = object.insert(name.clone(), shaped(scene, field.ty, field.shape, value).map_err(|error| format!("{name}: {error}"))?)
             }
@@ -153,7 +159,11 @@ fn bytes(scene: &Scene, value: &Value) -> Result<Json> {
         }
         Value::Object(_) => return Err("bytes have no members".to_owned()),
     };
-    Ok(json!({"hex": bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>()}))
+    Ok(hex(&bytes))
+}
+
+fn hex(bytes: &[u8]) -> Json {
+    json!({"hex": bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>()})
 }
 
 fn number(word: &str) -> Option<Json> {

@@ -4,12 +4,16 @@ mod allocators;
 mod device;
 mod lower;
 mod scene;
+mod shader_source;
+mod shaders;
+#[path = "../../../cli/src/spirv_val.rs"]
+mod spirv_val;
 mod syntax;
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use libtest_mimic::{Arguments, Failed, Trial};
 use vkcheck_analyzer::{Analysis, Finding, Options, catalog};
@@ -43,7 +47,9 @@ fn build(scenes: &Scenes, name: &str) -> Result<Scene, String> {
 }
 
 fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
-    let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(Options { advice: advice.to_vec() }));
+    static SPIRV_VAL: LazyLock<Arc<spirv_val::SpirvVal>> = LazyLock::new(Arc::default);
+    let options = Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()) };
+    let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(options));
     while let Some(batch) = trace.next_batch(window).map_err(|error| error.to_string())? {
         analysis.feed(&batch);
     }
@@ -121,6 +127,7 @@ fn main() {
         Trial::test(format!("{} {}", case.place, case.ids.join(" ")), move || Ok(run(&scenes, &case)?))
     };
     let mut trials: Vec<_> = cases.into_iter().map(trial).collect();
+    trials.extend(shaders::trials(&scenes));
     trials.push(Trial::test("every_claimed_rule_is_fired", move || every_claimed_rule_is_fired(&named)));
     trials.push(Trial::test("every_destroy_checks_its_allocator", move || Ok(allocators::check_all(&build(&scenes, "device")?)?)));
     libtest_mimic::run(&Arguments::from_args(), trials).exit();

@@ -1,4 +1,4 @@
-//! Compiles test shaders with `glslangValidator`, `spirv-as` and `spirv-opt`, and keeps the results on disk.
+//! Compiles test shaders with `glslangValidator`, `naga`, `spirv-as` and `spirv-opt`, and keeps the results on disk.
 //!
 //! ```
 //! use vkcheck_shader_tools::{Shader, Stage};
@@ -14,6 +14,7 @@ use std::process::Command;
 use std::str::FromStr;
 
 const GLSLANG: &str = "glslangValidator";
+const NAGA: &str = "naga";
 const ASSEMBLER: &str = "spirv-as";
 const OPTIMIZER: &str = "spirv-opt";
 
@@ -67,6 +68,7 @@ impl FromStr for Stage {
 enum Language {
     Glsl(Stage),
     Hlsl(Stage),
+    Wgsl,
     Assembly,
 }
 
@@ -100,6 +102,11 @@ impl<'a> Shader<'a> {
 
     pub fn hlsl(stage: Stage, source: &'a str) -> Self {
         Self { language: Language::Hlsl(stage), ..Self::assembly(source) }
+    }
+
+    /// The source names its own stages and entry points.
+    pub fn wgsl(source: &'a str) -> Self {
+        Self { language: Language::Wgsl, ..Self::assembly(source) }
     }
 
     /// Assembly is not validated, and `!N` in it stands for the raw word N.
@@ -175,13 +182,18 @@ impl<'a> Shader<'a> {
     /// The commands that turn the file `shader` into `out.spv`.
     fn commands(&self) -> Result<Vec<Command>, String> {
         let (major, minor) = self.version;
-        let mut compile = tool(if matches!(self.language, Language::Assembly) { ASSEMBLER } else { GLSLANG })?;
+        let mut compile = tool(match self.language {
+            Language::Glsl(_) | Language::Hlsl(_) => GLSLANG,
+            Language::Wgsl => NAGA,
+            Language::Assembly => ASSEMBLER,
+        })?;
         match self.language {
+            Language::Wgsl => compile.args(["--input-kind", "wgsl", "--spirv-version", &format!("{major}.{minor}")]),
             Language::Assembly => compile.args(["--target-env", &format!("spv{major}.{minor}")]),
             Language::Glsl(stage) => compile.args(self.glslang_options(stage)).args(["--source-entrypoint", "main"]),
             Language::Hlsl(stage) => compile.args(self.glslang_options(stage)).arg("-D"),
         };
-        compile.args(["shader", "-o", "out.spv"]);
+        compile.arg("shader").args((!matches!(self.language, Language::Wgsl)).then_some("-o")).arg("out.spv");
         let mut commands = vec![compile];
         if self.optimized {
             let mut optimize = tool(OPTIMIZER)?;
@@ -215,7 +227,7 @@ fn tool(name: &str) -> Result<Command, String> {
     let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
     let folders = std::env::var_os("PATH").unwrap_or_default();
     let found = std::env::split_paths(&folders).map(|folder| folder.join(&file)).find(|path| path.is_file());
-    found.map(Command::new).ok_or_else(|| format!("{name} is not on the PATH: install glslang-tools and spirv-tools"))
+    found.map(Command::new).ok_or_else(|| format!("{name} is not on the PATH: install glslang-tools, spirv-tools and naga-cli"))
 }
 
 /// Beside the test's executable, so that `cargo clean` removes it.

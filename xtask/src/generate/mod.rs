@@ -7,6 +7,7 @@ mod member;
 mod names;
 mod registry;
 mod schema;
+mod spirv;
 mod sync;
 mod typed;
 mod usage;
@@ -44,6 +45,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/struct_views.rs", typed::struct_views(&registry)),
         ("api/src/generated/command_views.rs", typed::command_views(&registry)),
         ("api/src/generated/vuids.rs", usage.table()),
+        ("analyzer/src/rules/shader/generated.rs", spirv::tables(&registry)?),
         ("capture-layer/src/generated.rs", entries::table(&registry)?),
     ];
     let mut files = vec![(COMMAND_LEDGER, registry.commands.iter().map(|command| format!("{}\n", command.name)).collect())];

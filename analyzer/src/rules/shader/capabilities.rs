@@ -1,0 +1,86 @@
+//! The capabilities and extensions that code declares, against what the device has enabled.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use vkcheck_api::capability::{Feature, Limit};
+use vkcheck_api::schema::Provider;
+use vkcheck_shader::{Module, spirv};
+
+use super::generated::{CAPABILITIES, EXTENSIONS};
+use super::subgroups;
+use crate::check::At;
+use crate::prelude::*;
+
+/// One way to unlock a capability or an extension. A property counts with any one of its providers.
+pub enum Unlock {
+    Provider(Provider),
+    Feature(Feature),
+    Property(Limit<bool>, &'static [Provider]),
+    Subgroup(vk::SubgroupFeatureFlags, &'static [Provider]),
+}
+
+impl Unlock {
+    fn may_hold(&self, cx: &Check) -> bool {
+        let has_any = |providers: &[Provider]| providers.iter().any(|provider| cx.has(*provider));
+        match *self {
+            Unlock::Provider(provider) => cx.has(provider),
+            Unlock::Feature(feature) => cx.has(feature),
+            Unlock::Property(property, providers) => has_any(providers) && cx.limit(property) != Some(false),
+            Unlock::Subgroup(operation, providers) => {
+                has_any(providers) && subgroups::supported_operations(cx).is_none_or(|supported| supported.contains(operation))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Unlock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = |providers: &[Provider]| providers.iter().map(|provider| provider.info().name).collect::<Vec<_>>().join(" or ");
+        match self {
+            Unlock::Provider(provider) => f.write_str(provider.name),
+            Unlock::Feature(feature) => write!(f, "the {feature} feature"),
+            Unlock::Property(property, providers) => write!(f, "a device with {property} (and {})", names(providers)),
+            Unlock::Subgroup(operation, providers) => write!(f, "a device with {operation} (and {})", names(providers)),
+        }
+    }
+}
+
+/// What would unlock it, if nothing does.
+fn missing<'u>(cx: &Check, unlocks: impl Iterator<Item = &'u Unlock> + Clone) -> Option<String> {
+    let is_locked = !unlocks.clone().any(|unlock| unlock.may_hold(cx));
+    is_locked.then(|| unlocks.map(Unlock::to_string).collect::<Vec<_>>().join(", or "))
+}
+
+pub(super) fn declared(cx: &Check, at: At, module: &Module) {
+    // Aliases of one capability each have their own row.
+    static BY_CAPABILITY: LazyLock<FxHashMap<spirv::Capability, Vec<&Unlock>>> = LazyLock::new(|| {
+        let mut table: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        let known = CAPABILITIES.iter().filter_map(|(name, unlocks)| Some((name.parse().ok()?, *unlocks)));
+        known.for_each(|(capability, unlocks)| table.entry(capability).or_default().extend(unlocks));
+        table
+    });
+    if cx.device.is_none_or(|device| device.has_unknown_extension) {
+        return cx.unchecked("the device has an extension that vkcheck does not know, so the capabilities of shaders were not checked");
+    }
+    for capability in &module.capabilities {
+        match capability.known().map(|known| BY_CAPABILITY.get(&known)) {
+            None => cx.unchecked(format_args!("a shader declares capability {capability}, which vkcheck does not know")),
+            Some(None) => _ = report!(cx, at, pCode_08739, "the code declares the capability {capability}, which Vulkan does not allow"),
+            Some(Some(unlocks)) => {
+                let Some(needed) = missing(cx, unlocks.iter().copied()) else { continue };
+                report!(cx, at, pCode_08740, "the code declares the capability {capability}, which needs {needed}")
+                    .help("enable that when creating the device, or compile the shader without it");
+            }
+        }
+    }
+    for extension in &module.extensions {
+        let Some((_, unlocks)) = EXTENSIONS.iter().find(|(name, _)| name == extension) else {
+            report!(cx, at, pCode_08741, "the code declares the extension {extension:?}, which Vulkan does not allow");
+            continue;
+        };
+        if let Some(needed) = missing(cx, unlocks.iter()) {
+            report!(cx, at, pCode_08742, "the code declares the extension {extension}, which needs {needed}");
+        }
+    }
+}

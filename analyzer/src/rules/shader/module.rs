@@ -1,0 +1,169 @@
+//! Code on its own: whether it is SPIR-V at all, and what the device must have for any pipeline to use it.
+
+use vkcheck_api::view::Bytes;
+use vkcheck_api::vuid::Rule;
+use vkcheck_shader::spirv::{BuiltIn, Capability, ExecutionModel};
+use vkcheck_shader::{Contents, Module, ParseError, Specialization};
+
+use super::*;
+use crate::check::At;
+use crate::{SpirvEnvironment, SpirvVerdict};
+
+/// Each entry point takes a pass over the module.
+const MOST_ENTRY_POINTS: usize = 64;
+
+checks! {
+    CreateShaderModule => |cx, call| {
+        let Some(info) = call.create_info().get() else { return };
+        // Sharing the new module's code saves its pipelines from parsing it again.
+        let handle = cx.outputs(call).shader_module().get().unwrap_or_default();
+        let mut holders = cx.world.living(vk::ShaderModule::TYPE, handle.raw(), cx.call + 1);
+        let made = holders.next().filter(|object| object.meta().created == cx.call).and_then(vk::ShaderModule::downcast);
+        create_info(cx, info, made.map_or_else(|| ShaderCode::of(info.code()), |module| module.code.clone()).as_deref());
+    },
+}
+
+pub(super) fn create_info(cx: &Check, info: vk::ShaderModuleCreateInfo, code: Option<&ShaderCode>) {
+    if info.code_size() == 0 {
+        report!(cx, info, codeSize_01085, "a shader module cannot have 0 bytes of code");
+    } else if cx.has(ext::NV_glsl_shader) && code.is_none_or(|code| matches!(code.parsed(), Err(ParseError::NotSpirv(_)))) {
+        let is_glsl = code.is_none_or(|code| String::from_utf8_lossy(&code.bytes).contains("main"));
+        require!(cx, info, pCode_01379, is_glsl, "the code is neither SPIR-V nor GLSL with a main function");
+    } else {
+        spirv(cx, At(info.node()), info.code_size(), info.code(), code);
+    }
+}
+
+pub(super) fn spirv(cx: &Check, at: At, size: u64, pointer: Bytes, code: Option<&ShaderCode>) {
+    if !size.is_multiple_of(4) {
+        report!(cx, at, codeSize_08735, "the code has {size} bytes, but SPIR-V is made of 4-byte words");
+        return;
+    }
+    let Some(code) = code else {
+        if !pointer.is_invalid() {
+            cx.unchecked("the trace lacks the code of some shaders, so the rules that read it were skipped");
+        }
+        return;
+    };
+    match code.parsed() {
+        Ok(module) => {
+            if is_for_this_vulkan(cx, at, module) && entry_points(cx, at, code, module) {
+                validate(cx, at, code);
+            }
+            capabilities::declared(cx, at, module);
+        }
+        Err(error @ ParseError::NotSpirv(_)) => {
+            report!(cx, at, pCode_07912, "{error}").help("compile the shader to SPIR-V, and load the file as binary");
+        }
+        Err(ParseError::TooLarge) => cx.unchecked("a shader is too large to be checked"),
+        Err(error) => {
+            report!(cx, at, pCode_08736, "{error}").help("check that the whole file was loaded, and that codeSize counts bytes");
+            validate(cx, at, code);
+        }
+    }
+}
+
+fn environment(cx: &Check) -> SpirvEnvironment {
+    SpirvEnvironment {
+        vulkan_minor: [ext::V1_1, ext::V1_2, ext::V1_3, ext::V1_4].into_iter().filter(|version| cx.has(*version)).count() as u8,
+        has_spirv_1_4: cx.has(ext::KHR_spirv_1_4),
+        relaxed_block_layout: cx.has(ext::V1_1) || cx.has(ext::KHR_relaxed_block_layout),
+        uniform_buffer_standard_layout: cx.has(feature::uniformBufferStandardLayout),
+        scalar_block_layout: cx.has(feature::scalarBlockLayout),
+        workgroup_scalar_block_layout: cx.has(feature::workgroupMemoryExplicitLayoutScalarBlockLayout),
+    }
+}
+
+fn is_for_this_vulkan(cx: &Check, at: At, module: &Module) -> bool {
+    let SpirvEnvironment { vulkan_minor, has_spirv_1_4, .. } = environment(cx);
+    let newest = match vulkan_minor {
+        0 => 0,
+        1 => 3 + u8::from(has_spirv_1_4),
+        2 => 5,
+        _ => 6,
+    };
+    let (major, minor) = module.header.version;
+    let is_accepted = major == 1 && minor <= newest;
+    require!(cx, at, pCode_08737, is_accepted, "the code is SPIR-V {major}.{minor}, but Vulkan 1.{vulkan_minor} takes up to 1.{newest}")
+        .help("compile for an older target, or raise apiVersion in VkApplicationInfo");
+    // Every other capability that Vulkan allows implies Shader.
+    use Capability::*;
+    const NEUTRAL: [Capability; 10] = [Matrix, Addresses, Linkage, Kernel, Float16, Float64, Int64, Int16, Int8, GroupNonUniform];
+    let is_shader = module.capabilities.iter().any(|declared| NEUTRAL.iter().all(|neutral| declared != neutral));
+    require!(cx, at, pCode_08738, is_shader, "the code does not declare the Shader capability");
+    is_accepted && is_shader
+}
+
+/// Hands the module to `spirv-val`.
+fn validate(cx: &Check, at: At, code: &ShaderCode) {
+    let Some(validator) = &cx.world.options.spirv_validator else {
+        return cx.unchecked("spirv-val was not run, so shaders were not checked for being valid SPIR-V");
+    };
+    let message = match validator.validate(&code.bytes, environment(cx)) {
+        SpirvVerdict::Valid => return,
+        SpirvVerdict::Unknown(why) => return cx.unchecked(format_args!("some shaders were not checked for being valid SPIR-V: {why}")),
+        SpirvVerdict::Invalid(message) => message,
+    };
+    let Some((cited, text)) = message.split_once("[VUID-").and_then(|(_, rest)| rest.split_once(']')) else {
+        report!(cx, at, pCode_08737, "spirv-val rejects the code: {message}");
+        return;
+    };
+    let (id, rule) = (format!("VUID-{cited}"), cited.rsplit('-').next().and_then(|number| Rule::numbered(number.parse().ok()?)));
+    if rule.is_some_and(|rule| rule.ids().any(|known| known.to_string() == id)) {
+        cx.report_id(id, at.0, "pCode", format_args!("spirv-val rejects the code: {}", text.trim()));
+    } else {
+        cx.unchecked(format_args!("spirv-val stopped at {id}, a rule that Vulkan has since changed, so some shaders may not be valid"));
+    }
+}
+
+/// Returns false if it found a fault that `spirv-val` would report again.
+fn entry_points(cx: &Check, at: At, code: &ShaderCode, module: &Module) -> bool {
+    if module.entry_points.len() > MOST_ENTRY_POINTS {
+        cx.unchecked(format_args!("only the first {MOST_ENTRY_POINTS} entry points of a shader module are checked with the module"));
+    }
+    let specialization = if is_specializable(module) { Specialization::unknown() } else { Specialization::default() };
+    let mut is_sound = true;
+    for entry in module.entry_points.iter().take(MOST_ENTRY_POINTS) {
+        let Some(reflection) = entry.model.known().and_then(|model| code.reflect(&entry.name, model, &specialization)) else { continue };
+        let shader = Shader::new(at, &reflection);
+        is_sound &= interface_is_sound(cx, shader);
+        modes::features(cx, shader);
+        float_controls::check(cx, shader);
+        storage::check(cx, shader);
+        atomics::check(cx, shader);
+        subgroups::check(cx, shader);
+        instructions::features(cx, shader);
+        if !is_specializable(module) {
+            sizes(cx, shader);
+        }
+    }
+    is_sound
+}
+
+pub(super) fn is_specializable(module: &Module) -> bool {
+    module.spec_constants().next().is_some()
+}
+
+/// The limits on values that specialization may set. They wait for the pipeline if the module can be specialized.
+pub(super) fn sizes(cx: &Check, shader: Shader) {
+    locations::check(cx, shader);
+    instructions::offsets(cx, shader);
+    modes::mesh_outputs(cx, shader);
+    transform_feedback::limits(cx, shader);
+}
+
+fn interface_is_sound(cx: &Check, shader: Shader) -> bool {
+    use ExecutionModel::*;
+    let mut variables = shader.inputs.variables.iter().chain(&shader.outputs.variables);
+    if let Some(found) = variables.find(|variable| shader.module().contents(variable.ty).contains(Contents::DEVICE_ADDRESS)) {
+        report!(cx, shader, Input_09557, "{shader} passes a buffer reference between stages in {}", shader.variable(found.id))
+            .help("pass the address as two 32-bit integers");
+    } else if matches!(shader.model, Vertex | MeshEXT | MeshNV) && shader.inputs.built_in(BuiltIn::CullDistance).is_some() {
+        report!(cx, shader, CullDistance_04197, "{shader} has CullDistance as an input, but there it is an output");
+    } else if shader.model == Fragment && shader.outputs.built_in(BuiltIn::CullDistance).is_some() {
+        report!(cx, shader, CullDistance_04198, "{shader} has CullDistance as an output, but there it is an input");
+    } else {
+        return true;
+    }
+    false
+}

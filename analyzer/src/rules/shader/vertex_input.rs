@@ -1,0 +1,75 @@
+//! The inputs of the vertex shader, against the pipeline's attributes.
+
+use super::linking::NOT_CONSUMED;
+use super::pipeline::Linked;
+use super::*;
+
+pub(super) fn check(cx: &Check, linked: &Linked) {
+    let state = linked.graphics.part(VERTEX_INPUT).and_then(|part| part.vertex_input());
+    let Some((state, shader)) = state.zip(linked.shader(vk::ShaderStageFlags::VERTEX)) else { return };
+    let attributes = state.vertex_attribute_descriptions();
+    if attributes.len() != state.vertex_attribute_description_count() as usize {
+        return;
+    }
+    let mut supplied = FxHashSet::default();
+    for attribute in attributes {
+        let (location, format) = (attribute.location(), attribute.format());
+        let is_wide = format.info().is_some_and(|info| info.components.iter().any(|component| component.bits == 64));
+        let words = format.info().map_or(0, |info| info.components.len() as u32) * if is_wide { 2 } else { 1 };
+        supplied.extend([location, location.saturating_add(u32::from(words > 4))]);
+        match shader.inputs.slots_at(location).first() {
+            Some(input) => fit(cx, shader, input, format, is_wide.then_some(words)),
+            None if shader.inputs.complete => {
+                cx.flag(
+                    &NOT_CONSUMED,
+                    shader,
+                    format_args!("there is a vertex attribute at location {location}, but {shader} has no input there"),
+                );
+            }
+            None => {}
+        }
+    }
+    if cx.has(feature::vertexAttributeRobustness) || cx.has(feature::maintenance9) {
+        return;
+    }
+    // The second location of a long 64-bit vector comes from the attribute at its first.
+    let is_second_half = |slot: &Slot| {
+        let before = slot.location.checked_sub(1).and_then(|location| shader.inputs.slots_at(location).last());
+        slot.scalar.width == 64 && slot.vector_size > 2 && before.is_some_and(|before| before.variable == slot.variable)
+    };
+    let missing = shader.inputs.slots.iter().filter(|slot| !supplied.contains(&slot.location) && !is_second_half(slot));
+    for input in first_of_each(missing, |slot| slot.variable) {
+        report!(
+            cx,
+            shader,
+            Input_07904,
+            "{shader} takes {} at location {}, but no vertex attribute is there",
+            shader.input(input),
+            input.location
+        );
+    }
+}
+
+/// `wide_words` is the size of a 64-bit format in 32-bit words.
+fn fit(cx: &Check, shader: Shader, input: &Slot, format: vk::Format, wide_words: Option<u32>) {
+    let Some(kind) = scalar_kind(format) else { return };
+    let message = lazily(|f| {
+        let ty = shader.type_name(shader.inputs.variables[input.variable].ty);
+        write!(f, "{shader} takes {}, a {ty}, at location {}, but the attribute there is {format}", shader.input(input), input.location)
+    });
+    match (wide_words, input.scalar.width) {
+        _ if kind != input.scalar.kind => report!(cx, shader, Input_08733, "{message}"),
+        (Some(words), 64) => {
+            let last = shader.inputs.slots_at(input.location).last().map_or(0, |slot| slot.component + 1);
+            require!(
+                cx,
+                shader,
+                pVertexInputState_09198,
+                last.max(input.vector_size * 2) <= words,
+                "{message}, and 64-bit values have no defaults"
+            )
+        }
+        (Some(_), _) => report!(cx, shader, pVertexInputState_08929, "{message}"),
+        (None, width) => require!(cx, shader, pVertexInputState_08930, width != 64, "{message}"),
+    };
+}
