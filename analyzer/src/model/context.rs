@@ -73,6 +73,11 @@ impl<'a> Context<'a> {
         handle.raw() == 0 || (self.world.tracks(H::TYPE, self.call) && self.world.living(H::TYPE, handle.raw(), self.call).next().is_none())
     }
 
+    /// Whether a handle means an object that is alive, but another device's.
+    pub fn is_foreign<H: Handle>(&self, handle: H) -> bool {
+        self.find(H::TYPE, handle.raw()).is_none() && self.world.living(H::TYPE, handle.raw(), self.call).next().is_some()
+    }
+
     /// Whether the device was created with this feature, extension or core version. Without a device, whether the
     /// instance has it.
     #[inline]

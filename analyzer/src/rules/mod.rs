@@ -15,6 +15,7 @@ mod image;
 mod memory;
 mod pipeline;
 mod render_pass;
+mod rendering;
 mod sampler;
 mod transfer;
 mod wsi;

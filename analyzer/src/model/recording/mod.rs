@@ -48,12 +48,19 @@ pub struct Summary {
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,
     pub secondaries: Vec<Executed>,
+    /// How deep its secondaries nest; 0 if it has none.
+    pub nesting_level: u32,
+    /// The render pass instance that a secondary expects to be executed in.
+    pub inherited: Option<Pass>,
+    /// The clears that it records there, without knowing the render area.
+    pub clears: Vec<(Origin, ClearedRegion)>,
     pub label_balance: LabelBalance,
 }
 
 impl Recorder {
     pub fn begin(cx: &Context, buffer: Ref<CommandBuffer>, recording: Arc<Recording>) -> Recorder {
         let pass = Pass::inherited(cx, &buffer, &recording);
+        let summary = Summary { inherited: pass.clone(), ..Summary::default() };
         Recorder {
             buffer,
             recording,
@@ -62,7 +69,7 @@ impl Recorder {
             modes: Modes::default(),
             pass,
             scope: Scope::default(),
-            summary: Summary::default(),
+            summary,
             executed: FxHashMap::default(),
             invalidation: None,
         }

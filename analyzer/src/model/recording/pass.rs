@@ -4,7 +4,7 @@ use vk::{RenderingFlags, SubpassContents as Contents};
 
 use crate::prelude::*;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Pass {
     /// The call that began it; for an inherited one, `vkBeginCommandBuffer`.
     pub began: u64,
@@ -92,6 +92,20 @@ impl std::fmt::Display for Area {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let ([x, y], [width, height]) = (self.start, self.size());
         write!(f, "{width}x{height} at ({x}, {y})")
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct ClearedRegion {
+    pub area: Area,
+    /// One past its last layer.
+    pub layer_end: u64,
+}
+
+impl From<vk::ClearRect<'_>> for ClearedRegion {
+    #[inline]
+    fn from(rect: vk::ClearRect) -> ClearedRegion {
+        ClearedRegion { area: rect.rect().into(), layer_end: u64::from(rect.base_array_layer()) + u64::from(rect.layer_count()) }
     }
 }
 
@@ -248,6 +262,12 @@ record! {
     CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR => |cx, rec, _| {
         if rec.pass.take().is_some_and(|pass| pass.flags.contains(RenderingFlags::SUSPENDING)) {
             rec.summary.suspension.suspended = Some(cx.call);
+        }
+    },
+    CmdClearAttachments => |cx, rec, call| {
+        if rec.pass.as_ref().is_some_and(|pass| pass.is_inherited) {
+            let origin = rec.origin(cx);
+            rec.summary.clears.extend(call.rects().iter().map(|rect| (origin.clone(), rect.into())));
         }
     },
     CmdSetRenderingAttachmentLocations => |cx, rec, call| remap(cx, rec, |mapping| mapping.set_locations(call.location_info().get())),

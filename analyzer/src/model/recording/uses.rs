@@ -99,6 +99,7 @@ record! {
         for buffer in call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)) {
             let Some(recording) = buffer.recording.get(cx) else { continue };
             let Some(summary) = recording.summary(cx) else { continue };
+            rec.summary.nesting_level = rec.summary.nesting_level.max(summary.nesting_level + 1);
             let executed = Executed { buffer: buffer.clone(), recording: recording.clone(), origin: rec.origin(cx) };
             for executed in [&executed].into_iter().chain(&summary.secondaries) {
                 rec.executed.entry(executed.recording.began).or_insert_with(|| {

@@ -55,17 +55,13 @@ fn views<'a>(cx: &Check<'a>, info: vk::FramebufferCreateInfo, pass: Option<&Ref<
     let check = |(index, handle): (usize, vk::ImageView)| {
         let member = format_args!("pAttachments[{index}]");
         let Some(view) = cx.get(handle) else {
-            let is_foreign = cx.world.living(vk::ImageView::TYPE, handle.0, cx.call).next().is_some();
+            let is_foreign = cx.is_foreign(handle);
             require!(cx, info, pCreateInfo_02777, !is_foreign, "{} belongs to another device", cx.name(handle)).member(member);
             require!(cx, info, flags_02778, is_foreign, "{} does not exist", cx.name(handle)).member(member);
             return None;
         };
         let (name, image) = (cx.name(view), view.image.as_ref()?);
-        let levels = view.range.level_count;
-        require!(cx, info, pAttachments_00883, levels == 1, "an attachment has 1 mip level, but {name} has {levels}").member(member);
-        require!(cx, info, pAttachments_00884, view.has_identity_swizzle, "an attachment cannot swizzle, but {name} does").member(member);
-        require!(cx, info, flags_04113, view.ty != vk::ImageViewType::TYPE_3D, "an attachment cannot be a 3D view, as {name} is")
-            .member(member);
+        view_shape(cx, info, member, view);
         let is_depth_slice = view.is_of_slices() && view.format.is_depth_or_stencil();
         require!(cx, info, pAttachments_00891, !is_depth_slice, "{name} is a depth/stencil view of a 3D image").member(member);
         if let Some((pass, wanted)) = pass.and_then(|pass| Some((pass, pass.attachments.get(index)?))) {
@@ -102,6 +98,23 @@ fn views<'a>(cx: &Check<'a>, info: vk::FramebufferCreateInfo, pass: Option<&Ref<
         })
     };
     info.attachments().iter().enumerate().map(check).collect()
+}
+
+/// What any view of a framebuffer has to be like, whenever it is given.
+pub fn view_shape<'a>(cx: &Check, at: impl View<'a>, member: std::fmt::Arguments, view: &Ref<ImageView>) {
+    let (name, levels) = (cx.name(view), view.range.level_count);
+    require!(cx, at, pAttachments_00883 | pAttachments_03218, levels == 1, "an attachment has 1 mip level, but {name} has {levels}")
+        .member(member);
+    require!(cx, at, pAttachments_00884 | pAttachments_03219, view.has_identity_swizzle, "an attachment cannot swizzle, but {name} does")
+        .member(member);
+    require!(
+        cx,
+        at,
+        flags_04113 | pAttachments_04114,
+        view.ty != vk::ImageViewType::TYPE_3D,
+        "an attachment cannot be a 3D view, as {name} is"
+    )
+    .member(member);
 }
 
 fn descriptions<'a>(cx: &Check, info: vk::FramebufferCreateInfo, pass: Option<&Ref<RenderPass>>) -> Vec<Option<Candidate<'a>>> {

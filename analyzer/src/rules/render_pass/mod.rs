@@ -7,7 +7,8 @@ mod multiview;
 mod reference;
 mod subpass;
 
-pub use multiview::views_needed;
+pub use multiview::{view_mask, views_needed};
+pub use subpass::{color_attachment_features, has_mixed_samples};
 
 use crate::prelude::*;
 

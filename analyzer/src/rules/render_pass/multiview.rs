@@ -41,11 +41,11 @@ pub fn second_version(cx: &Check, info: vk::RenderPassCreateInfo2, pass: &Render
 #[inline]
 pub fn view_mask(cx: &Check, at: At, mask: u32) {
     if mask != 0 {
-        require_feature!(cx, at, multiview_06555 | multiview_06558, true, multiview, "a view mask");
+        require_feature!(cx, at, multiview_06555 | multiview_06558 | multiview_06127 | multiview_06008, true, multiview, "a view mask");
         at_most!(
             cx,
             at,
-            pViewMasks_06697 | viewMask_06706,
+            pViewMasks_06697 | viewMask_06706 | viewMask_06128 | viewMask_06009,
             views_needed(mask),
             maxMultiviewViewCount,
             "the number of views that mask {mask:#x} reaches"

@@ -67,9 +67,13 @@ fn repeated_uses(cx: &Check, pass: &RenderPass, subpass: &Subpass) {
     }
 }
 
+/// Any one of these lets a format be a color attachment.
+pub fn color_attachment_features(cx: &Check) -> Features {
+    Features::COLOR_ATTACHMENT | if cx.has(feature::linearColorAttachment) { Features::LINEAR_COLOR_ATTACHMENT_NV } else { Features::EMPTY }
+}
+
 fn formats(cx: &Check, pass: &RenderPass, subpass: &Subpass) {
-    let as_color = Features::COLOR_ATTACHMENT
-        | if cx.has(feature::linearColorAttachment) { Features::LINEAR_COLOR_ATTACHMENT_NV } else { Features::EMPTY };
+    let as_color = color_attachment_features(cx);
     for (role, it) in subpass.references() {
         let Some(format) = pass.attachment(it).map(|it| it.format).filter(|format| format.info().is_some()) else { continue };
         let (at, features) = (it.spot.at(cx), ImageFeatures::potential(cx, format));
