@@ -5,6 +5,7 @@ pub mod implicit;
 pub mod object;
 pub mod thread;
 
+mod barrier;
 mod buffer;
 mod descriptor;
 mod device;
@@ -14,6 +15,7 @@ mod framebuffer;
 mod image;
 mod memory;
 mod pipeline;
+mod query;
 mod render_pass;
 mod rendering;
 mod sampler;

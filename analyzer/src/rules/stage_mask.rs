@@ -1,9 +1,45 @@
-//! Pipeline stages that exist only with a feature, in any stage mask.
+//! Pipeline stages that exist only with a feature or on some queues, in any stage mask.
 
 use vk::PipelineStageFlags2 as Stages;
 
 use crate::check::Place;
 use crate::prelude::*;
+
+checks! {
+    QueueSubmit => |cx, call| {
+        for info in call.submits() {
+            info.wait_dst_stage_mask().iter().for_each(|stages| check_features(cx, info, "pWaitDstStageMask", stages));
+        }
+    },
+    QueueSubmit2 => |cx, call| {
+        let operations = call.submits().iter().flat_map(|info| info.wait_semaphore_infos().iter().chain(info.signal_semaphore_infos()));
+        operations.for_each(|operation| check_features(cx, operation, "stageMask", operation.stage_mask()));
+    },
+}
+
+/// The stages of a mask that the queues of a command buffer do not have. Prints as a message that says so.
+#[derive(Clone, Copy)]
+pub struct Unsupported {
+    stages: Stages,
+    family: u32,
+}
+
+impl Unsupported {
+    #[inline]
+    pub fn of(rec: &Recorder, stages: impl Into<Stages>) -> Option<Unsupported> {
+        let pool = rec.buffer.pool.as_ref()?;
+        let stages = stages.into() - Stages::of_queue(pool.queue_flags?);
+        // A bit that is no stage at all is left to the implicit rules.
+        let stages = if stages.is_empty() { stages } else { stages & Stages::of_queue(vk::QueueFlags(u32::MAX.into())) };
+        (!stages.is_empty()).then_some(Unsupported { stages, family: pool.family })
+    }
+}
+
+impl std::fmt::Display for Unsupported {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "the command buffer is for queue family {}, which has no stage {}", self.family, self.stages)
+    }
+}
 
 /// `member` is the name of the mask in the struct or call `at`. Together they choose the ids.
 #[inline]

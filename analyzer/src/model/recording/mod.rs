@@ -1,5 +1,6 @@
 //! The state of a command buffer while its commands are checked, and the summary that is left of it.
 
+mod attachment_barriers;
 mod attachment_mapping;
 mod bound;
 mod dynamic_state;
@@ -11,6 +12,7 @@ mod suspension;
 mod undefined_state;
 mod uses;
 
+pub use attachment_barriers::*;
 pub use attachment_mapping::*;
 pub use bound::*;
 pub use dynamic_state::*;
@@ -44,6 +46,8 @@ pub struct Recorder {
 pub struct Summary {
     /// The objects that its commands name, each with its first use.
     pub uses: FxHashMap<ObjectId, (AnyObject, Origin)>,
+    /// Left for the primary to check.
+    pub attachment_barriers: Vec<AttachmentBarrier>,
     pub suspension: Suspension,
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,

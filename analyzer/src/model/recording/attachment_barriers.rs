@@ -1,0 +1,40 @@
+//! Image barriers inside a render pass. A secondary may not know its attachments until it is executed.
+
+use crate::prelude::*;
+
+#[derive(Clone)]
+pub struct AttachmentBarrier {
+    pub image: Ref<Image>,
+    pub range: SubresourceRange,
+    pub old: vk::ImageLayout,
+    pub is_first_version: bool,
+    pub origin: Origin,
+}
+
+impl AttachmentBarrier {
+    pub fn of(cx: &Context, rec: &Recorder, dependency: Dependency, barrier: &Barrier) -> Option<AttachmentBarrier> {
+        let BarrierTarget::Image(change) = barrier.target else { return None };
+        let image = cx.get(change.image)?.clone();
+        let (range, is_first_version) = (image.clamp(image.range(change.range)), dependency.stages.is_some());
+        Some(AttachmentBarrier { image, range, old: change.old, is_first_version, origin: rec.origin(cx) })
+    }
+}
+
+impl Pass {
+    /// Whether the image behind each attachment is known.
+    pub fn knows_views(&self) -> bool {
+        self.is_known && self.targets().all(|target| target.view.is_some())
+    }
+}
+
+record! {
+    CmdPipelineBarrier | CmdPipelineBarrier2 => |cx, rec, _| {
+        let is_deferred = rec.pass.as_ref().is_some_and(|pass| pass.is_inherited && !pass.knows_views());
+        for dependency in Dependency::all_of(cx).filter(|_| is_deferred) {
+            for barrier in dependency.barriers() {
+                let deferred = AttachmentBarrier::of(cx, rec, dependency, &barrier);
+                rec.summary.attachment_barriers.extend(deferred);
+            }
+        }
+    },
+}

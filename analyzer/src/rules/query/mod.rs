@@ -1,0 +1,4 @@
+//! Queries and timestamps.
+
+mod begin;
+mod results;
