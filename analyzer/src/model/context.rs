@@ -95,6 +95,12 @@ impl<'a> Context<'a> {
         self.receiver?.ancestor::<vk::Instance>()
     }
 
+    /// The current call, if it is of this command.
+    #[inline]
+    pub fn call_as<V: View<'a>>(&self) -> Option<V> {
+        (self.record.command.params == V::ID).then(|| V::read(self.record.args))
+    }
+
     /// What the call wrote, in the shape of its parameters.
     pub fn outputs<V: View<'a>>(&self, _call: V) -> V {
         V::read(self.record.out)
@@ -144,6 +150,12 @@ pub trait Named {
 impl Named for Meta {
     fn identity(&self, cx: &Context) -> (HandleId, u64, Option<Arc<str>>) {
         (self.ty, self.handle, self.name.get(cx))
+    }
+}
+
+impl Named for &Meta {
+    fn identity(&self, cx: &Context) -> (HandleId, u64, Option<Arc<str>>) {
+        Meta::identity(self, cx)
     }
 }
 

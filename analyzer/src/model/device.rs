@@ -136,7 +136,7 @@ pub struct Queue {
 
 impl Model for Queue {
     fn create(new: &Creation) -> Queue {
-        if let Some(call) = new.call::<cmd::GetDeviceQueue>() {
+        if let Some(call) = new.call_as::<cmd::GetDeviceQueue>() {
             return Queue { family: call.queue_family_index(), index: call.queue_index(), flags: vk::DeviceQueueCreateFlags::EMPTY };
         }
         let info: vk::DeviceQueueInfo2 = new.info();

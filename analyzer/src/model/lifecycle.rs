@@ -28,11 +28,6 @@ impl<'a> Deref for Creation<'a> {
 }
 
 impl<'a> Creation<'a> {
-    /// The creating call, if it is a `V`.
-    pub fn call<V: View<'a>>(&self) -> Option<V> {
-        (self.record.command.params == V::ID).then(|| V::read(self.record.args))
-    }
-
     /// The `V` among the call's parameters or, of an array of them, the one for this object. All zeros if there is none.
     pub fn info<V: View<'a>>(&self) -> V {
         let fields = self.record.command.params.info().fields;

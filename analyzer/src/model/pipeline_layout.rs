@@ -91,6 +91,17 @@ impl PipelineLayout {
             && self.first_differing_set(other).is_none_or(|set| set > last)
     }
 
+    /// Why it is not compatible with what was expected, in words.
+    #[cold]
+    pub fn difference_from(&self, expected: &PipelineLayout) -> String {
+        match self.first_differing_set(expected).and_then(|set| Some((set, self.set(set)?, expected.set(set)?))) {
+            _ if !self.has_same_push_constants(expected) => "their push constant ranges differ".to_owned(),
+            _ if self.has_independent_sets() != expected.has_independent_sets() => "only one of them has independent sets".to_owned(),
+            Some((set, ours, its)) => format!("in set {set}, {}", ours.difference_from(its)),
+            None => "one of them lacks the set".to_owned(),
+        }
+    }
+
     /// The first set for which both have a layout, and those are not identically defined.
     pub fn first_differing_set(&self, other: &PipelineLayout) -> Option<u32> {
         let differ =

@@ -111,6 +111,35 @@ impl SetLayout {
         self.position(number).map(|position| &self.bindings[position])
     }
 
+    /// The binding and element that each dynamic offset is for.
+    #[inline]
+    pub fn dynamic_descriptors(&self) -> impl Iterator<Item = (&SetBinding, u32)> {
+        let dynamic = self.bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty));
+        dynamic.flat_map(|binding| (0..binding.count).map(move |element| (binding, element)))
+    }
+
+    /// The first way in which it is not what was expected, in words.
+    #[cold]
+    pub fn difference_from(&self, expected: &SetLayout) -> String {
+        let used = |layout: &'_ SetLayout, number| layout.position(number).filter(|position| layout.bindings[*position].count > 0);
+        let mut numbers = self.bindings.iter().chain(&expected.bindings).map(|binding| binding.number);
+        let difference = numbers.find_map(|number| {
+            let how = match (used(self, number).map(|it| &self.bindings[it]), used(expected, number).map(|it| &expected.bindings[it])) {
+                (None, None) => return None,
+                (Some(_), None) => "is not expected".to_owned(),
+                (None, Some(_)) => "is missing".to_owned(),
+                (Some(a), Some(b)) if a.ty != b.ty => format!("is a {} and not a {}", a.ty, b.ty),
+                (Some(a), Some(b)) if a.count != b.count => format!("has {} descriptors and not {}", a.count, b.count),
+                (Some(a), Some(b)) if a.stages != b.stages => format!("is for {} and not for {}", a.stages, b.stages),
+                (Some(a), Some(b)) if a.flags != b.flags => format!("has the flags {} and not {}", a.flags, b.flags),
+                (Some(a), Some(b)) if a.fingerprint() != b.fingerprint() => "has other immutable samplers or mutable types".to_owned(),
+                _ => return None,
+            };
+            Some(format!("binding {number} {how}"))
+        });
+        difference.unwrap_or_else(|| format!("the set layout has the flags {} and not {}", self.flags, expected.flags))
+    }
+
     pub fn variable_binding(&self) -> Option<&SetBinding> {
         self.bindings.last().filter(|binding| binding.flags.contains(BindingFlags::VARIABLE_DESCRIPTOR_COUNT))
     }
@@ -128,6 +157,22 @@ impl SetLayout {
 }
 
 impl SetBinding {
+    /// Whether its descriptors have to be valid when the set is bound, and to stay as they are.
+    #[inline]
+    pub fn is_read_at_bind(&self) -> bool {
+        !self.flags.intersects(UPDATABLE_WHILE_BOUND | BindingFlags::PARTIALLY_BOUND)
+    }
+
+    /// The sampler of one element, immutable or written.
+    #[inline]
+    pub fn sampler<'s>(&'s self, element: u32, descriptor: Option<&'s Descriptor>) -> Option<&'s Ref<Sampler>> {
+        match descriptor.map(|descriptor| &descriptor.resource) {
+            _ if self.has_immutable_samplers => self.immutable_samplers.get(element as usize)?.as_ref(),
+            Some(Resource::Image { sampler, .. }) => sampler.as_ref(),
+            _ => None,
+        }
+    }
+
     fn fingerprint(&self) -> u64 {
         // Samplers may be different objects, so only the settings that are always read are compared.
         let settings = |sampler: &Ref<Sampler>| {

@@ -77,7 +77,7 @@ impl Model for Surface {
         ];
         Surface {
             window: windows.into_iter().find(|window| *window != 0),
-            is_win32: new.call::<cmd::CreateWin32SurfaceKHR>().is_some(),
+            is_win32: new.call_as::<cmd::CreateWin32SurfaceKHR>().is_some(),
             swapchains: Versioned::default(),
             facts: Versioned::default(),
         }

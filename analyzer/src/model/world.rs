@@ -40,7 +40,7 @@ pub struct World {
     children: FxHashMap<ObjectId, FxHashMap<ObjectId, AnyObject>>,
     /// Handles destroyed in this window.
     dying: FxHashSet<Key>,
-    /// The objects destroyed in this window, each after its call, in order.
+    /// The objects destroyed in this window, and the descriptor sets spoiled by an update, each after its call, in order.
     pub deaths: Vec<(u64, ObjectId)>,
     /// The objects made in this window, in order.
     pub(super) births: Vec<AnyObject>,

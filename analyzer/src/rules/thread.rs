@@ -120,6 +120,9 @@ fn accesses(cx: &Check) -> Vec<Access> {
     if let Some(pool) = cx.receiver.and_then(vk::CommandBuffer::downcast).and_then(|buffer| buffer.pool.as_ref()) {
         accesses.insert(0, Access { object: pool.into(), is_exclusive: true });
     }
+    // Threads may share a set whose bindings can be updated while it is bound.
+    let fixed = Replacement::all(cx).into_iter().filter(|replacement| replacement.fixed_binding().is_some());
+    accesses.extend(fixed.map(|replacement| Access { object: replacement.set.into(), is_exclusive: true }));
     if let Some(device) = cx.device.filter(|_| params == cmd::DeviceWaitIdle::ID) {
         accesses.extend(
             device

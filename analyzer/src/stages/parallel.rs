@@ -75,6 +75,9 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
             if record.command.is(ACTION) || record.command.is(SYNCHRONIZATION) {
                 rec.note_work(&cx);
             }
+            if record.command.is(SYNCHRONIZATION) {
+                rec.synchronized = record.number;
+            }
             for handler in hooks::of(record.command.params) {
                 if let Handler::Record(apply) = handler {
                     apply(&cx, rec, record.args);

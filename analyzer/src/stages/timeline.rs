@@ -113,7 +113,9 @@ impl Timeline {
         } else if record.command.params == cmd::BeginCommandBuffer::ID {
             work.begin(&cx);
         }
+        let spoiled = spoil_sets(&cx);
         let made = Changes::of(&cx).apply(world, record.number);
+        world.deaths.extend(spoiled.into_iter().map(|set| (record.number, set)));
         self.unborn.extend(made.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
     }
 

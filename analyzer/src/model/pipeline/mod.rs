@@ -73,14 +73,14 @@ pub fn pipeline_flags<'a>(info: impl View<'a>, narrow: vk::PipelineCreateFlags) 
 
 impl Model for Pipeline {
     fn create(new: &Creation) -> Pipeline {
-        if let Some(call) = new.call::<cmd::CreateGraphicsPipelines>() {
+        if let Some(call) = new.call_as::<cmd::CreateGraphicsPipelines>() {
             Pipeline::graphics_described_by(new, &new.keep(call), new.info())
-        } else if let Some(call) = new.call::<cmd::CreateComputePipelines>() {
+        } else if let Some(call) = new.call_as::<cmd::CreateComputePipelines>() {
             Pipeline::compute_described_by(new, &new.keep(call), new.info())
-        } else if new.call::<cmd::CreateRayTracingPipelinesKHR>().is_some() {
+        } else if new.call_as::<cmd::CreateRayTracingPipelinesKHR>().is_some() {
             let info: vk::RayTracingPipelineCreateInfoKHR = new.info();
             Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
-        } else if new.call::<cmd::CreateRayTracingPipelinesNV>().is_some() {
+        } else if new.call_as::<cmd::CreateRayTracingPipelinesNV>().is_some() {
             let info: vk::RayTracingPipelineCreateInfoNV = new.info();
             Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
         } else {

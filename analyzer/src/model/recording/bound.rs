@@ -70,6 +70,8 @@ pub struct VertexBuffers {
 #[derive(Default)]
 pub struct Bound {
     shaders: [Shaders; 3],
+    sets: [BoundSets; 3],
+    pub constants: PushedConstants,
     pub dynamic: DynamicState,
     pub vertices: VertexBuffers,
     /// With the size of an index, or 0 if that is not known.
@@ -80,9 +82,11 @@ pub struct Bound {
     pub clean_draw: Cell<Option<(u64, u64, bool)>>,
 }
 
+const BIND_POINTS: [BindPoint; 3] = [BindPoint::GRAPHICS, BindPoint::COMPUTE, BindPoint::RAY_TRACING_KHR];
+
 #[inline]
 fn position(point: BindPoint) -> Option<usize> {
-    [BindPoint::GRAPHICS, BindPoint::COMPUTE, BindPoint::RAY_TRACING_KHR].iter().position(|it| *it == point)
+    BIND_POINTS.iter().position(|it| *it == point)
 }
 
 /// In bytes, or 0 for a type that has no indices.
@@ -105,6 +109,25 @@ impl Bound {
     #[inline]
     pub fn pipeline(&self, point: BindPoint) -> Option<&Ref<Pipeline>> {
         if let Shaders::Pipeline { pipeline, .. } = self.shaders(point) { Some(pipeline) } else { None }
+    }
+
+    #[inline]
+    pub fn sets(&self, launch: Launch) -> &BoundSets {
+        &self.sets[position(launch.bind_point()).unwrap_or_default()]
+    }
+
+    /// What a set holds now, if it is bound at that number already. This takes no lock.
+    #[inline]
+    pub fn contents_of(&self, number: u32, set: &Ref<DescriptorSet>) -> Option<&Contents> {
+        self.sets.iter().find_map(|sets| match sets.slot(number) {
+            SetSlot::Set(bound) if bound.is_current(set) => Some(&bound.contents),
+            _ => None,
+        })
+    }
+
+    #[inline]
+    pub(super) fn all_sets(&mut self) -> impl Iterator<Item = (BindPoint, &mut BoundSets)> {
+        BIND_POINTS.into_iter().zip(&mut self.sets)
     }
 
     fn bind(&mut self, cx: &Context, point: BindPoint, pipeline: Option<&Ref<Pipeline>>) {
@@ -146,7 +169,9 @@ impl Bound {
 
     pub(super) fn unbind_graphics(&mut self) {
         let [_, compute, ray_tracing] = std::mem::take(&mut self.shaders);
-        *self = Bound { shaders: [Shaders::Unbound, compute, ray_tracing], ..Bound::default() };
+        self.sets[0] = BoundSets::default();
+        let (sets, constants) = (std::mem::take(&mut self.sets), std::mem::take(&mut self.constants));
+        *self = Bound { shaders: [Shaders::Unbound, compute, ray_tracing], sets, constants, ..Bound::default() };
     }
 
     /// Generated commands may bind pipelines and buffers that no trace shows.
@@ -154,6 +179,7 @@ impl Bound {
         self.shaders = [Shaders::Unknown, Shaders::Unknown, Shaders::Unknown];
         self.vertices = VertexBuffers { bound: Slots(u64::MAX), ..VertexBuffers::default() };
         self.indices = Some(Default::default());
+        self.constants.forget();
     }
 }
 

@@ -3,11 +3,14 @@
 mod attachment_barriers;
 mod attachment_mapping;
 mod bound;
+mod descriptors;
 mod dynamic_state;
 mod labels;
 mod modes;
 mod pass;
+mod push_constants;
 mod scope;
+mod shader_resources;
 mod suspension;
 mod undefined_state;
 mod uses;
@@ -15,13 +18,18 @@ mod uses;
 pub use attachment_barriers::*;
 pub use attachment_mapping::*;
 pub use bound::*;
+pub use descriptors::*;
 pub use dynamic_state::*;
 pub use labels::*;
 pub use modes::*;
 pub use pass::*;
+pub use push_constants::*;
 pub use scope::*;
+pub use shader_resources::*;
 pub use suspension::*;
 pub use uses::*;
+
+use std::collections::BTreeMap;
 
 use crate::prelude::*;
 
@@ -39,6 +47,8 @@ pub struct Recorder {
     pub executed: FxHashMap<u64, bool>,
     /// Set once something that it uses is destroyed before its end.
     pub invalidation: Option<Invalidation>,
+    /// The last synchronization command, which may have changed the layouts of images.
+    pub synchronized: u64,
 }
 
 /// What the queues, and a primary that executes it, need to know of a recording.
@@ -59,6 +69,8 @@ pub struct Summary {
     /// The clears that it records there, without knowing the render area.
     pub clears: Vec<(Origin, ClearedRegion)>,
     pub label_balance: LabelBalance,
+    /// The descriptors that its shaders use and that are read only at the submit, by pipeline and set.
+    pub late_descriptors: BTreeMap<(ObjectId, u32, ObjectId), LateUse>,
 }
 
 impl Recorder {
@@ -76,6 +88,7 @@ impl Recorder {
             summary,
             executed: FxHashMap::default(),
             invalidation: None,
+            synchronized: 0,
         }
     }
 

@@ -15,9 +15,18 @@ pub struct Invalidation {
     pub object: AnyObject,
     /// The command that needs the object.
     pub origin: Origin,
-    /// The call that destroyed it or, for a secondary, began it anew, if there is one.
+    /// The call that destroyed it or updated it or, for a secondary, began it anew, if there is one.
     pub cause: Option<u64>,
-    pub is_destroyed: bool,
+    pub fate: Fate,
+}
+
+#[derive(Clone, Copy)]
+pub enum Fate {
+    Destroyed,
+    /// Only a descriptor set.
+    Updated,
+    /// Only a secondary.
+    Rerecorded,
 }
 
 /// The queue families of a buffer or an image with concurrent sharing.
@@ -61,17 +70,23 @@ impl Recorder {
                 referred.extend(image.presentable.get(cx).map(|presentable| (&presentable.swapchain).into()));
             }
             AnyObject::ImageView(view) => referred.extend(view.image.as_ref().map(Into::into)),
-            AnyObject::DescriptorSet(set) => referred.extend(set.pool.as_ref().map(Into::into)),
+            AnyObject::DescriptorSet(set) => {
+                referred.extend(set.pool.as_ref().map(Into::into));
+                let (contents, bindings) = (set.contents.get(cx), set.layout.iter().flat_map(|layout| &layout.bindings));
+                for binding in bindings.filter(|binding| binding.is_read_at_bind()) {
+                    referred.extend(contents.of_binding(binding.number).flat_map(|(_, descriptor)| descriptor.objects()));
+                }
+            }
             _ => {}
         }
         referred.iter().for_each(|object| self.uses(cx, object));
     }
 
-    /// Takes note of an object that was destroyed while the recording was open.
+    /// Takes note of an object that was destroyed, or a set that was updated, while the recording was open.
     pub fn loses(&mut self, object: ObjectId, call: u64) {
         if let (None, Some((object, origin))) = (&self.invalidation, self.summary.uses.get(&object)) {
-            self.invalidation =
-                Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), is_destroyed: true });
+            let fate = if object.meta().last_call() == call { Fate::Destroyed } else { Fate::Updated };
+            self.invalidation = Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate });
         }
     }
 }
@@ -80,16 +95,18 @@ impl Summary {
     /// The first thing that the recording, or a secondary of it, needs and no longer has.
     pub fn invalidation(&self, cx: &Context) -> Option<Invalidation> {
         let summaries = [self].into_iter().chain(self.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
-        let destroyed = summaries
-            .flat_map(|summary| summary.uses.values())
-            .filter_map(|(object, origin)| Some((object.meta().destroyed(cx)?, object, origin)));
-        if let Some((call, object, origin)) = destroyed.min_by_key(|(call, object, origin)| (*call, origin.call, object.meta().id)) {
-            return Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), is_destroyed: true });
+        let lost = summaries.flat_map(|summary| summary.uses.values()).filter_map(|(object, origin)| {
+            let updated = || Some((vk::DescriptorSet::downcast(object)?.spoiled_since(cx, origin.call)?, Fate::Updated));
+            Some((object.meta().destroyed(cx).map(|call| (call, Fate::Destroyed)).or_else(updated)?, object, origin))
+        });
+        if let Some(((call, fate), object, origin)) = lost.min_by_key(|((call, _), object, origin)| (*call, origin.call, object.meta().id))
+        {
+            return Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate });
         }
         self.secondaries.iter().find_map(|executed| {
             let current = executed.buffer.recording.get(cx).map(|current| current.began);
             let (object, origin) = ((&executed.buffer).into(), executed.origin.clone());
-            (current != Some(executed.recording.began)).then_some(Invalidation { object, origin, cause: current, is_destroyed: false })
+            (current != Some(executed.recording.began)).then_some(Invalidation { object, origin, cause: current, fate: Fate::Rerecorded })
         })
     }
 }

@@ -148,7 +148,7 @@ pub struct SubpassDependency {
 
 impl Model for RenderPass {
     fn create(new: &Creation) -> RenderPass {
-        if new.call::<cmd::CreateRenderPass2>().is_some() {
+        if new.call_as::<cmd::CreateRenderPass2>().is_some() {
             RenderPass::from_second_version(new.info())
         } else {
             RenderPass::from_first_version(new.info())

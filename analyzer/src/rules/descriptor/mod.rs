@@ -1,4 +1,10 @@
+mod bind;
+mod copy;
 mod pipeline_layout;
 mod pool;
+mod push;
+mod push_constants;
 mod set_layout;
 mod template;
+mod update;
+mod write;

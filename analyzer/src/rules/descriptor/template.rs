@@ -58,22 +58,15 @@ fn for_pushing<'a>(cx: &Check<'a>, info: Info) -> Option<&'a Ref<SetLayout>> {
 
 fn destination(cx: &Check, entry: vk::DescriptorUpdateTemplateEntry, layout: &Ref<SetLayout>) {
     let (number, first, count) = (entry.dst_binding(), entry.dst_array_element(), entry.descriptor_count());
-    let Some(position) = layout.position(number) else {
+    if layout.binding(number).is_none() {
         report!(cx, entry, dstBinding_00354, "{} has no binding {number}", cx.name(layout));
-        return;
-    };
-    // What does not fit spills over into the bindings that follow.
-    let mut room = 0;
-    let has_room = layout.bindings[position..].iter().any(|binding| {
-        room += u64::from(binding.count);
-        fits(first, count, room)
-    });
-    require!(
-        cx,
-        entry,
-        dstArrayElement_00355,
-        has_room,
-        "{count} descriptors from element {first} overrun {}, which has {room} from binding {number} on",
-        cx.name(layout)
-    );
+    } else if let Some(room) = (SetShape { layout, variable_count: u32::MAX }).shortfall(number, first, count) {
+        let name = cx.name(layout);
+        report!(
+            cx,
+            entry,
+            dstArrayElement_00355,
+            "{count} descriptors from element {first} overrun {name}, which has {room} from binding {number} on"
+        );
+    }
 }

@@ -203,15 +203,11 @@ fn read_only(cx: &Check, draw: &Draw, pass: &Pass) {
         target.as_ref().map(|target| target.layout).filter(is_read_only)
     };
     if let Some(layout) = read_only(&pass.depth, [Layout::DEPTH_READ_ONLY_OPTIMAL, Layout::DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL]) {
-        let writes = draw.is_on(D::DEPTH_TEST_ENABLE, |it| it.depth_test) && draw.is_on(D::DEPTH_WRITE_ENABLE, |it| it.depth_write);
-        require!(cx, At::default(), None_06886, !writes, "the draw writes depth, but the attachment is in {layout}");
+        require!(cx, At::default(), None_06886, !draw.writes_depth(), "the draw writes depth, but the attachment is in {layout}");
     }
     if let Some(layout) = read_only(&pass.stencil, [Layout::STENCIL_READ_ONLY_OPTIMAL, Layout::DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL])
     {
-        let writes = draw.is_on(D::STENCIL_TEST_ENABLE, |it| it.stencil_test)
-            && draw.is_on(D::STENCIL_WRITE_MASK, |it| !it.stencil_write_masks.contains(&0))
-            && draw.is_on(D::STENCIL_OP, |it| it.stencil_changes.contains(&true));
-        require!(cx, At::default(), None_06887, !writes, "the draw writes stencil, but the attachment is in {layout}");
+        require!(cx, At::default(), None_06887, !draw.writes_stencil(), "the draw writes stencil, but the attachment is in {layout}");
     }
 }
 

@@ -1,12 +1,15 @@
 //! Draws and dispatches, and the commands that bind what they use.
 
+mod attachment_access;
 mod attachments;
 mod bind;
 mod conditional;
+mod descriptors;
 mod dispatch;
 mod feedback;
 mod indirect;
 mod state;
+mod texels;
 mod unset;
 mod vertices;
 
@@ -28,6 +31,7 @@ fn launch(cx: &Check, rec: &Recorder, launch: Launch) {
         Shaders::Unknown => return,
         Shaders::Unbound => return unbound(cx, rec, point),
     };
+    descriptors::check(cx, rec, launch, pipeline);
     if let Some(draw) = Draw::of(rec, launch, pipeline) {
         graphics(cx, &draw);
     }
@@ -106,6 +110,16 @@ impl<'r> Draw<'r> {
     #[inline]
     fn rasterizes(&self) -> bool {
         self.is_on(D::RASTERIZER_DISCARD_ENABLE, |it| !it.discards)
+    }
+
+    fn writes_depth(&self) -> bool {
+        self.is_on(D::DEPTH_TEST_ENABLE, |it| it.depth_test) && self.is_on(D::DEPTH_WRITE_ENABLE, |it| it.depth_write)
+    }
+
+    fn writes_stencil(&self) -> bool {
+        self.is_on(D::STENCIL_TEST_ENABLE, |it| it.stencil_test)
+            && self.is_on(D::STENCIL_WRITE_MASK, |it| !it.stencil_write_masks.contains(&0))
+            && self.is_on(D::STENCIL_OP, |it| it.stencil_changes.contains(&true))
     }
 
     fn topology(&self) -> Option<vk::PrimitiveTopology> {

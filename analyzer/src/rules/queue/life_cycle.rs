@@ -55,17 +55,28 @@ queue_checks! {
 
 impl Check<'_> {
     pub fn explain(&self, buffer: &Ref<CommandBuffer>, invalidation: &Invalidation) -> String {
-        let fate = if invalidation.is_destroyed { "destroyed" } else { "reset or recorded anew" };
+        let fate = match invalidation.fate {
+            Fate::Destroyed => "destroyed",
+            Fate::Updated => "updated after it was bound",
+            Fate::Rerecorded => "reset or recorded anew",
+        };
         format!("{} is no longer valid: {}, which it uses, was {fate}", self.name(buffer), self.name(&invalidation.object))
     }
 }
 
 impl Reported<'_> {
     pub fn invalidated_by(self, invalidation: &Invalidation) {
-        self.see(&invalidation.origin, "used here")
-            .help("record the command buffer again, or keep what it uses until it is no longer submitted");
+        let keep = "record the command buffer again, or keep what it uses until it is no longer submitted";
+        let (what, help) = match invalidation.fate {
+            Fate::Destroyed => ("destroyed here", keep),
+            Fate::Updated => {
+                ("updated here", "update a set before binding it, or give its bindings VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT")
+            }
+            Fate::Rerecorded => ("begun again here", keep),
+        };
+        self.see(&invalidation.origin, "used here").help(help);
         if let Some(cause) = invalidation.cause {
-            self.see(cause, if invalidation.is_destroyed { "destroyed here" } else { "begun again here" });
+            self.see(cause, what);
         }
     }
 

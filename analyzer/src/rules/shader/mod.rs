@@ -33,7 +33,7 @@ use crate::prelude::*;
 
 /// One entry point under check. Findings point at the struct that brings its code, and it prints as "the vertex shader".
 #[derive(Clone, Copy)]
-struct Shader<'a> {
+pub(super) struct Shader<'a> {
     at: Node<'a>,
     stage: vk::ShaderStageFlags,
     reflection: &'a Reflection,
@@ -73,7 +73,7 @@ impl fmt::Display for Shader<'_> {
 }
 
 impl<'a> Shader<'a> {
-    fn new(at: impl Place<'a>, reflection: &'a Reflection) -> Self {
+    pub(super) fn new(at: impl Place<'a>, reflection: &'a Reflection) -> Self {
         Shader { at: at.place(), stage: stage_of_model(reflection.model), reflection }
     }
 
@@ -83,7 +83,7 @@ impl<'a> Shader<'a> {
     }
 
     /// A variable's name, with the line that declares it or else first uses it.
-    fn variable(self, id: Id) -> String {
+    pub(super) fn variable(self, id: Id) -> String {
         let module = self.module();
         let declared = module.variable(id).map(|variable| variable.at).filter(|at| module.source_line(*at).is_some());
         let first_use = || self.instructions().find(|it| it.id_operands().any(|operand| operand == id)).map(|it| it.position());

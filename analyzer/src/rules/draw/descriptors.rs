@@ -1,0 +1,262 @@
+//! The sets, descriptors and push constants that the shaders of a draw or dispatch need.
+
+use std::fmt;
+
+use vk::{DescriptorType as Type, PipelineCreateFlags2 as Flags, ShaderStageFlags as Stages};
+use vkcheck_shader::{Access, Descriptor as Variable, Reflection};
+
+use super::{attachment_access, explain_loss, is_protected, texels};
+use crate::check::{At, Reported};
+use crate::prelude::*;
+use crate::rules::shader::Shader;
+
+queue_checks! {
+    QueueSubmit | QueueSubmit2 => |cx, _, _| at_submit(cx),
+}
+
+undecidable! {
+    uniformBuffers_06935 | storageBuffers_06936 | None_08612 | None_08613: "which bytes a shader reaches shows only when it runs",
+}
+
+#[inline]
+pub fn check(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) {
+    let (clean, stamp) = (&rec.bound.sets(launch).clean_launch, rec.launch_stamp(launch));
+    if clean.get() != stamp {
+        let before = cx.findings_so_far();
+        let depends_on_state = all(cx, rec, launch, pipeline);
+        clean.set(stamp.filter(|_| cx.findings_so_far() == before && !depends_on_state));
+    }
+}
+
+/// Whether the outcome also depends on dynamic state.
+fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> bool {
+    if pipeline.flags.contains(Flags::DESCRIPTOR_HEAP_EXT) {
+        return false;
+    }
+    push_constants(cx, rec, pipeline);
+    let mut last_set = None;
+    for (_, shader, variable, (set, _)) in pipeline.variables() {
+        if last_set.replace(set) != Some(set) && !set_is_bound(cx, rec, launch, pipeline, set, &Named(shader, variable, None)) {
+            return false;
+        }
+    }
+    let mut reads_attachment = false;
+    for it in rec.bound.variables(launch) {
+        let shape = it.set.shape();
+        within_array(cx, it.shader, it.variable, it.binding, shape);
+        if it.binding.is_read_at_bind()
+            && let Some(fault) = Fault::find(cx, it.variable, it.binding, shape, &it.set.contents)
+        {
+            let message = fault.describe(cx, it.shader, it.variable, it.set.set.as_ref());
+            fault.explain(report!(cx, At::default(), None_08114, "{message}")).see(it.set.call, "the set is bound here");
+            continue;
+        }
+        for access in it.accesses() {
+            protection(cx, rec, access);
+            texels::check(cx, rec, launch, access);
+            reads_attachment |= attachment_access::check(cx, rec, launch, access);
+        }
+    }
+    reads_attachment
+}
+
+/// Prints as "`albedo` (set 0, binding 1) of the fragment shader", with the source line where that is known.
+pub struct Named<'s>(&'s Reflection, &'s Variable, Option<u32>);
+
+impl<'s> From<ShaderAccess<'s>> for Named<'s> {
+    fn from(access: ShaderAccess<'s>) -> Named<'s> {
+        Named(access.of.shader, access.of.variable, Some(access.element))
+    }
+}
+
+impl fmt::Display for Named<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (shader, variable) = (Shader::new(At::default(), self.0), self.1);
+        let (set, binding) = variable.set.zip(variable.binding).unwrap_or_default();
+        write!(f, "{} of {shader}, at set {set}, binding {binding}", shader.variable(variable.variable))?;
+        self.2.filter(|_| variable.array.is_some()).map_or(Ok(()), |element| write!(f, ", element {element}"))
+    }
+}
+
+fn set_is_bound(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>, number: u32, user: &Named) -> bool {
+    let (at, before) = (At::default(), cx.findings_so_far());
+    let (name, wants_buffers) = (cx.name(pipeline), !pipeline.uses_sets());
+    let rebind = "bind the set with the pipeline's own layout, after binding any lower set";
+    match rec.bound.sets(launch).slot(number) {
+        SetSlot::Unknown => {}
+        SetSlot::Unbound => {
+            let point = launch.bind_point();
+            let reported = report!(cx, at, None_08600, "no descriptor set is bound to {point} for {user}");
+            explain_loss(rec, reported.help(format_args!("call vkCmdBindDescriptorSets for set {number} in this command buffer first")));
+        }
+        SetSlot::Disturbed(call) => {
+            report!(cx, at, None_08600, "the descriptor set for {user} is no longer bound")
+                .see(*call, "this binds another set with a layout that is not compatible, which unbinds it")
+                .help(rebind);
+        }
+        SetSlot::Buffered(call) => {
+            require!(cx, at, None_08117, wants_buffers, "set {number} is in a descriptor buffer, but {name} is not made for those")
+                .see(*call, "set here");
+        }
+        SetSlot::Set(set) if wants_buffers => {
+            require!(cx, at, None_08115, set.set.is_none(), "{name} is made for descriptor buffers, but a set is bound")
+                .see(set.call, "bound here");
+        }
+        SetSlot::Set(set) => {
+            if let Some(layout) = pipeline.layout.as_ref().filter(|it| !it.is_compatible_for_set(&set.bound_with, number)) {
+                let (other, why) = (cx.name(&set.bound_with), set.bound_with.difference_from(layout));
+                report!(cx, at, None_08600, "set {number} is bound with {other}, which is not compatible with the layout of {name}: {why}")
+                    .see(set.call, "bound here")
+                    .see(layout.meta.created, "the pipeline's layout is created here")
+                    .help(rebind);
+            }
+        }
+    }
+    cx.findings_so_far() == before
+}
+
+fn push_constants(cx: &Check, rec: &Recorder, pipeline: &Ref<Pipeline>) {
+    // With maintenance4, push constants that were never set merely have undefined values.
+    let Some(layout) = pipeline.layout.as_ref().filter(|_| !cx.has(feature::maintenance4)) else { return };
+    for reflection in pipeline.stages.iter().filter_map(Stage::reflection) {
+        let Some(block) = reflection.push_constants.as_ref().filter(|block| !block.used.is_empty()) else { continue };
+        if !block.used.iter().any(|bytes| rec.bound.constants.has_any(layout, bytes)) {
+            let shader = Shader::new(At::default(), reflection);
+            let how = if rec.bound.constants.is_empty() { "" } else { " with a layout that has the pipeline's ranges" };
+            let reported = report!(
+                cx,
+                At::default(),
+                None_08601,
+                "{shader} reads the push constants {}, which have not been set{how}",
+                shader.variable(block.variable)
+            );
+            return explain_loss(rec, reported.help("call vkCmdPushConstants with the pipeline's layout first"));
+        }
+    }
+}
+
+fn within_array(cx: &Check, shader: &Reflection, variable: &Variable, binding: &SetBinding, shape: SetShape) {
+    let count = shape.count(binding);
+    // A partially bound array may be too short for code that never runs.
+    if variable.array.is_some()
+        && !binding.flags.contains(vk::DescriptorBindingFlags::PARTIALLY_BOUND)
+        && let Some(element) = variable.uses.iter().filter_map(certain_element).find(|element| *element >= count)
+    {
+        report!(
+            cx,
+            At::default(),
+            None_10068,
+            "{} is used, but the binding has {count} descriptors",
+            Named(shader, variable, Some(element))
+        );
+    }
+}
+
+/// A descriptor that a shader uses and that is not valid.
+struct Fault<'d> {
+    /// `None` where the shader computes the index, and no element at all has been written.
+    element: Option<u32>,
+    kind: FaultKind<'d>,
+}
+
+enum FaultKind<'d> {
+    Unwritten,
+    Lost { object: &'d Meta, destroyed: u64, written: Option<u64> },
+}
+
+impl<'d> Fault<'d> {
+    #[inline]
+    fn find(cx: &Context, variable: &Variable, binding: &'d SetBinding, shape: SetShape, contents: &'d Contents) -> Option<Fault<'d>> {
+        let needs_no_write = binding.ty == Type::INLINE_UNIFORM_BLOCK || (binding.ty == Type::SAMPLER && binding.has_immutable_samplers);
+        let must_be_written = !needs_no_write && !contents.has_unknown;
+        let count = shape.count(binding);
+        let of_element = |element: u32| {
+            let immutable = || binding.sampler(element, None).and_then(|it| Some((&it.meta, it.meta.destroyed(cx)?)));
+            let kind = match contents.get(binding.number, element) {
+                None if must_be_written => FaultKind::Unwritten,
+                descriptor => {
+                    let (object, destroyed) = descriptor.and_then(|it| it.lost(cx)).or_else(immutable)?;
+                    FaultKind::Lost { object, destroyed, written: descriptor.map(|it| it.written) }
+                }
+            };
+            Some(Fault { element: Some(element), kind })
+        };
+        if variable.array.is_none() {
+            return of_element(0).filter(|_| count > 0 && !variable.uses.is_empty());
+        }
+        variable.uses.iter().filter_map(certain_element).filter(|element| *element < count).find_map(of_element).or_else(|| {
+            let is_empty =
+                must_be_written && count > 0 && !variable.uses.is_empty() && contents.of_binding(binding.number).next().is_none();
+            is_empty.then_some(Fault { element: None, kind: FaultKind::Unwritten })
+        })
+    }
+
+    #[cold]
+    fn describe(&self, cx: &Context, shader: &Reflection, variable: &Variable, set: Option<&Ref<DescriptorSet>>) -> String {
+        let user = Named(shader, variable, self.element);
+        match (&self.kind, set) {
+            (FaultKind::Unwritten, Some(set)) => format!("{user}, has never been written in {}", cx.name(set)),
+            (FaultKind::Unwritten, None) => format!("{user}, has not been pushed"),
+            (FaultKind::Lost { object, .. }, _) => format!("{user}, needs {}, which has been destroyed", cx.name(*object)),
+        }
+    }
+
+    fn explain<'r>(&self, reported: Reported<'r>) -> Reported<'r> {
+        match self.kind {
+            FaultKind::Unwritten => reported.help("write it with vkUpdateDescriptorSets before binding the set, or make the binding partially bound if the shader never reaches it"),
+            FaultKind::Lost { destroyed, written, .. } => {
+                written.into_iter().for_each(|call| _ = reported.see(call, "the descriptor is written here"));
+                reported.see(destroyed, "destroyed here").help("after replacing a resource, write its descriptors again")
+            }
+        }
+    }
+}
+
+/// Update-after-bind descriptors count as they are at the submit.
+fn at_submit(cx: &Check) {
+    let Some(submission) = Submission::of(cx) else { return };
+    for recording in submission.batches.iter().flat_map(|batch| &batch.buffers).filter_map(|(buffer, _)| buffer.recording.get(cx)) {
+        let Some(summary) = recording.summary(cx) else { continue };
+        let summaries = [summary].into_iter().chain(summary.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
+        for ((_, set_number, _), late) in summaries.flat_map(|summary| &summary.late_descriptors) {
+            let Some(shape) = late.set.shape().filter(|_| late.set.meta.destroyed(cx).is_none()) else { continue };
+            let contents = late.set.contents.get(cx);
+            for (_, shader, variable, (_, number)) in late.pipeline.variables().filter(|(.., (set, _))| set == set_number) {
+                let binding = shape.layout.binding(number).filter(|binding| is_read_at_submit(binding));
+                let Some(fault) = binding.and_then(|binding| Fault::find(cx, variable, binding, shape, &contents)) else { continue };
+                let (id, message) = (format!("VUID-{}-None-08114", late.command), fault.describe(cx, shader, variable, Some(&late.set)));
+                fault.explain(cx.report_id(id, cx.record.args, "", format_args!("{message}"))).see(&late.origin, "used here");
+            }
+        }
+    }
+}
+
+fn protection(cx: &Check, rec: &Recorder, access: ShaderAccess) {
+    if !cx.has(feature::protectedMemory) || cx.limit(limit::protectedNoFault) != Some(false) || !access.touches_memory() {
+        return;
+    }
+    let of_buffer = |buffer: &Ref<Buffer>| buffer.flags.contains(vk::BufferCreateFlags::PROTECTED);
+    let Some(is_guarded) = (match &access.descriptor.resource {
+        Resource::Buffer { buffer, .. } => Some(of_buffer(buffer)),
+        Resource::Texels(view) => view.buffer.as_ref().map(of_buffer),
+        Resource::Image { view, .. } => {
+            view.as_ref().and_then(|view| Some(view.image.as_ref()?.flags.contains(vk::ImageCreateFlags::PROTECTED)))
+        }
+        Resource::Opaque => None,
+    }) else {
+        return;
+    };
+    let (at, user) = (At::default(), Named::from(access));
+    if !is_protected(rec) {
+        require!(cx, at, commandBuffer_02707, !is_guarded, "{user}, is protected, but the command buffer is not");
+    } else if access.how.access.contains(Access::WRITE) {
+        require!(cx, at, commandBuffer_02712, is_guarded, "{user}, is not protected, so a protected command buffer cannot write it");
+        require!(
+            cx,
+            at,
+            commandBuffer_02713,
+            (Stages::FRAGMENT | Stages::COMPUTE).contains(access.of.stage),
+            "{user}, is written, but in a protected command buffer only fragment and compute shaders may write"
+        );
+    }
+}
