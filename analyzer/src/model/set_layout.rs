@@ -174,11 +174,16 @@ impl SetBinding {
     }
 
     fn fingerprint(&self) -> u64 {
-        // Samplers may be different objects, so only the settings that are always read are compared.
+        // Samplers may be different objects, so their settings are compared, as far as Vulkan reads them.
         let settings = |sampler: &Ref<Sampler>| {
             let info = sampler.info();
             let addressing = [info.address_mode_u(), info.address_mode_v(), info.address_mode_w()];
-            (info.mag_filter(), info.min_filter(), info.mipmap_mode(), addressing, info.compare_enable(), sampler.conversion.is_some())
+            let filters = (info.mag_filter(), info.min_filter(), info.mipmap_mode(), sampler.reduction);
+            let levels = [info.mip_lod_bias(), info.min_lod(), info.max_lod()].map(f32::to_bits);
+            let anisotropy = info.anisotropy_enable().then(|| info.max_anisotropy().to_bits());
+            let (comparison, border) = (info.compare_enable().then(|| info.compare_op()), clamps_to_border(info).then(|| info.border_color()));
+            let conversion = sampler.conversion.as_ref().map(|it| (it.format, it.model, it.range, it.swizzle, it.chroma_offsets, it.chroma_filter));
+            (info.flags(), filters, addressing, levels, anisotropy, comparison, border, info.unnormalized_coordinates(), conversion)
         };
         let samplers: Vec<_> = self.immutable_samplers.iter().flatten().map(settings).collect();
         fingerprint((self.number, self.ty, self.count, self.stages, self.flags, self.has_immutable_samplers, samplers, &self.mutable_types))

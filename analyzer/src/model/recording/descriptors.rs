@@ -76,6 +76,11 @@ impl BoundSets {
         })
     }
 
+    #[inline]
+    pub(super) fn bound(&self) -> impl Iterator<Item = (u32, &BoundSet)> {
+        (0..).zip(&self.slots).filter_map(|(number, slot)| if let SetSlot::Set(set) = slot { Some((number, set)) } else { None })
+    }
+
     /// Makes room for a set, and disturbs those that its layout is not compatible with.
     #[inline]
     fn prepare(&mut self, cx: &Context, layout: &Ref<PipelineLayout>, number: u32) -> &mut SetSlot {

@@ -69,6 +69,8 @@ pub struct Summary {
     /// The clears that it records there, without knowing the render area.
     pub clears: Vec<(Origin, ClearedRegion)>,
     pub label_balance: LabelBalance,
+    /// The descriptor sets that its shaders read, each with the call that bound it for the first of them.
+    pub read_sets: FxHashMap<ObjectId, u64>,
     /// The descriptors that its shaders use and that are read only at the submit, by pipeline and set.
     pub late_descriptors: BTreeMap<(ObjectId, u32, ObjectId), LateUse>,
 }

@@ -54,6 +54,15 @@ impl Pipeline {
             .flat_map(|(stage, shader)| shader.descriptors.iter().filter_map(move |it| Some((stage, shader, it, it.set.zip(it.binding)?))))
     }
 
+    /// A shader whose code is not known may use any set of the layout.
+    fn may_use_set(&self, number: u32) -> bool {
+        let is_known = !self.stages.is_empty() && self.stages.iter().all(|stage| stage.reflection().is_some());
+        match is_known {
+            true => self.variables().any(|(.., (set, _))| set == number),
+            false => self.layout.as_ref().is_some_and(|layout| layout.set(number).is_some()),
+        }
+    }
+
     /// Descriptor buffers and heaps are not modelled.
     #[inline]
     pub fn uses_sets(&self) -> bool {
@@ -140,6 +149,9 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
         return;
     }
     let Some(pipeline) = rec.bound.pipeline(launch.bind_point()) else { return };
+    let is_unread = |set: &Ref<DescriptorSet>| !rec.summary.read_sets.contains_key(&set.meta.id);
+    let unread = rec.bound.sets(launch).bound().filter_map(|(number, it)| Some((number, it.set.as_ref().filter(|set| is_unread(set))?, it.call)));
+    let newly_read: Vec<_> = unread.filter(|(number, ..)| pipeline.may_use_set(*number)).map(|(_, set, call)| (set.clone(), call)).collect();
     for it in rec.bound.variables(launch).filter(|it| is_read_at_submit(it.binding)) {
         let Some(set) = &it.set.set else { continue };
         rec.summary.late_descriptors.entry((pipeline.meta.id, it.set_number, set.meta.id)).or_insert_with(|| LateUse {
@@ -149,5 +161,6 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
             command: cx.record.command.params.info().name,
         });
     }
+    newly_read.iter().for_each(|(set, bound)| rec.reads_set(cx, set, *bound));
     rec.bound.all_sets().filter(|(point, _)| *point == launch.bind_point()).for_each(|(_, sets)| sets.recorded_launch = stamp);
 }

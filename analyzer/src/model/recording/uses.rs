@@ -20,7 +20,7 @@ pub struct Invalidation {
     pub fate: Fate,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
     Destroyed,
     /// Only a descriptor set.
@@ -70,13 +70,7 @@ impl Recorder {
                 referred.extend(image.presentable.get(cx).map(|presentable| (&presentable.swapchain).into()));
             }
             AnyObject::ImageView(view) => referred.extend(view.image.as_ref().map(Into::into)),
-            AnyObject::DescriptorSet(set) => {
-                referred.extend(set.pool.as_ref().map(Into::into));
-                let (contents, bindings) = (set.contents.get(cx), set.layout.iter().flat_map(|layout| &layout.bindings));
-                for binding in bindings.filter(|binding| binding.is_read_at_bind()) {
-                    referred.extend(contents.of_binding(binding.number).flat_map(|(_, descriptor)| descriptor.objects()));
-                }
-            }
+            AnyObject::DescriptorSet(set) => referred.extend(set.pool.as_ref().map(Into::into)),
             _ => {}
         }
         referred.iter().for_each(|object| self.uses(cx, object));
@@ -84,9 +78,22 @@ impl Recorder {
 
     /// Takes note of an object that was destroyed, or a set that was updated, while the recording was open.
     pub fn loses(&mut self, object: ObjectId, call: u64) {
-        if let (None, Some((object, origin))) = (&self.invalidation, self.summary.uses.get(&object)) {
-            let fate = if object.meta().last_call() == call { Fate::Destroyed } else { Fate::Updated };
-            self.invalidation = Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate });
+        let (None, Some((used, origin))) = (&self.invalidation, self.summary.uses.get(&object)) else { return };
+        let fate = if used.meta().last_call() == call { Fate::Destroyed } else { Fate::Updated };
+        if fate == Fate::Destroyed || self.summary.read_sets.contains_key(&object) {
+            self.invalidation = Some(Invalidation { object: used.clone(), origin: origin.clone(), cause: Some(call), fate });
+        }
+    }
+
+    /// Notes that shaders read a set that this call bound, and with it all that the set holds.
+    pub(super) fn reads_set(&mut self, cx: &Context, set: &Ref<DescriptorSet>, bound: u64) {
+        if let Some(update) = set.spoiled_since(cx, bound) {
+            self.invalidation = Some(Invalidation { object: set.into(), origin: bound.into(), cause: Some(update), fate: Fate::Updated });
+        }
+        self.summary.read_sets.insert(set.meta.id, bound);
+        let (contents, bindings) = (set.contents.get(cx), set.layout.iter().flat_map(|layout| &layout.bindings));
+        for binding in bindings.filter(|binding| binding.is_read_at_bind()) {
+            contents.of_binding(binding.number).flat_map(|(_, descriptor)| descriptor.objects()).for_each(|object| self.uses(cx, &object));
         }
     }
 }
@@ -95,8 +102,11 @@ impl Summary {
     /// The first thing that the recording, or a secondary of it, needs and no longer has.
     pub fn invalidation(&self, cx: &Context) -> Option<Invalidation> {
         let summaries = [self].into_iter().chain(self.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
-        let lost = summaries.flat_map(|summary| summary.uses.values()).filter_map(|(object, origin)| {
-            let updated = || Some((vk::DescriptorSet::downcast(object)?.spoiled_since(cx, origin.call)?, Fate::Updated));
+        let lost = summaries.flat_map(|summary| summary.uses.values().map(move |it| (summary, it))).filter_map(|(summary, (object, origin))| {
+            let updated = || {
+                let set = vk::DescriptorSet::downcast(object).filter(|set| set.may_have_changed_since(origin.call))?;
+                Some((set.spoiled_since(cx, *summary.read_sets.get(&set.meta.id)?)?, Fate::Updated))
+            };
             Some((object.meta().destroyed(cx).map(|call| (call, Fate::Destroyed)).or_else(updated)?, object, origin))
         });
         if let Some(((call, fate), object, origin)) = lost.min_by_key(|((call, _), object, origin)| (*call, origin.call, object.meta().id))

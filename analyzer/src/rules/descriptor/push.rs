@@ -32,6 +32,10 @@ fn pushed_layout<'a>(cx: &Check<'a>, at: At, layout: vk::PipelineLayout, set: u3
     require!(cx, at, set_00364 | set_07304, (set as usize) < total, "set {set} is pushed, but {name} has {total} sets");
     let found = layout.sets.get(set as usize)?;
     require!(cx, at, set_11854, found.is_some(), "set {set} is pushed, but {name} has a null layout for it");
+    if let Some((found, destroyed)) = found.as_ref().and_then(|found| Some((found, found.meta.destroyed(cx)?))) {
+        let message = format_args!("set {set} is pushed, but {} has been destroyed", cx.name(found));
+        report!(cx, at, set_11854 | dstSet_00320, "{message}").see(destroyed, "destroyed here");
+    }
     let is_for_pushing = found.as_ref().is_some_and(|found| found.is_push());
     require!(cx, at, set_00365, is_for_pushing, "set {set} of {name} is not for push descriptors");
     require!(cx, at, set_07305, is_for_pushing || found.is_none(), "set {set} of {name} is not for push descriptors");

@@ -100,7 +100,7 @@ fn destination(cx: &Check, write: &Write, shape: SetShape) -> bool {
         of_write!(cx, at, dstBinding_10009, false, "binding {number} is written, but {name} has no bindings");
         return false;
     };
-    let Some(binding) = shape.layout.binding(number).filter(|binding| binding.count > 0) else {
+    let Some(binding) = shape.layout.binding(number).filter(|binding| shape.count(binding) > 0) else {
         of_write!(cx, at, dstBinding_00315, number <= last, "binding {number} is written, but the last binding of {name} is {last}");
         of_write!(cx, at, dstBinding_00316, number > last, "binding {number} is written, but {name} has no descriptors there");
         return false;
@@ -124,9 +124,7 @@ fn destination(cx: &Check, write: &Write, shape: SetShape) -> bool {
     }
     let is_immutable = ty == Type::SAMPLER && binding.has_immutable_samplers && !shape.layout.is_push();
     of_write!(cx, at, descriptorType_02752, !is_immutable, "a sampler is written, but those of binding {number} of {name} are immutable");
-    let mut spans = shape.spans(number, first, count).map(|span| span.binding);
-    let Some(binding) = spans.next() else { return has_fitting_type };
-    for next in spans {
+    for next in shape.spans(number, first, count).map(|span| span.binding).filter(|next| next.number != number) {
         let spills = format_args!("the write spills from binding {} into binding {}, which has", binding.number, next.number);
         of_write!(cx, at, descriptorCount_00317, next.ty == binding.ty, "{spills} the type {}", next.ty);
         of_write!(

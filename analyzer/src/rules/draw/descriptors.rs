@@ -41,7 +41,9 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
         }
     }
     let mut reads_attachment = false;
-    for it in rec.bound.variables(launch) {
+    // A set that was updated after it was bound makes the recording invalid, which is reported as such.
+    let is_intact = |it: &BoundVariable| it.set.set.as_ref().is_none_or(|set| set.spoiled_since(cx, it.set.call).is_none());
+    for it in rec.bound.variables(launch).filter(is_intact) {
         let shape = it.set.shape();
         within_array(cx, it.shader, it.variable, it.binding, shape);
         if it.binding.is_read_at_bind()
