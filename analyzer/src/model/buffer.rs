@@ -9,6 +9,7 @@ pub struct Buffer {
     pub requirements: Once<Requirements>,
     pub requires_dedicated: Once<bool>,
     pub binding: Once<Binding>,
+    pub exercised: Exercised,
 }
 
 /// The usage that counts, for any struct that `VkBufferUsageFlags2CreateInfo` extends.
@@ -30,6 +31,7 @@ impl Model for Buffer {
             requirements: Once::default(),
             requires_dedicated: Once::default(),
             binding: Once::default(),
+            exercised: Exercised::default(),
         }
     }
 }

@@ -39,6 +39,7 @@ pub struct Image {
     pub sparsely_bound: Once<()>,
     /// Set for a swapchain's own image, and for one that is bound to such an image's memory.
     pub presentable: Once<Presentable>,
+    pub exercised: Exercised,
 }
 
 /// The memory of an image, or of one plane of a disjoint image.

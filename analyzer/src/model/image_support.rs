@@ -68,6 +68,7 @@ pub struct ImageLimits {
     pub mip_levels: u32,
     pub array_layers: u32,
     pub samples: vk::SampleCountFlags,
+    pub bytes: u64,
     /// For the handle type that was asked about.
     pub external: Option<ExternalSupport>,
 }
@@ -156,6 +157,7 @@ fn learn(cx: &Tracking, query: ImageQuery, answer: Option<vk::ImageFormatPropert
             mip_levels: answer.max_mip_levels(),
             array_layers: answer.max_array_layers(),
             samples: answer.sample_counts(),
+            bytes: answer.max_resource_size(),
             external: external.map(ExternalSupport::from),
         };
         gpu.image_formats.learn(cx, query, Some(limits));

@@ -17,6 +17,7 @@ pub struct Memory {
     pub imported_as: HandleTypes,
     pub dedicated: Option<Dedication>,
     pub mapping: Versioned<Option<Mapping>>,
+    pub residents: Versioned<Residents>,
 }
 
 /// The one resource that an allocation is for. It is no `Ref`, since the resource refers to its memory.
@@ -103,6 +104,7 @@ impl Memory {
             imported_as: memory_imports(info).next().unwrap_or_default(),
             dedicated,
             mapping: Versioned::default(),
+            residents: Versioned::default(),
         }
     }
 

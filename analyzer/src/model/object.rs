@@ -163,6 +163,7 @@ modelled_objects! {
     Memory: DeviceMemory,
     PhysicalDevice: PhysicalDevice,
     Pipeline: Pipeline,
+    PipelineCache: PipelineCache,
     PipelineLayout: PipelineLayout,
     QueryPool: QueryPool,
     Queue: Queue,

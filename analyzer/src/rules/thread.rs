@@ -136,6 +136,15 @@ fn accesses(cx: &Check) -> Vec<Access> {
     accesses
 }
 
+/// Whether an object whose flags decide about locking leaves that to the program.
+fn is_unguarded(object: &AnyObject) -> bool {
+    match object {
+        AnyObject::Queue(queue) => needs_lock(queue),
+        AnyObject::PipelineCache(cache) => cache.flags.contains(vk::PipelineCacheCreateFlags::EXTERNALLY_SYNCHRONIZED),
+        _ => false,
+    }
+}
+
 fn needs_lock(queue: &Queue) -> bool {
     !queue.flags.contains(vk::DeviceQueueCreateFlags::INTERNALLY_SYNCHRONIZED_KHR)
 }
@@ -155,7 +164,7 @@ fn collect(cx: &Check, id: StructId, node: Node, accesses: &mut Vec<Access>) {
                 if (id.is(struct_traits::PARAMETERS) || field.is(EXTERN_SYNC)) && !is_signaled_or_watched(cx.record.command.params, ty) =>
             {
                 let is_exclusive = |object: &AnyObject| {
-                    field.is(EXTERN_SYNC) || (field.is(MAYBE_EXTERN_SYNC) && vk::Queue::downcast(object).is_some_and(|it| needs_lock(it)))
+                    field.is(EXTERN_SYNC) || (field.is(MAYBE_EXTERN_SYNC) && is_unguarded(object))
                 };
                 let objects = (0..len).filter_map(|index| cx.find(ty, first.word(index)));
                 accesses.extend(objects.map(|object| Access { object: object.clone(), is_exclusive: is_exclusive(object) }));

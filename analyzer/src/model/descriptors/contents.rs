@@ -109,7 +109,9 @@ impl Contents {
             for (element, given) in span.elements.clone().zip(&mut given) {
                 let fits = span.binding.ty == write.ty || span.binding.ty == Type::MUTABLE_EXT;
                 let resource = if fits { given.resolve(cx, span.binding) } else { Resource::Opaque };
-                self.written.insert_mut((span.binding.number, element), Descriptor { ty: write.ty, written: cx.call, resource });
+                let descriptor = Descriptor { ty: write.ty, written: cx.call, resource };
+                descriptor.exercise();
+                self.written.insert_mut((span.binding.number, element), descriptor);
                 unwritten.start = element + 1;
             }
             if !unwritten.is_empty() {

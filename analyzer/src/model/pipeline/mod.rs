@@ -123,3 +123,13 @@ impl Pipeline {
         self.flags.contains(vk::PipelineCreateFlags2::LIBRARY_KHR)
     }
 }
+
+pub struct PipelineCache {
+    pub flags: vk::PipelineCacheCreateFlags,
+}
+
+impl Model for PipelineCache {
+    fn create(new: &Creation) -> PipelineCache {
+        PipelineCache { flags: new.info::<vk::PipelineCacheCreateInfo>().flags() }
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use vk::{DynamicState as D, PipelineBindPoint as BindPoint};
+use vk::{BufferUsageFlags2 as Usage, DynamicState as D, PipelineBindPoint as BindPoint};
 
 use crate::prelude::*;
 
@@ -51,8 +51,8 @@ pub struct BoundRange {
 
 impl BoundRange {
     #[inline]
-    fn of(cx: &Context, buffer: vk::Buffer, offset: u64, size: u64) -> BoundRange {
-        let buffer = cx.get(buffer);
+    fn of(cx: &Context, usage: Usage, buffer: vk::Buffer, offset: u64, size: u64) -> BoundRange {
+        let buffer = cx.get(buffer).inspect(|buffer| buffer.exercised.add(usage.0));
         let size = if size == vk::WHOLE_SIZE { buffer.map_or(0, |buffer| buffer.size.saturating_sub(offset)) } else { size };
         BoundRange { buffer: buffer.cloned(), offset, size, call: cx.call }
     }
@@ -159,7 +159,7 @@ impl Bound {
         for index in 0..count.min(64) as usize {
             let size = if sizes.is_null() { Some(vk::WHOLE_SIZE) } else { sizes.get(index) };
             let known = buffers.get(index).zip(offsets.get(index)).zip(size);
-            let range = known.map(|((buffer, offset), size)| BoundRange::of(cx, buffer, offset, size)).unwrap_or_default();
+            let range = known.map(|((buffer, offset), size)| BoundRange::of(cx, Usage::VERTEX_BUFFER, buffer, offset, size)).unwrap_or_default();
             self.bind_vertices(first as usize + index, range, buffers.get(index).is_some_and(vk::Buffer::is_null), strides.get(index));
         }
         if !strides.is_null() {
@@ -197,10 +197,10 @@ record! {
     },
     CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |_, rec, _| rec.bound.forget(),
     CmdBindIndexBuffer => |cx, rec, call| {
-        rec.bound.indices = Some((BoundRange::of(cx, call.buffer(), call.offset(), vk::WHOLE_SIZE), index_size(call.index_type())));
+        rec.bound.indices = Some((BoundRange::of(cx, Usage::INDEX_BUFFER, call.buffer(), call.offset(), vk::WHOLE_SIZE), index_size(call.index_type())));
     },
     CmdBindIndexBuffer2 => |cx, rec, call| {
-        rec.bound.indices = Some((BoundRange::of(cx, call.buffer(), call.offset(), call.size()), index_size(call.index_type())));
+        rec.bound.indices = Some((BoundRange::of(cx, Usage::INDEX_BUFFER, call.buffer(), call.offset(), call.size()), index_size(call.index_type())));
     },
     CmdBindIndexBuffer3KHR => |_, rec, _| rec.bound.indices = Some(Default::default()),
     CmdBindVertexBuffers => |cx, rec, call| {

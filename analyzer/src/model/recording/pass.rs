@@ -281,6 +281,7 @@ fn contents(info: Option<vk::SubpassBeginInfo>) -> Contents {
 
 fn begin(cx: &Context, rec: &mut Recorder, pass: Pass) {
     rec.summary.suspension.begin_pass(cx.call, pass.flags.contains(RenderingFlags::RESUMING));
+    pass.exercise();
     rec.pass = Some(pass);
 }
 

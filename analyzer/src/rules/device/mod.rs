@@ -1,5 +1,6 @@
 //! Instances, devices, their queues, and the objects that need nothing but a device.
 
+mod coverage;
 mod extensions;
 mod features;
 mod inquiries;

@@ -1,6 +1,7 @@
 pub mod bind;
 
 mod address;
+mod advice;
 mod allocate;
 mod external;
 mod map;

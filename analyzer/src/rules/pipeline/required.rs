@@ -100,6 +100,10 @@ fn handles(cx: &Check, info: GraphicsInfo, flags: vk::PipelineCreateFlags2) {
     }
 }
 
+undecidable! {
+    pRasterizationState_09039: "Vulkan ignores pMultisampleState in such a library, and a missing pRasterizationState is reported as 06601",
+}
+
 fn before_rasterization(cx: &Check, info: GraphicsInfo) {
     let raw = info.raw;
     if info.reads_vertex_input() {

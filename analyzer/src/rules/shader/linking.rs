@@ -6,7 +6,7 @@ use vkcheck_shader::{Interface, Qualifiers};
 use super::pipeline::Linked;
 use super::*;
 
-named_check!(pub(super) NOT_CONSUMED, "lint::output-not-consumed", Warning, "an output or a vertex attribute is supplied, but nothing takes it");
+named_check!(pub(super) NOT_CONSUMED, "lint::output-not-consumed", Advice, "an output or a vertex attribute is supplied, but nothing takes it");
 
 /// The decorations that both sides must agree on.
 const RATE: Qualifiers = Qualifiers::PATCH.union(Qualifiers::PER_PRIMITIVE);
