@@ -34,7 +34,9 @@ impl Descriptor {
     pub(super) fn exercise(&self) {
         let buffer = |buffer: Option<&Ref<Buffer>>, usage: BufferUsage| buffer.into_iter().for_each(|it| it.exercised.add(usage.0));
         match (&self.resource, self.ty) {
-            (Resource::Buffer { buffer: it, .. }, Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC) => buffer(Some(it), BufferUsage::UNIFORM_BUFFER),
+            (Resource::Buffer { buffer: it, .. }, Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC) => {
+                buffer(Some(it), BufferUsage::UNIFORM_BUFFER)
+            }
             (Resource::Buffer { buffer: it, .. }, _) => buffer(Some(it), BufferUsage::STORAGE_BUFFER),
             (Resource::Texels(it), Type::UNIFORM_TEXEL_BUFFER) => buffer(it.buffer.as_ref(), BufferUsage::UNIFORM_TEXEL_BUFFER),
             (Resource::Texels(it), _) => buffer(it.buffer.as_ref(), BufferUsage::STORAGE_TEXEL_BUFFER),

@@ -181,8 +181,10 @@ impl SetBinding {
             let filters = (info.mag_filter(), info.min_filter(), info.mipmap_mode(), sampler.reduction);
             let levels = [info.mip_lod_bias(), info.min_lod(), info.max_lod()].map(f32::to_bits);
             let anisotropy = info.anisotropy_enable().then(|| info.max_anisotropy().to_bits());
-            let (comparison, border) = (info.compare_enable().then(|| info.compare_op()), clamps_to_border(info).then(|| info.border_color()));
-            let conversion = sampler.conversion.as_ref().map(|it| (it.format, it.model, it.range, it.swizzle, it.chroma_offsets, it.chroma_filter));
+            let (comparison, border) =
+                (info.compare_enable().then(|| info.compare_op()), clamps_to_border(info).then(|| info.border_color()));
+            let conversion =
+                sampler.conversion.as_ref().map(|it| (it.format, it.model, it.range, it.swizzle, it.chroma_offsets, it.chroma_filter));
             (info.flags(), filters, addressing, levels, anisotropy, comparison, border, info.unnormalized_coordinates(), conversion)
         };
         let samplers: Vec<_> = self.immutable_samplers.iter().flatten().map(settings).collect();

@@ -163,9 +163,7 @@ fn collect(cx: &Check, id: StructId, node: Node, accesses: &mut Vec<Access>) {
             (Type::Handle(ty), _)
                 if (id.is(struct_traits::PARAMETERS) || field.is(EXTERN_SYNC)) && !is_signaled_or_watched(cx.record.command.params, ty) =>
             {
-                let is_exclusive = |object: &AnyObject| {
-                    field.is(EXTERN_SYNC) || (field.is(MAYBE_EXTERN_SYNC) && is_unguarded(object))
-                };
+                let is_exclusive = |object: &AnyObject| field.is(EXTERN_SYNC) || (field.is(MAYBE_EXTERN_SYNC) && is_unguarded(object));
                 let objects = (0..len).filter_map(|index| cx.find(ty, first.word(index)));
                 accesses.extend(objects.map(|object| Access { object: object.clone(), is_exclusive: is_exclusive(object) }));
             }

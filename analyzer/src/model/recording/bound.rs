@@ -159,7 +159,8 @@ impl Bound {
         for index in 0..count.min(64) as usize {
             let size = if sizes.is_null() { Some(vk::WHOLE_SIZE) } else { sizes.get(index) };
             let known = buffers.get(index).zip(offsets.get(index)).zip(size);
-            let range = known.map(|((buffer, offset), size)| BoundRange::of(cx, Usage::VERTEX_BUFFER, buffer, offset, size)).unwrap_or_default();
+            let range =
+                known.map(|((buffer, offset), size)| BoundRange::of(cx, Usage::VERTEX_BUFFER, buffer, offset, size)).unwrap_or_default();
             self.bind_vertices(first as usize + index, range, buffers.get(index).is_some_and(vk::Buffer::is_null), strides.get(index));
         }
         if !strides.is_null() {

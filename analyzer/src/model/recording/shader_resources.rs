@@ -150,8 +150,10 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
     }
     let Some(pipeline) = rec.bound.pipeline(launch.bind_point()) else { return };
     let is_unread = |set: &Ref<DescriptorSet>| !rec.summary.read_sets.contains_key(&set.meta.id);
-    let unread = rec.bound.sets(launch).bound().filter_map(|(number, it)| Some((number, it.set.as_ref().filter(|set| is_unread(set))?, it.call)));
-    let newly_read: Vec<_> = unread.filter(|(number, ..)| pipeline.may_use_set(*number)).map(|(_, set, call)| (set.clone(), call)).collect();
+    let unread =
+        rec.bound.sets(launch).bound().filter_map(|(number, it)| Some((number, it.set.as_ref().filter(|set| is_unread(set))?, it.call)));
+    let newly_read: Vec<_> =
+        unread.filter(|(number, ..)| pipeline.may_use_set(*number)).map(|(_, set, call)| (set.clone(), call)).collect();
     for it in rec.bound.variables(launch).filter(|it| is_read_at_submit(it.binding)) {
         let Some(set) = &it.set.set else { continue };
         rec.summary.late_descriptors.entry((pipeline.meta.id, it.set_number, set.meta.id)).or_insert_with(|| LateUse {

@@ -102,13 +102,14 @@ impl Summary {
     /// The first thing that the recording, or a secondary of it, needs and no longer has.
     pub fn invalidation(&self, cx: &Context) -> Option<Invalidation> {
         let summaries = [self].into_iter().chain(self.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
-        let lost = summaries.flat_map(|summary| summary.uses.values().map(move |it| (summary, it))).filter_map(|(summary, (object, origin))| {
-            let updated = || {
-                let set = vk::DescriptorSet::downcast(object).filter(|set| set.may_have_changed_since(origin.call))?;
-                Some((set.spoiled_since(cx, *summary.read_sets.get(&set.meta.id)?)?, Fate::Updated))
-            };
-            Some((object.meta().destroyed(cx).map(|call| (call, Fate::Destroyed)).or_else(updated)?, object, origin))
-        });
+        let lost =
+            summaries.flat_map(|summary| summary.uses.values().map(move |it| (summary, it))).filter_map(|(summary, (object, origin))| {
+                let updated = || {
+                    let set = vk::DescriptorSet::downcast(object).filter(|set| set.may_have_changed_since(origin.call))?;
+                    Some((set.spoiled_since(cx, *summary.read_sets.get(&set.meta.id)?)?, Fate::Updated))
+                };
+                Some((object.meta().destroyed(cx).map(|call| (call, Fate::Destroyed)).or_else(updated)?, object, origin))
+            });
         if let Some(((call, fate), object, origin)) = lost.min_by_key(|((call, _), object, origin)| (*call, origin.call, object.meta().id))
         {
             return Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate });

@@ -231,10 +231,17 @@ impl<'u> User<'u> {
         if has_custom_border(info) && clamps_to_border(info) {
             use vk::Format as F;
             let is_open = info.chained().is_some_and(|it: vk::SamplerCustomBorderColorCreateInfoEXT| it.format() == F::UNDEFINED);
-            let needs_format = matches!(format, F::B4G4R4A4_UNORM_PACK16 | F::B5G6R5_UNORM_PACK16 | F::A1B5G5R5_UNORM_PACK16 | F::B5G5R5A1_UNORM_PACK16);
+            let needs_format =
+                matches!(format, F::B4G4R4A4_UNORM_PACK16 | F::B5G6R5_UNORM_PACK16 | F::A1B5G5R5_UNORM_PACK16 | F::B5G5R5A1_UNORM_PACK16);
             let (at, user) = (At::default(), Named::from(self.access));
             let message = format_args!("{user}, is {name} with {format}, for which the custom border of {with} has to name its format");
-            self.see_write(require!(cx, at, (VkSamplerCustomBorderColorCreateInfoEXT::format_04015), !(is_open && needs_format), "{message}"));
+            self.see_write(require!(
+                cx,
+                at,
+                (VkSamplerCustomBorderColorCreateInfoEXT::format_04015),
+                !(is_open && needs_format),
+                "{message}"
+            ));
         }
         if info.unnormalized_coordinates() {
             let what = format_args!("is sampled by {with} with unnormalized coordinates");

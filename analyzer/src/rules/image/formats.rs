@@ -13,7 +13,8 @@ fn may_be_asked_about<'a>(cx: &Check, call: impl View<'a>, format: vk::Format) {
     let Some(gpu) = cx.gpu.filter(|_| format.is_2_plane_444()) else { return };
     let lacks = |provider| gpu.supports(cx, &[provider]) == Some(false);
     let is_foreign = [ext::V1_3, ext::KHR_maintenance5, ext::EXT_ycbcr_2plane_444_formats].into_iter().all(lacks);
-    require!(cx, call, None_12272 | None_12273, !is_foreign, "this device does not know {format}, which came with Vulkan 1.3").member("format");
+    require!(cx, call, None_12272 | None_12273, !is_foreign, "this device does not know {format}, which came with Vulkan 1.3")
+        .member("format");
 }
 
 /// Whether two formats are of one compatibility class. A value that is no format is reported elsewhere, and passes.

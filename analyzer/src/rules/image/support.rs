@@ -57,15 +57,21 @@ fn within_limits(cx: &Check, info: vk::ImageCreateInfo, image: &Image, limits: I
     require!(cx, info, arrayLayers_02256, layers <= most_layers, "such an image has {most_layers} layers at most, not {layers}");
     require!(cx, info, samples_02258, counts.intersects(samples), "such an image supports {counts}, not {samples}");
     if let Some(least) = least_bytes(image).filter(|least| limits.bytes > 0 && *least > limits.bytes.into() && cx.findings_so_far() == 0) {
-        cx.flag(&TOO_LARGE, info, format_args!("the image needs at least {least} bytes, above the device's maxResourceSize of {}", limits.bytes))
-            .member("extent");
+        cx.flag(
+            &TOO_LARGE,
+            info,
+            format_args!("the image needs at least {least} bytes, above the device's maxResourceSize of {}", limits.bytes),
+        )
+        .member("extent");
     }
 }
 
 /// What its texels take with no padding.
 fn least_bytes(image: &Image) -> Option<u128> {
     let texels = image.texels.filter(|_| !image.is_multi_planar() && !image.is_sparse())?;
-    let blocks = |level| image.mip_extent(level).into_iter().zip(texels.block_extent).map(|(size, block)| u128::from(size.div_ceil(block))).product::<u128>();
+    let blocks = |level| {
+        image.mip_extent(level).into_iter().zip(texels.block_extent).map(|(size, block)| u128::from(size.div_ceil(block))).product::<u128>()
+    };
     let copies = u128::from(image.array_layers) * u128::from(image.samples.0) * u128::from(texels.block_size);
     Some((0..image.mip_levels.min(u32::BITS)).map(blocks).sum::<u128>().saturating_mul(copies))
 }

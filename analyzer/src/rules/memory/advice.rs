@@ -4,7 +4,12 @@ use vk::{BufferUsageFlags2 as BufferUsage, ImageUsageFlags as ImageUsage};
 
 use crate::prelude::*;
 
-named_check!(SHARED_PAGE, "lint::linear-optimal-aliasing", Warning, "a linear and a non-linear resource share a bufferImageGranularity page");
+named_check!(
+    SHARED_PAGE,
+    "lint::linear-optimal-aliasing",
+    Warning,
+    "a linear and a non-linear resource share a bufferImageGranularity page"
+);
 named_check!(UNUSED_USAGE, "lint::unused-usage-bits", Advice, "a buffer or an image is destroyed with a usage that nothing made use of");
 
 /// The usages whose every use a trace shows.
@@ -62,8 +67,12 @@ pub(super) fn shared_page<'a>(cx: &Check, at: impl View<'a>, object: &AnyObject,
     let after = residents.with_edge_in(ours.end, page_end).filter(|it| it.start >= ours.end && it.start < page_end);
     if let Some(other) = before.chain(after).find(|it| it.is_linear != ours.is_linear) {
         let (name, other) = (cx.name(object), cx.name(other.handle));
-        cx.flag(&SHARED_PAGE, at, format_args!("{name} shares a page of {page} bytes with {other}, and only one is linear, so each can corrupt the other"))
-            .member("memoryOffset")
-            .help("keep buffers and optimal images a multiple of bufferImageGranularity apart, or in allocations of their own");
+        cx.flag(
+            &SHARED_PAGE,
+            at,
+            format_args!("{name} shares a page of {page} bytes with {other}, and only one is linear, so each can corrupt the other"),
+        )
+        .member("memoryOffset")
+        .help("keep buffers and optimal images a multiple of bufferImageGranularity apart, or in allocations of their own");
     }
 }
