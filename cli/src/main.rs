@@ -8,6 +8,7 @@ mod dump;
 mod listing;
 mod output;
 mod replace;
+mod replay;
 mod report;
 mod rules;
 mod spirv_val;
@@ -28,6 +29,8 @@ enum Command {
     /// Capture a program, then analyze its traces
     #[cfg(feature = "capture")]
     Run(capture::RunArgs),
+    /// Run a trace again on a real device. Exits 0 if all went as captured, 1 if not, 2 if it could not be run
+    Replay(replay::Args),
     /// List the calls of a trace
     Dump(dump::Args),
     /// Turn a binary trace into text, or text into binary
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         Command::Analyze(args) => analyze::run(&args),
         #[cfg(feature = "capture")]
         Command::Run(args) => capture::run(&args),
+        Command::Replay(args) => replay::run(&args),
         Command::Dump(args) => dump::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Rules(args) => rules::run(&args),

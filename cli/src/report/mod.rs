@@ -3,6 +3,8 @@
 mod human;
 mod story;
 
+pub use story::printable;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 

@@ -1,4 +1,4 @@
-//! The capture layer's entry points, written in the macros of `capture-layer/src/entry.rs`.
+//! The capture layer's entry points, written in the macros of `capture-layer/src/entry.rs`, and replay's ways to call each command.
 
 use std::collections::BTreeSet;
 
@@ -55,31 +55,68 @@ fn direct_arguments(params: &[Member], types: &[&str], registry: &Registry) -> O
     Some(format!("[{}], [{}]", words.join(", "), arrays.join(", ")))
 }
 
-pub fn table(registry: &Registry) -> Result<String> {
-    let (mut signatures, mut entries) = (BTreeSet::new(), String::new());
-    for (id, command) in registry.commands.iter().enumerate() {
-        let Struct { xml, members, .. } = &registry.structs[command.params];
+/// How C passes a command's parameters and its result.
+struct Signature {
+    name: String,
+    types: Vec<&'static str>,
+    result: &'static str,
+}
+
+const SIGNATURE_NAMES: &str =
+    "// A signature's name has a letter for its result and one for each parameter: void, half word, word, quad word or float.";
+
+impl Signature {
+    fn of(Struct { xml, members, .. }: &Struct, registry: &Registry) -> Result<Signature> {
         let passed = |param: &Member| if param.shape == Shape::Value { passed_as(param.ty, registry) } else { Ok("u64") };
         let types = members.iter().map(passed).collect::<Result<Vec<_>>>()?;
         let result = children(*xml, "proto").next().and_then(|proto| child_text(proto, "type")).filter(|result| *result != "void");
         let result = result.map(|name| passed_as(element_type(name, registry)?, registry)).transpose()?.unwrap_or("()");
-
         let letter = |ty: &&str| {
             [("u16", 'h'), ("u32", 'w'), ("u64", 'q'), ("f32", 'f')].iter().find(|pair| pair.0 == *ty).map_or('v', |pair| pair.1)
         };
-        let name = format!("{}_{}", letter(&result), types.iter().map(letter).collect::<String>());
-        let params = types.iter().enumerate().map(|(index, ty)| format!("a{index}: {ty}")).collect::<Vec<_>>().join(", ");
-        signatures.insert(format!("signature! {{ {name}({params}) -> {result} }}\n"));
-        let entry = match direct_arguments(members, &types, registry).filter(|_| xml.has_attribute("cmdbufferlevel") && result == "()") {
-            Some(arguments) => format!("direct!({id}, {name}({}), {arguments})", params.replacen(": u64", "", 1)),
+        Ok(Signature { name: format!("{}_{}", letter(&result), types.iter().map(letter).collect::<String>()), types, result })
+    }
+
+    fn params(&self) -> String {
+        self.types.iter().enumerate().map(|(index, ty)| format!("a{index}: {ty}")).collect::<Vec<_>>().join(", ")
+    }
+
+    fn declaration(&self) -> String {
+        format!("signature! {{ {}({}) -> {} }}\n", self.name, self.params(), self.result)
+    }
+}
+
+pub fn table(registry: &Registry) -> Result<String> {
+    let (mut signatures, mut entries) = (BTreeSet::new(), String::new());
+    for (id, command) in registry.commands.iter().enumerate() {
+        let params = &registry.structs[command.params];
+        let signature = Signature::of(params, registry)?;
+        signatures.insert(signature.declaration());
+        let (name, may_be_direct) = (&signature.name, params.xml.has_attribute("cmdbufferlevel") && signature.result == "()");
+        let entry = match direct_arguments(&params.members, &signature.types, registry).filter(|_| may_be_direct) {
+            Some(arguments) => format!("direct!({id}, {name}({}), {arguments})", signature.params().replacen(": u64", "", 1)),
             None => format!("{name}::entry::<{id}>()"),
         };
         entries += &format!("    {entry}, // {}\n", command.name);
     }
     Ok(format!(
-        "use crate::entry::{{Bits, Entry, direct, high, low, signature}};\n\n\
-         // A signature's name has a letter for its result and one for each parameter: void, half word, word, quad word or float.\n{}\n\
+        "use crate::entry::{{Bits, Entry, direct, high, low, signature}};\n\n{SIGNATURE_NAMES}\n{}\n\
          /// By command id.\n#[rustfmt::skip]\npub static ENTRIES: [Entry; {}] = [\n{entries}];\n",
+        signatures.into_iter().collect::<String>(),
+        registry.commands.len()
+    ))
+}
+
+pub fn callers(registry: &Registry) -> Result<String> {
+    let (mut signatures, mut callers) = (BTreeSet::new(), String::new());
+    for command in &registry.commands {
+        let signature = Signature::of(&registry.structs[command.params], registry)?;
+        signatures.insert(signature.declaration());
+        callers += &format!("    {}, // {}\n", signature.name, command.name);
+    }
+    Ok(format!(
+        "use crate::functions::{{Caller, signature}};\n\n{SIGNATURE_NAMES}\n{}\n\
+         /// By command id.\n#[rustfmt::skip]\npub static CALLERS: [Caller; {}] = [\n{callers}];\n",
         signatures.into_iter().collect::<String>(),
         registry.commands.len()
     ))

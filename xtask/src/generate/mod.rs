@@ -47,6 +47,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/vuids.rs", usage.table()),
         ("analyzer/src/rules/shader/generated.rs", spirv::tables(&registry)?),
         ("capture-layer/src/generated.rs", entries::table(&registry)?),
+        ("replay/src/generated.rs", entries::callers(&registry)?),
     ];
     let mut files = vec![(COMMAND_LEDGER, registry.commands.iter().map(|command| format!("{}\n", command.name)).collect())];
     for (path, source) in sources {

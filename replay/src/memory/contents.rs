@@ -1,0 +1,183 @@
+//! Writes what the program wrote: to the allocation, and to the memory of each resource that has moved out of it.
+
+use std::ops::Range;
+
+use ash::prelude::VkResult;
+use ash::vk::{self, MemoryPropertyFlags as Flags};
+use vkcheck_api::view::{Element, View};
+use vkcheck_api::{cmd, vk as captured};
+
+use super::Allocation;
+use crate::device::Device;
+use crate::objects::{Key, key};
+use crate::player::Call;
+
+/// Where the rows of a linear image's subresource are.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Layout {
+    offset: u64,
+    size: u64,
+    row_pitch: u64,
+    /// 0 unless the image is 3D.
+    depth_pitch: u64,
+}
+
+/// The memory of one resource that does not fit where the program put it.
+pub struct Home {
+    pub resource: Key,
+    pub memory: vk::DeviceMemory,
+    /// Where it was in the program's allocation.
+    captured: Range<u64>,
+    /// Mapped for good, or empty if the program's allocation could not be mapped.
+    bytes: *mut [u8],
+}
+
+/// Copies what lies inside `to`.
+fn copy_clipped(to: &mut [u8], offset: u64, bytes: &[u8]) {
+    let to = usize::try_from(offset).ok().and_then(|offset| to.get_mut(offset..)).unwrap_or_default();
+    let len = bytes.len().min(to.len());
+    to[..len].copy_from_slice(&bytes[..len]);
+}
+
+/// Those of the bytes at `start` that lie in `range`, and their offset in it.
+fn clip<'a>(range: &Range<u64>, start: u64, bytes: &'a [u8]) -> Option<(u64, &'a [u8])> {
+    let (first, end) = (start.max(range.start), start.saturating_add(bytes.len() as u64).min(range.end));
+    (first < end).then(|| (first - range.start, &bytes[(first - start) as usize..(end - start) as usize]))
+}
+
+/// Writes bytes that were at `offset` in a resource with the first of each pair of layouts.
+fn copy_rows(to: &mut [u8], layouts: &[(Layout, Layout)], offset: u64, bytes: &[u8]) {
+    if layouts.iter().all(|(before, now)| before == now) {
+        return copy_clipped(to, offset, bytes);
+    }
+    for (before, now) in layouts.iter().filter(|(before, _)| before.row_pitch != 0) {
+        let Some((mut at, mut rest)) = clip(&(before.offset..before.offset.saturating_add(before.size)), offset, bytes) else { continue };
+        while !rest.is_empty() {
+            let (slice, in_slice) = at.checked_div(before.depth_pitch).map_or((0, at), |slice| (slice, at % before.depth_pitch));
+            let (row, column) = (in_slice / before.row_pitch, in_slice % before.row_pitch);
+            let line;
+            (line, rest) = rest.split_at((rest.len() as u64).min(before.row_pitch - column) as usize);
+            let start = slice.saturating_mul(now.depth_pitch).saturating_add(row.saturating_mul(now.row_pitch)).saturating_add(column);
+            let room = now.row_pitch.saturating_sub(column).min(now.size.saturating_sub(start));
+            copy_clipped(to, now.offset.saturating_add(start), &line[..(line.len() as u64).min(room) as usize]);
+            at += line.len() as u64;
+        }
+    }
+}
+
+impl Home {
+    pub(super) fn new(
+        device: &Device,
+        resource: Key,
+        captured: Range<u64>,
+        from: &Allocation,
+        needs: vk::MemoryRequirements,
+    ) -> VkResult<Home> {
+        let (types, allowed) = (&device.fit.memory, needs.memory_type_bits);
+        let flags = types.captured_flags(from.captured_type).unwrap_or_default();
+        // Nothing that the host writes means anything to an optimal image, and a discrete device cannot put one in its sight.
+        let mappable = types.best(flags, allowed).filter(|_| flags.contains(Flags::HOST_VISIBLE));
+        let memory_type =
+            mappable.or_else(|| types.best(flags & !Flags::HOST_VISIBLE, allowed)).ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
+        let mut with_flags = vk::MemoryAllocateFlagsInfo::default().flags(from.flags);
+        let info = vk::MemoryAllocateInfo::default().allocation_size(needs.size).memory_type_index(memory_type);
+        // SAFETY: the device is alive, and only memory that is host-visible is mapped.
+        unsafe {
+            let memory = device.raw.allocate_memory(&if from.flags.is_empty() { info } else { info.push_next(&mut with_flags) }, None)?;
+            let bytes = match mappable {
+                Some(_) => std::ptr::slice_from_raw_parts_mut(map(&device.raw, memory)?, needs.size as usize),
+                None => &raw mut *<&mut [u8]>::default(),
+            };
+            Ok(Home { resource, memory, captured, bytes })
+        }
+    }
+
+    /// Takes its part of the bytes that are at `start` in the program's allocation.
+    pub fn write(&self, layouts: &[(Layout, Layout)], start: u64, bytes: &[u8]) {
+        if let Some((offset, bytes)) = clip(&self.captured, start, bytes) {
+            // SAFETY: the mapping lasts as long as the home, and nothing else here refers to it.
+            copy_rows(unsafe { &mut *self.bytes }, layouts, offset, bytes);
+        }
+    }
+
+    pub fn free(self, device: &ash::Device) {
+        // SAFETY: the program has destroyed the resource, or freed the memory that this stood for.
+        unsafe { device.free_memory(self.memory, None) }
+    }
+}
+
+unsafe fn map(device: &ash::Device, memory: vk::DeviceMemory) -> VkResult<*mut u8> {
+    // SAFETY: the caller's memory is host-visible and not mapped.
+    unsafe { device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()) }.map(|start| start.cast())
+}
+
+impl Device {
+    /// Gives `visit` the part of an allocation that the program has mapped, or else all of it, and the offset of that part.
+    pub(super) fn with_contents(&self, allocation: &Allocation, visit: impl FnOnce(u64, &mut [u8])) {
+        // SAFETY: each slice is a live mapping, to which nothing else here refers.
+        unsafe {
+            if let Some((range, start)) = &allocation.mapping {
+                visit(range.start, std::slice::from_raw_parts_mut(*start, (range.end - range.start) as usize));
+            } else if self.fit.memory.is_mappable(allocation.captured_type)
+                && let Ok(start) = map(&self.raw, allocation.real)
+            {
+                visit(0, std::slice::from_raw_parts_mut(start, allocation.size as usize));
+                _ = self.raw.flush_mapped_memory_ranges(&[vk::MappedMemoryRange::default().memory(allocation.real).size(vk::WHOLE_SIZE)]);
+                self.raw.unmap_memory(allocation.real);
+            }
+        }
+    }
+
+    pub fn write(&self, memory: captured::DeviceMemory, runs: impl Iterator<Item = (u64, Vec<u8>)>) {
+        let Some(allocation) = self.memory.allocations.get(&memory) else { return };
+        self.with_contents(allocation, |start, contents| {
+            for (offset, bytes) in runs {
+                clip(&(start..u64::MAX), offset, &bytes).inspect(|(offset, bytes)| copy_clipped(contents, *offset, bytes));
+                for home in allocation.homes.iter().filter(|home| clip(&home.captured, offset, &bytes).is_some()) {
+                    home.write(self.memory.resources.get(&home.resource).map_or(&[], |resource| &resource.layouts), offset, &bytes);
+                }
+            }
+        });
+    }
+
+    /// Follows a query for the layout of a linear image, by which the program will place its rows.
+    pub(super) fn compare_layouts(&mut self, call: Call) -> Option<()> {
+        let (out, real) = (call.record.out, call.params.child("pLayout")?);
+        let (before, real) = match call.params.id {
+            cmd::GetImageSubresourceLayout::ID => (cmd::GetImageSubresourceLayout::read(out).layout().get()?, real),
+            _ => (cmd::GetImageSubresourceLayout2::read(out).layout().get()?.subresource_layout(), real.inner("subresourceLayout")),
+        };
+        let image = key(captured::Image(call.record.args.word(1)));
+        let resource = self.memory.resources.get_mut(&image)?;
+        let depth_pitch = |pitch| if resource.is_3d { pitch } else { 0 };
+        let layout = |[offset, size, row_pitch, depth]: [u64; 4]| Layout { offset, size, row_pitch, depth_pitch: depth_pitch(depth) };
+        let before = layout([before.offset(), before.size(), before.row_pitch(), before.depth_pitch()]);
+        let now = layout(["offset", "size", "rowPitch", "depthPitch"].map(|name| real.get(name)));
+        if resource.layouts.contains(&(before, now)) {
+            return None;
+        }
+        resource.layouts.push((before, now));
+        // The program may have guessed the layout, and written before it asked.
+        let (memory, _) = *resource.bound.get(&super::WHOLE).filter(|_| before != now)?;
+        let allocation = self.memory.allocations.get(&memory)?;
+        let home = allocation.homes.iter().find(|home| home.resource == image)?;
+        self.with_contents(allocation, |start, bytes| home.write(&[(before, now)], start, bytes));
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_move_to_the_real_pitch_without_their_padding() {
+        let layout = |offset, row_pitch| Layout { offset, size: 3 * row_pitch, row_pitch, depth_pitch: 0 };
+        let mut narrower = [0; 8];
+        copy_rows(&mut narrower, &[(layout(0, 4), layout(1, 2))], 1, &[2, 9, 9, 3, 4, 9, 9, 5, 6, 9, 9]);
+        assert_eq!(narrower, [0, 0, 2, 3, 4, 5, 6, 0]);
+        let mut wider = [0; 9];
+        copy_rows(&mut wider, &[(layout(2, 2), layout(0, 3))], 0, &[9, 9, 1, 2, 3, 4, 5, 6, 9]);
+        assert_eq!(wider, [1, 2, 0, 3, 4, 0, 5, 6, 0]);
+    }
+}

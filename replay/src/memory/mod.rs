@@ -1,0 +1,183 @@
+//! Device memory: what the program wrote to it, and where resources go when they need other memory than they did.
+
+mod addresses;
+mod bind;
+mod contents;
+mod host_copy;
+
+pub use addresses::Addresses;
+pub use host_copy::HostData;
+
+use std::ops::Range;
+
+use ash::vk::{self, Handle};
+use rustc_hash::FxHashMap;
+use vkcheck_api::view::{Element, View};
+use vkcheck_api::{cmd, vk as captured};
+use vkcheck_trace_format::Record;
+
+use crate::decode::Refusal;
+use crate::device::Device;
+use crate::objects::{Key, key};
+use crate::player::{Call, Failure};
+use contents::{Home, Layout};
+
+#[derive(Default)]
+pub struct Memory {
+    allocations: FxHashMap<captured::DeviceMemory, Allocation>,
+    resources: FxHashMap<Key, Resource>,
+}
+
+struct Allocation {
+    real: vk::DeviceMemory,
+    size: u64,
+    captured_type: u32,
+    flags: vk::MemoryAllocateFlags,
+    /// The part that the program has mapped, and where that is in this process.
+    mapping: Option<(Range<u64>, *mut u8)>,
+    /// The memory of the resources that did not fit in here.
+    homes: Vec<Home>,
+}
+
+/// A buffer or an image.
+#[derive(Default)]
+struct Resource {
+    real: u64,
+    /// A buffer's size.
+    size: u64,
+    format: captured::Format,
+    layers: u32,
+    is_3d: bool,
+    is_optimal: bool,
+    is_linear_image: bool,
+    /// By plane, or by 0 for the whole.
+    captured: FxHashMap<captured::ImageAspectFlags, vk::MemoryRequirements>,
+    /// The captured and the real layout of each subresource that the program has asked about.
+    layouts: Vec<(Layout, Layout)>,
+    /// The memory that each plane was bound to, and whether it has a home of its own instead.
+    bound: FxHashMap<captured::ImageAspectFlags, (captured::DeviceMemory, bool)>,
+    address: Option<u64>,
+}
+
+const WHOLE: captured::ImageAspectFlags = captured::ImageAspectFlags::EMPTY;
+
+impl Memory {
+    /// Takes the captured memory requirements from a query, whether it is a probe or the program's.
+    pub fn learn(&mut self, Record { command, args, out, .. }: Record) -> Option<()> {
+        let extended = || cmd::GetImageMemoryRequirements2::read(out).memory_requirements().get().map(|all| all.memory_requirements());
+        let plain = || cmd::GetImageMemoryRequirements::read(out).memory_requirements().get();
+        let (resource, plane, needs) = match command.params {
+            cmd::GetBufferMemoryRequirements::ID => (key(captured::Buffer(args.word(1))), WHOLE, plain()?),
+            cmd::GetImageMemoryRequirements::ID => (key(captured::Image(args.word(1))), WHOLE, plain()?),
+            cmd::GetBufferMemoryRequirements2::ID => {
+                (key(cmd::GetBufferMemoryRequirements2::read(args).info().get()?.buffer()), WHOLE, extended()?)
+            }
+            cmd::GetImageMemoryRequirements2::ID => {
+                let info = cmd::GetImageMemoryRequirements2::read(args).info().get()?;
+                let plane = info.chained::<captured::ImagePlaneMemoryRequirementsInfo>().map_or(WHOLE, |plane| plane.plane_aspect());
+                (key(info.image()), plane, extended()?)
+            }
+            _ => return None,
+        };
+        let needs = vk::MemoryRequirements { size: needs.size(), alignment: needs.alignment(), memory_type_bits: needs.memory_type_bits() };
+        self.resources.get_mut(&resource)?.captured.insert(plane, needs);
+        Some(())
+    }
+}
+
+impl Device {
+    pub fn before_memory_call(&mut self, call: Call) -> Result<(), Failure> {
+        match call.params.id {
+            cmd::AllocateMemory::ID => {
+                self.loosen_dedication(call);
+                addresses::restore(call, &self.fit);
+            }
+            cmd::CreateBuffer::ID => addresses::restore(call, &self.fit),
+            cmd::BindBufferMemory::ID | cmd::BindImageMemory::ID | cmd::BindBufferMemory2::ID | cmd::BindImageMemory2::ID => {
+                self.bind(call)?
+            }
+            cmd::FlushMappedMemoryRanges::ID | cmd::InvalidateMappedMemoryRanges::ID if !self.fit.memory.has_same_atoms => {
+                return Err(Refusal::Emulated.into());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn after_memory_call(&mut self, call: Call, result: u64) {
+        let (args, memory) = (call.record.args, captured::DeviceMemory(call.record.args.word(1)));
+        match call.params.id {
+            cmd::CreateBuffer::ID => {
+                let (size, (buffer, real)) =
+                    (call.view::<cmd::CreateBuffer>().create_info().get().map_or(0, |info| info.size()), call.made());
+                self.memory.resources.insert(key(captured::Buffer(buffer)), Resource { real, size, ..Resource::default() });
+            }
+            cmd::CreateImage::ID => {
+                let (Some(info), (image, real)) = (call.view::<cmd::CreateImage>().create_info().get(), call.made()) else { return };
+                let is_linear_image = info.tiling() == captured::ImageTiling::LINEAR;
+                let (format, layers, is_3d) = (info.format(), info.array_layers(), info.image_type() == captured::ImageType::TYPE_3D);
+                let resource =
+                    Resource { real, format, layers, is_3d, is_linear_image, is_optimal: !is_linear_image, ..Resource::default() };
+                self.memory.resources.insert(key(captured::Image(image)), resource);
+            }
+            cmd::DestroyBuffer::ID => self.forget_resource(key(captured::Buffer(args.word(1)))),
+            cmd::DestroyImage::ID => self.forget_resource(key(captured::Image(args.word(1)))),
+            cmd::AllocateMemory::ID => self.add_allocation(call),
+            cmd::FreeMemory::ID => {
+                self.memory.allocations.remove(&memory).into_iter().flat_map(|freed| freed.homes).for_each(|home| home.free(&self.raw))
+            }
+            cmd::MapMemory::ID => self.set_mapping(memory, Some((args.word(2), args.word(3), call.made().1))),
+            cmd::MapMemory2::ID => {
+                let Some(info) = call.view::<cmd::MapMemory2>().memory_map_info().get() else { return };
+                self.set_mapping(info.memory(), Some((info.offset(), info.size(), call.made().1)));
+            }
+            cmd::UnmapMemory::ID => self.set_mapping(memory, None),
+            cmd::UnmapMemory2::ID => {
+                call.view::<cmd::UnmapMemory2>()
+                    .memory_unmap_info()
+                    .get()
+                    .into_iter()
+                    .for_each(|info| self.set_mapping(info.memory(), None));
+            }
+            cmd::GetImageSubresourceLayout::ID | cmd::GetImageSubresourceLayout2::ID => _ = self.compare_layouts(call),
+            _ => self.follow_addresses(call, result),
+        }
+    }
+
+    fn add_allocation(&mut self, call: Call) {
+        let (Some(info), (memory, real)) = (call.view::<cmd::AllocateMemory>().allocate_info().get(), call.made()) else { return };
+        let flags = info.chained::<captured::MemoryAllocateFlagsInfo>().map_or(0, |info| info.flags().0 as u32);
+        let allocation = Allocation {
+            real: vk::DeviceMemory::from_raw(real),
+            size: info.allocation_size(),
+            captured_type: info.memory_type_index(),
+            flags: vk::MemoryAllocateFlags::from_raw(flags) & vk::MemoryAllocateFlags::DEVICE_ADDRESS,
+            mapping: None,
+            homes: Vec::new(),
+        };
+        // Memory that is shared with another allocation already has its contents.
+        let is_imported =
+            call.params.child("pAllocateInfo").is_some_and(|info| info.chain().any(|link| link.id.name.starts_with("VkImport")));
+        if call.plan.written_allocations.contains(&call.record.number) && !is_imported {
+            self.with_contents(&allocation, |_, bytes| bytes.fill(0));
+        }
+        self.memory.allocations.insert(captured::DeviceMemory(memory), allocation);
+    }
+
+    /// A mapping is an offset, a size and an address.
+    fn set_mapping(&mut self, memory: captured::DeviceMemory, mapping: Option<(u64, u64, u64)>) {
+        let Some(allocation) = self.memory.allocations.get_mut(&memory) else { return };
+        let range = |offset: u64, size| offset.min(allocation.size)..offset.saturating_add(size).min(allocation.size);
+        allocation.mapping =
+            mapping.filter(|mapping| mapping.2 != 0).map(|(offset, size, address)| (range(offset, size), address as *mut u8));
+    }
+
+    fn forget_resource(&mut self, key: Key) {
+        let Some(resource) = self.memory.resources.remove(&key) else { return };
+        resource.address.inspect(|address| self.addresses.remove(*address, key.1));
+        for (memory, _) in resource.bound.values().filter(|(_, has_home)| *has_home) {
+            let Some(allocation) = self.memory.allocations.get_mut(memory) else { continue };
+            allocation.homes.extract_if(.., |home| home.resource == key).for_each(|home| home.free(&self.raw));
+        }
+    }
+}
