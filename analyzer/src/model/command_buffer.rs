@@ -1,6 +1,7 @@
 //! Command pools, command buffers, and which recording each buffer holds at any call.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::prelude::*;
 
@@ -49,6 +50,8 @@ pub struct Recording {
     summary: OnceLock<Summary>,
     /// Only for the queues, which set it.
     pub first_submit: OnceLock<u64>,
+    /// Only for the queues too: the call that began the last recording to execute this one, or 0.
+    pub last_host: AtomicU64,
 }
 
 impl Recording {
@@ -82,7 +85,7 @@ track! {
     BeginCommandBuffer => |cx, call| {
         let Some(buffer) = cx.get(call.command_buffer()).filter(|_| !cx.failed()) else { return };
         let begin = call.begin_info().get().map(Kept::of).unwrap_or_default();
-        buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), summary: OnceLock::new(), first_submit: OnceLock::new() })));
+        buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), summary: OnceLock::new(), first_submit: OnceLock::new(), last_host: AtomicU64::new(0) })));
     },
     EndCommandBuffer => |cx, call| {
         if let Some(recording) = cx.get(call.command_buffer()).and_then(|buffer| buffer.recording.get(cx)) {
@@ -93,5 +96,13 @@ track! {
     ResetCommandPool => |cx, call| {
         let Some(pool) = cx.get(call.command_pool()) else { return };
         cx.world.children(pool.meta.id).filter_map(vk::CommandBuffer::downcast).for_each(|buffer| buffer.recording.set(cx, None));
+    },
+}
+
+play! {
+    CmdExecuteCommands => |cx, _, call| {
+        let recording = |buffer: vk::CommandBuffer| cx.get(buffer)?.recording.get(cx);
+        let Some(host) = recording(call.command_buffer()) else { return };
+        call.command_buffers().iter().filter_map(recording).for_each(|executed| executed.last_host.store(host.began, Ordering::Relaxed));
     },
 }

@@ -8,6 +8,7 @@ pub struct DisplayFacts {
     /// Where each plane was in the stack when the program last asked.
     pub stack_indices: Versioned<Vec<u32>>,
     pub properties: Answers<vk::DisplayKHR, DisplayProperties>,
+    pub of_mode: Answers<vk::DisplayModeKHR, vk::DisplayKHR>,
     /// By display mode and plane.
     pub alpha_modes: Answers<(vk::DisplayModeKHR, u32), vk::DisplayPlaneAlphaFlagsKHR>,
 }
@@ -26,6 +27,11 @@ track! {
     },
     GetPhysicalDeviceDisplayPlaneProperties2KHR => |cx, call| {
         learn_planes(cx, cx.outputs(call).property_count().get(), cx.outputs(call).properties().iter().map(|it| it.display_plane_properties()));
+    },
+    CreateDisplayModeKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).mode().get().into_iter()),
+    GetDisplayModePropertiesKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode())),
+    GetDisplayModeProperties2KHR => |cx, call| {
+        learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode_properties().display_mode()));
     },
     GetDisplayPlaneCapabilitiesKHR => |cx, call| learn_alpha(cx, call.mode(), call.plane_index(), cx.outputs(call).capabilities().get()),
     GetDisplayPlaneCapabilities2KHR => |cx, call| {
@@ -53,5 +59,11 @@ fn learn_planes<'a>(cx: &Tracking, count: Option<u32>, planes: impl Iterator<Ite
 fn learn_alpha(cx: &Tracking, mode: vk::DisplayModeKHR, plane: u32, answer: Option<vk::DisplayPlaneCapabilitiesKHR>) {
     if let Some((gpu, answer)) = cx.gpu.zip(answer).filter(|_| !cx.failed()) {
         gpu.displays.alpha_modes.learn(cx, (mode, plane), answer.supported_alpha());
+    }
+}
+
+fn learn_modes(cx: &Tracking, display: vk::DisplayKHR, modes: impl Iterator<Item = vk::DisplayModeKHR>) {
+    if let Some(gpu) = cx.gpu.filter(|_| !cx.failed()) {
+        modes.for_each(|mode| gpu.displays.of_mode.learn(cx, mode, display));
     }
 }

@@ -23,6 +23,9 @@ pub struct ExternalFacts {
     /// For a handle type that can be exported, those that it is compatible with; else nothing.
     pub fences: Answers<vk::ExternalFenceHandleTypeFlags, vk::ExternalFenceHandleTypeFlags>,
     pub semaphores: Answers<(vk::SemaphoreType, vk::ExternalSemaphoreHandleTypeFlags), vk::ExternalSemaphoreHandleTypeFlags>,
+    /// For a handle type, the types whose imported payloads can be exported as it.
+    pub fence_sources: Answers<vk::ExternalFenceHandleTypeFlags, vk::ExternalFenceHandleTypeFlags>,
+    pub semaphore_sources: Answers<(vk::SemaphoreType, vk::ExternalSemaphoreHandleTypeFlags), vk::ExternalSemaphoreHandleTypeFlags>,
     /// The `memoryTypeBits` last given for a file descriptor or a host pointer.
     pub import_types: Versioned<Option<(HandleTypes, u64, u32)>>,
 }
@@ -68,6 +71,7 @@ track! {
     GetPhysicalDeviceExternalFenceProperties => |cx, call| {
         let (Some(gpu), Some(info), Some(answer)) = (cx.gpu, call.external_fence_info().get(), cx.outputs(call).external_fence_properties().get()) else { return };
         let can_export = answer.external_fence_features().contains(vk::ExternalFenceFeatureFlags::EXPORTABLE);
+        gpu.external.fence_sources.learn(cx, info.handle_type(), answer.export_from_imported_handle_types());
         gpu.external.fences.learn(cx, info.handle_type(), if can_export { answer.compatible_handle_types() } else { Default::default() });
     },
     GetPhysicalDeviceExternalSemaphoreProperties => |cx, call| {
@@ -75,6 +79,7 @@ track! {
         let (Some(gpu), Some(info), Some(answer)) = (cx.gpu, call.external_semaphore_info().get(), answer) else { return };
         let question = (info.chained().map(vk::SemaphoreTypeCreateInfo::semaphore_type).unwrap_or_default(), info.handle_type());
         let can_export = answer.external_semaphore_features().contains(vk::ExternalSemaphoreFeatureFlags::EXPORTABLE);
+        gpu.external.semaphore_sources.learn(cx, question, answer.export_from_imported_handle_types());
         gpu.external.semaphores.learn(cx, question, if can_export { answer.compatible_handle_types() } else { Default::default() });
     },
     GetMemoryFdPropertiesKHR => |cx, call| {

@@ -37,6 +37,8 @@ pub struct Image {
     pub memory: [ImageMemory; 4],
     /// Set by the first `vkQueueBindSparse` that names it.
     pub sparsely_bound: Once<()>,
+    /// What `vkGetImageSparseMemoryRequirements` said.
+    pub sparse_aspects: Once<Vec<SparseAspects>>,
     /// Set for a swapchain's own image, and for one that is bound to such an image's memory.
     pub presentable: Once<Presentable>,
     pub exercised: Exercised,

@@ -170,6 +170,7 @@ modelled_objects! {
     Semaphore: Semaphore,
     SetLayout: DescriptorSetLayout,
     ShaderModule: ShaderModule,
+    ShaderObject: ShaderEXT,
     UpdateTemplate: DescriptorUpdateTemplate,
     RenderPass: RenderPass,
     Sampler: Sampler,

@@ -11,6 +11,17 @@ use crate::prelude::*;
 /// How many reflections a module keeps for pipelines yet to come.
 const MOST_REFLECTIONS: usize = 64;
 
+/// In the order in which they run.
+pub const GRAPHICS_STAGES: [Stages; 7] = [
+    Stages::TASK_EXT,
+    Stages::MESH_EXT,
+    Stages::VERTEX,
+    Stages::TESSELLATION_CONTROL,
+    Stages::TESSELLATION_EVALUATION,
+    Stages::GEOMETRY,
+    Stages::FRAGMENT,
+];
+
 const STAGE_MODELS: [(Stages, ExecutionModel); 16] = [
     (Stages::VERTEX, ExecutionModel::Vertex),
     (Stages::TESSELLATION_CONTROL, ExecutionModel::TessellationControl),

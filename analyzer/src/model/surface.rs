@@ -8,9 +8,26 @@ pub struct Surface {
     /// The window system's own handle, where the trace has one.
     pub window: Option<u64>,
     pub is_win32: bool,
+    pub display: Option<DisplayUse>,
     /// The swapchains made for it and not yet destroyed: each one's handle, by the call that made it.
     pub swapchains: Versioned<BTreeMap<u64, vk::SwapchainKHR>>,
     facts: Versioned<BTreeMap<ObjectId, Arc<SurfaceFacts>>>,
+}
+
+/// How a display plane surface uses its display.
+#[derive(Clone, Copy)]
+pub struct DisplayUse {
+    pub display: vk::DisplayKHR,
+    pub mode: vk::DisplayModeKHR,
+    pub stereo: vk::DisplaySurfaceStereoTypeNV,
+}
+
+impl DisplayUse {
+    fn of(cx: &Context, info: vk::DisplaySurfaceCreateInfoKHR) -> Option<DisplayUse> {
+        let stereo = info.chained().map(vk::DisplaySurfaceStereoCreateInfoNV::stereo_type).unwrap_or_default();
+        let gpu = cx.find(vk::DisplayModeKHR::TYPE, info.display_mode().0)?.ancestor::<vk::PhysicalDevice>()?;
+        Some(DisplayUse { display: gpu.displays.of_mode.get(cx, &info.display_mode())?, mode: info.display_mode(), stereo })
+    }
 }
 
 /// The latest answers about a surface on one physical device.
@@ -78,6 +95,7 @@ impl Model for Surface {
         Surface {
             window: windows.into_iter().find(|window| *window != 0),
             is_win32: new.call_as::<cmd::CreateWin32SurfaceKHR>().is_some(),
+            display: DisplayUse::of(new, new.info()),
             swapchains: Versioned::default(),
             facts: Versioned::default(),
         }

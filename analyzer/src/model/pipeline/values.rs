@@ -63,6 +63,12 @@ impl Slots {
         }
     }
 
+    #[inline]
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        let rests = std::iter::successors(Some(self.0), |rest| Some(rest & rest.wrapping_sub(1)));
+        rests.take_while(|rest| *rest != 0).map(|rest| rest.trailing_zeros() as usize)
+    }
+
     /// The lowest of them that `other` lacks.
     #[inline]
     pub fn first_outside(self, other: Slots) -> Option<u32> {
@@ -76,6 +82,8 @@ pub struct VertexLayout {
     /// The bindings that the attributes name.
     pub bindings: Slots,
     pub has_divisor: bool,
+    /// Whether the trace lacks some of the attributes.
+    pub is_partial: bool,
 }
 
 #[derive(Clone, Copy)]

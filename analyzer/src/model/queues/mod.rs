@@ -52,6 +52,7 @@ pub struct QueueState {
     /// Debug labels open on the queue itself, and in the command buffers submitted to it.
     pub label_depth: u64,
     pub recorded_label_depth: i64,
+    pub marker_depth: i64,
 }
 
 /// A recording that has been submitted and is not known to be finished.
@@ -73,6 +74,9 @@ pub struct Queues {
     fences: FxHashMap<ObjectId, FenceState>,
     semaphores: FxHashMap<ObjectId, SemaphoreState>,
     swapchains: FxHashMap<ObjectId, SwapchainState>,
+    /// For each file descriptor that a semaphore was exported as: whether that is a timeline, and the call.
+    exported_semaphores: FxHashMap<i32, (bool, u64)>,
+    pub sparse: SparseBindings,
     /// The last call after which no earlier present counts as running.
     last_idle: u64,
     /// What calls that have not returned yet will have seen, by the last record before they return.
@@ -111,6 +115,19 @@ impl Queues {
     pub fn stall_before(&self, point: Point) -> Option<(ObjectId, u64)> {
         let stalls = self.queues.get(&point.queue)?.stalls.iter().filter(|(serial, ..)| *serial <= point.serial);
         stalls.map(|(_, semaphore, value)| (*semaphore, *value)).find(|(semaphore, value)| !self.will_reach(*semaphore, *value))
+    }
+
+    /// A signal below `value` that waits on another queue for the same timeline, and that only a signal of `value`
+    /// would let go: its value and its call.
+    pub fn signal_held_for(&self, queue: ObjectId, semaphore: ObjectId, value: u64) -> Option<(u64, u64)> {
+        let state = self.semaphores.get(&semaphore)?;
+        let others = self.queues.iter().filter(|(other, _)| **other != queue);
+        let mut stalls = others.flat_map(|(other, it)| it.stalls.iter().map(move |stall| (*other, *stall)));
+        stalls.find_map(|(other, (serial, awaited, needed))| {
+            let signals = (awaited == semaphore && state.value < needed && needed <= value).then(|| state.signals.range(needed..))?;
+            let (first, (_, call)) = signals.clone().next().filter(|(first, _)| **first < value)?;
+            signals.into_iter().all(|(_, (point, _))| point.queue == other && point.serial >= serial).then_some((*first, *call))
+        })
     }
 
     fn will_reach(&self, semaphore: ObjectId, value: u64) -> bool {

@@ -66,11 +66,15 @@ pub enum Status {
 pub struct FenceState {
     pub status: Status,
     pub sharing: Sharing,
+    /// Empty unless its payload is known to be imported.
+    pub imported_as: vk::ExternalFenceHandleTypeFlags,
 }
 
 #[derive(Clone, Default)]
 pub struct SemaphoreState {
     pub sharing: Sharing,
+    /// Empty unless its payload is known to be imported.
+    pub imported_as: vk::ExternalSemaphoreHandleTypeFlags,
     /// Binary: the signal that no wait has taken yet.
     pub signal: Option<Signal>,
     /// Binary: the last present that waited for it.
@@ -100,6 +104,7 @@ impl SemaphoreState {
 
     /// A wait on a binary semaphore.
     pub(super) fn take_signal(&mut self) -> Points {
+        self.imported_as = Default::default();
         if self.sharing == Sharing::Temporary {
             self.sharing = Sharing::Private;
             return Points::new();
@@ -122,6 +127,11 @@ impl Queues {
         self.semaphore(semaphore)?.uses.iter().copied().rfind(|(point, ..)| self.is_pending(*point))
     }
 
+    /// Whether the semaphore that was exported as this file descriptor is a timeline, and the call that exported it.
+    pub fn exported_semaphore(&self, fd: i32) -> Option<(bool, u64)> {
+        self.exported_semaphores.get(&fd).copied()
+    }
+
     pub(super) fn fence_mut(&mut self, fence: Option<&Ref<Fence>>) -> Option<&mut FenceState> {
         self.fences.get_mut(&fence?.meta.id)
     }
@@ -140,7 +150,7 @@ play! {
     CreateFence => |cx, queues, call| {
         let Some(fence) = made(cx, cx.outputs(call).fence().get()) else { return };
         let status = if fence.starts_signaled { Status::Signaled(cx.call) } else { Status::Unsignaled };
-        queues.fences.insert(fence.meta.id, FenceState { status, sharing: Sharing::Private });
+        queues.fences.insert(fence.meta.id, FenceState { status, ..FenceState::default() });
     },
     CreateSemaphore => |cx, queues, call| {
         let Some(semaphore) = made(cx, cx.outputs(call).semaphore().get()) else { return };
@@ -151,7 +161,7 @@ play! {
     ResetFences => |cx, queues, call| {
         for fence in call.fences() {
             if let Some(state) = queues.fence_mut(cx.get(fence)) {
-                *state = FenceState { status: Status::Unsignaled, sharing: if state.sharing == Sharing::Permanent { state.sharing } else { Sharing::Private } };
+                *state = FenceState { sharing: if state.sharing == Sharing::Permanent { state.sharing } else { Sharing::Private }, ..FenceState::default() };
             }
         }
     },
@@ -159,15 +169,17 @@ play! {
         let Some(info) = call.signal_info().get().filter(|_| !cx.failed()) else { return };
         queues.semaphore_mut(cx.get(info.semaphore())).into_iter().for_each(|state| state.value = state.value.max(info.value()));
     },
-    ImportFenceFdKHR => |cx, queues, call| call.import_fence_fd_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags())),
+    ImportFenceFdKHR => |cx, queues, call| call.import_fence_fd_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags(), it.handle_type())),
     ImportFenceWin32HandleKHR => |cx, queues, call| {
-        call.import_fence_win32_handle_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags()));
+        call.import_fence_win32_handle_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags(), it.handle_type()));
     },
     ImportSemaphoreFdKHR => |cx, queues, call| {
-        call.import_semaphore_fd_info().get().into_iter().for_each(|it| queues.import_semaphore(cx, it.semaphore(), it.flags()));
+        let Some(info) = call.import_semaphore_fd_info().get() else { return };
+        queues.exported_semaphores.remove(&info.fd());
+        queues.import_semaphore(cx, info.semaphore(), info.flags(), info.handle_type());
     },
     ImportSemaphoreWin32HandleKHR => |cx, queues, call| {
-        call.import_semaphore_win32_handle_info().get().into_iter().for_each(|it| queues.import_semaphore(cx, it.semaphore(), it.flags()));
+        call.import_semaphore_win32_handle_info().get().into_iter().for_each(|it| queues.import_semaphore(cx, it.semaphore(), it.flags(), it.handle_type()));
     },
     GetFenceFdKHR => |cx, queues, call| {
         let Some(info) = call.get_fd_info().get() else { return };
@@ -176,6 +188,9 @@ play! {
     GetFenceWin32HandleKHR => |cx, queues, call| call.get_win32_handle_info().get().into_iter().for_each(|it| queues.export_fence(cx, it.fence(), false)),
     GetSemaphoreFdKHR => |cx, queues, call| {
         let Some(info) = call.get_fd_info().get() else { return };
+        if let Some((fd, semaphore)) = cx.outputs(call).fd().get().zip(cx.get(info.semaphore())).filter(|_| !cx.failed()) {
+            queues.exported_semaphores.insert(fd, (semaphore.is_timeline, cx.call));
+        }
         queues.export_semaphore(cx, info.semaphore(), info.handle_type() == vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
     },
     GetSemaphoreWin32HandleKHR => |cx, queues, call| {
@@ -190,14 +205,22 @@ fn share(sharing: &mut Sharing, is_temporary: bool) {
 }
 
 impl Queues {
-    fn import_fence(&mut self, cx: &Context, fence: vk::Fence, flags: vk::FenceImportFlags) {
+    fn import_fence(&mut self, cx: &Context, fence: vk::Fence, flags: vk::FenceImportFlags, ty: vk::ExternalFenceHandleTypeFlags) {
         if let Some(state) = self.fence_mut(cx.get(fence).filter(|_| !cx.failed())) {
+            state.imported_as = ty;
             share(&mut state.sharing, flags.contains(vk::FenceImportFlags::TEMPORARY));
         }
     }
 
-    fn import_semaphore(&mut self, cx: &Context, semaphore: vk::Semaphore, flags: vk::SemaphoreImportFlags) {
+    fn import_semaphore(
+        &mut self,
+        cx: &Context,
+        semaphore: vk::Semaphore,
+        flags: vk::SemaphoreImportFlags,
+        ty: vk::ExternalSemaphoreHandleTypeFlags,
+    ) {
         if let Some(state) = self.semaphore_mut(cx.get(semaphore).filter(|_| !cx.failed())) {
+            state.imported_as = ty;
             share(&mut state.sharing, flags.contains(vk::SemaphoreImportFlags::TEMPORARY));
         }
     }
@@ -205,6 +228,7 @@ impl Queues {
     /// A copy takes the payload away. Either way the program can now watch the signal where no trace sees.
     fn export_fence(&mut self, cx: &Context, fence: vk::Fence, is_copy: bool) {
         let Some(state) = self.fence_mut(cx.get(fence).filter(|_| !cx.failed())) else { return };
+        state.imported_as = Default::default();
         let status = if is_copy { std::mem::take(&mut state.status) } else { state.status.clone() };
         state.sharing = if is_copy && state.sharing != Sharing::Permanent { Sharing::Private } else { Sharing::Permanent };
         if let Status::Pending(signal) = status {

@@ -38,7 +38,7 @@ impl Queues {
     }
 
     /// The last batch submitted to a queue.
-    pub(super) fn latest(&self, queue: ObjectId) -> Point {
+    pub fn latest(&self, queue: ObjectId) -> Point {
         Point { queue, serial: self.queues.get(&queue).map_or(0, |state| state.submitted) }
     }
 
@@ -74,10 +74,11 @@ impl Queues {
             }
         }
         let mut recordings = Vec::new();
-        let mut label_change = 0;
+        let (mut label_change, mut marker_change) = (0, 0);
         for (buffer, recording) in batch.buffers.iter().filter_map(|(buffer, _)| Some((*buffer, buffer.recording.get(cx)?))) {
             let Some(summary) = recording.summary(cx) else { continue };
             label_change += summary.label_balance.change;
+            marker_change += summary.label_balance.markers;
             let secondaries = summary.secondaries.iter().map(|executed| (&executed.buffer, &executed.recording));
             for (buffer, recording) in [(buffer, &recording)].into_iter().chain(secondaries) {
                 recording.first_submit.get_or_init(|| cx.call);
@@ -92,6 +93,7 @@ impl Queues {
         if let Some(state) = self.queues.get_mut(&queue) {
             state.stalls.extend(stalls);
             state.recorded_label_depth = (state.recorded_label_depth + label_change).max(0);
+            state.marker_depth = (state.marker_depth + marker_change).max(0);
         }
         if is_watched {
             self.finish([point]);

@@ -72,6 +72,8 @@ pub struct Bound {
     shaders: [Shaders; 3],
     sets: [BoundSets; 3],
     pub constants: PushedConstants,
+    /// The shader objects that are known to be bound to graphics stages.
+    pub objects: Vec<Ref<ShaderObject>>,
     pub dynamic: DynamicState,
     pub vertices: VertexBuffers,
     /// With the size of an index, or 0 if that is not known.
@@ -80,6 +82,8 @@ pub struct Bound {
     pub lost: Option<(u64, &'static str)>,
     /// What the state was like at the last draw that had no finding. Equal state needs no new check.
     pub clean_draw: Cell<Option<(u64, u64, bool)>>,
+    /// As of that check: by their place in the vertex layout, the attributes that the shader declares, and those that it reads.
+    pub used_attributes: Cell<[Slots; 2]>,
 }
 
 const BIND_POINTS: [BindPoint; 3] = [BindPoint::GRAPHICS, BindPoint::COMPUTE, BindPoint::RAY_TRACING_KHR];
@@ -136,6 +140,7 @@ impl Bound {
         self.shaders[position] =
             pipeline.map_or(Shaders::Unknown, |pipeline| Shaders::Pipeline { pipeline: pipeline.clone(), call: cx.call });
         if point == BindPoint::GRAPHICS {
+            self.objects.clear();
             self.dynamic.apply(cx, pipeline.and_then(|pipeline| pipeline.graphics.as_deref()));
         }
     }
@@ -177,6 +182,7 @@ impl Bound {
 
     /// Generated commands may bind pipelines and buffers that no trace shows.
     fn forget(&mut self) {
+        self.objects.clear();
         self.shaders = [Shaders::Unknown, Shaders::Unknown, Shaders::Unknown];
         self.vertices = VertexBuffers { bound: Slots(u64::MAX), ..VertexBuffers::default() };
         self.indices = Some(Default::default());
@@ -193,7 +199,16 @@ record! {
             rec.bound.bind(cx, BindPoint::COMPUTE, None);
         }
         if !call.stages().iter().all(computes) || !call.stages().is_known() {
+            let mut objects = std::mem::take(&mut rec.bound.objects);
             rec.bound.bind(cx, BindPoint::GRAPHICS, None);
+            let replaced = call.stages().iter().fold(vk::ShaderStageFlags::EMPTY, |all, stage| all | stage);
+            objects.retain(|object| call.stages().is_known() && !replaced.contains(object.stage));
+            for object in call.shaders().iter().filter_map(|shader| cx.get(shader)) {
+                if !computes(object.stage) && objects.iter().all(|other| other.stage != object.stage) {
+                    objects.push(object.clone());
+                }
+            }
+            rec.bound.objects = objects;
         }
     },
     CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |_, rec, _| rec.bound.forget(),

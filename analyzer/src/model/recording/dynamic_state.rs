@@ -78,6 +78,8 @@ impl DynamicState {
         let bindings = call.vertex_binding_descriptions().iter().map(|it| (it.binding(), it.stride(), divisor(it)));
         let attributes = call.vertex_attribute_descriptions().iter().map(|it| (it.location(), it.binding(), it.offset(), it.format()));
         self.values.vertex_layout.describe(bindings, attributes);
+        self.values.vertex_layout.is_partial =
+            self.values.vertex_layout.attributes.len() != call.vertex_attribute_description_count() as usize;
     }
 }
 

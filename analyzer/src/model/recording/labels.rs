@@ -57,6 +57,7 @@ pub struct LabelBalance {
     pub deepest: Option<(i64, u64)>,
     /// The same as `change`, for the older debug markers.
     pub markers: i64,
+    pub deepest_marker: Option<(i64, u64)>,
 }
 
 record! {
@@ -67,17 +68,22 @@ record! {
     CmdEndDebugUtilsLabelEXT => |cx, rec, _| {
         rec.labels.close();
         let balance = &mut rec.summary.label_balance;
-        balance.change -= 1;
-        if balance.change < balance.deepest.map_or(0, |(depth, _)| depth) {
-            balance.deepest = Some((balance.change, cx.call));
-        }
+        step_out(cx, &mut balance.change, &mut balance.deepest);
     },
     CmdDebugMarkerBeginEXT => |_, rec, call| {
         rec.labels.open(call.marker_info().get().map(|marker| marker.marker_name()));
         rec.summary.label_balance.markers += 1;
     },
-    CmdDebugMarkerEndEXT => |_, rec, _| {
+    CmdDebugMarkerEndEXT => |cx, rec, _| {
         rec.labels.close();
-        rec.summary.label_balance.markers -= 1;
+        let balance = &mut rec.summary.label_balance;
+        step_out(cx, &mut balance.markers, &mut balance.deepest_marker);
     },
+}
+
+fn step_out(cx: &Context, change: &mut i64, deepest: &mut Option<(i64, u64)>) {
+    *change -= 1;
+    if *change < deepest.map_or(0, |(depth, _)| depth) {
+        *deepest = Some((*change, cx.call));
+    }
 }

@@ -68,6 +68,7 @@ pub struct Summary {
     pub inherited: Option<Pass>,
     /// The clears that it records there, without knowing the render area.
     pub clears: Vec<(Origin, ClearedRegion)>,
+    pub sparse_copies: Vec<SparseCopy>,
     pub label_balance: LabelBalance,
     /// The descriptor sets that its shaders read, each with the call that bound it for the first of them.
     pub read_sets: FxHashMap<ObjectId, u64>,

@@ -28,6 +28,8 @@ pub struct Pass {
     pub area: Option<Area>,
     pub layers: Option<u32>,
     pub view_mask: u32,
+    /// `None` where it is the command buffer's.
+    pub device_mask: Option<u32>,
     /// The attachments of the current subpass. `None` is an unused slot.
     pub colors: Vec<Option<Target>>,
     /// Of a render pass object: set if the depth/stencil attachment's format has that aspect.
@@ -176,6 +178,7 @@ impl Pass {
         }
         pass.render_pass = cx.get(begin.render_pass()).cloned();
         pass.area = shared_area(begin, begin.render_area());
+        pass.device_mask = begin.chained().map(vk::DeviceGroupRenderPassBeginInfo::device_mask);
         pass.enter_subpass(0);
         pass
     }
@@ -244,6 +247,7 @@ impl Pass {
             area: shared_area(info, info.render_area()),
             layers: Some(info.layer_count()),
             view_mask: info.view_mask(),
+            device_mask: info.chained().map(vk::DeviceGroupRenderPassBeginInfo::device_mask),
             colors: colors.iter().map(target).collect(),
             depth: others[0].get().and_then(target),
             stencil: others[1].get().and_then(target),

@@ -114,6 +114,11 @@ impl Summary {
         {
             return Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate });
         }
+        self.replaced_secondary(cx)
+    }
+
+    /// The first secondary that has been reset or begun anew since it was executed.
+    pub fn replaced_secondary(&self, cx: &Context) -> Option<Invalidation> {
         self.secondaries.iter().find_map(|executed| {
             let current = executed.buffer.recording.get(cx).map(|current| current.began);
             let (object, origin) = ((&executed.buffer).into(), executed.origin.clone());

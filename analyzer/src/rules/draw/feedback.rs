@@ -1,5 +1,8 @@
 //! Transform feedback.
 
+use vk::ShaderStageFlags as Stages;
+use vkcheck_shader::spirv::ExecutionMode;
+
 use super::usable_buffer;
 use crate::check::At;
 use crate::prelude::*;
@@ -7,6 +10,13 @@ use crate::prelude::*;
 command_checks! {
     CmdBindTransformFeedbackBuffersEXT => bind,
     CmdBeginTransformFeedbackEXT => begin,
+    CmdNextSubpass | CmdNextSubpass2 | CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR
+    | CmdExecuteCommands => |cx, rec, _| {
+        let Some(began) = rec.modes.feedback else { return };
+        let message = format_args!("{} cannot be recorded while transform feedback is active", cx.record.command);
+        report!(cx, At::default(), None_02349 | None_02350 | None_02351 | None_02352 | None_06781 | None_10612 | None_02286, "{message}")
+            .see(began, "it begins here");
+    },
     CmdEndTransformFeedbackEXT => |cx, rec, call| {
         require!(cx, call, None_02375, rec.modes.feedback.is_some(), "transform feedback is not active");
         counters(cx, rec, (call.first_counter_buffer(), call.counter_buffer_count()), call.counter_buffers(), call.counter_buffer_offsets());
@@ -82,6 +92,12 @@ fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginTransformFeedbackEXT) {
     );
     let is_unbound = matches!(rec.bound.shaders(vk::PipelineBindPoint::GRAPHICS), Shaders::Unbound) && !cx.has(feature::shaderObject);
     require!(cx, call, None_06233, !is_unbound, "no graphics pipeline is bound");
+    if let Some(pipeline) = rec.bound.pipeline(vk::PipelineBindPoint::GRAPHICS) {
+        let last = [Stages::GEOMETRY, Stages::TESSELLATION_EVALUATION, Stages::VERTEX].into_iter().find_map(|stage| pipeline.stage(stage));
+        let captures = last.and_then(Stage::reflection).is_none_or(|shader| shader.has_mode(ExecutionMode::Xfb));
+        require!(cx, call, None_04128, captures, "the last shader before rasterization in {} lacks the Xfb mode", cx.name(pipeline))
+            .help("give its outputs xfb_buffer and xfb_offset");
+    }
     if let Some(pass) = rec.pass.as_ref().filter(|pass| pass.view_mask != 0) {
         report!(cx, call, None_02373, "transform feedback cannot be combined with multiview")
             .see(pass.began, "the render pass begins here");

@@ -8,6 +8,8 @@ mod descriptors;
 mod dispatch;
 mod feedback;
 mod indirect;
+mod shader_objects;
+mod shaders;
 mod state;
 mod texels;
 mod unset;
@@ -17,6 +19,7 @@ use vk::DynamicState as D;
 
 use crate::check::{At, Reported};
 use crate::prelude::*;
+use crate::rules::shader::Shader;
 
 on_launch!(command_checks, launch);
 
@@ -26,8 +29,13 @@ fn launch(cx: &Check, rec: &Recorder, launch: Launch) {
     if launch == Launch::IndexedDraw {
         vertices::index_buffer(cx, rec);
     }
+    if let Some(pass) = rec.pass.as_ref().filter(|pass| pass.is_dynamic && pass.contents == vk::SubpassContents::SECONDARY_COMMAND_BUFFERS)
+    {
+        report!(cx, At::default(), flags_10582, "this rendering takes secondaries, not draws").see(pass.began, "begun here");
+    }
     let pipeline = match rec.bound.shaders(point) {
         Shaders::Pipeline { pipeline, .. } => pipeline,
+        Shaders::Unknown if point == vk::PipelineBindPoint::GRAPHICS => return shader_objects::check(cx, rec),
         Shaders::Unknown => return,
         Shaders::Unbound => return unbound(cx, rec, point),
     };
@@ -57,6 +65,7 @@ fn graphics(cx: &Check, draw: &Draw) {
         unset::check(cx, draw);
         state::check(cx, draw);
         attachments::check(cx, draw);
+        shaders::check(cx, draw);
         rec.bound.clean_draw.set(stamp.filter(|_| cx.findings_so_far() == before));
     }
     if !is_mesh {
@@ -81,6 +90,10 @@ impl<'r> Draw<'r> {
     #[inline]
     fn current(rec: &'r Recorder, launch: Launch) -> Option<Draw<'r>> {
         Draw::of(rec, launch, rec.bound.pipeline(launch.bind_point())?)
+    }
+
+    fn shader(&self, stage: vk::ShaderStageFlags) -> Option<Shader<'r>> {
+        Some(Shader::new(At::default(), self.pipeline.stage(stage)?.reflection()?))
     }
 
     #[inline]

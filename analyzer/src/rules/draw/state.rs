@@ -38,7 +38,7 @@ fn topology(cx: &Check, draw: &Draw) {
     let (at, name, is_patches) = (At::default(), cx.name(draw.pipeline), topology == Topology::PATCH_LIST);
     if draw.is_dynamic(D::PRIMITIVE_TOPOLOGY) {
         if let Some(own) = draw.graphics.values.topology.filter(|own| topology_class(*own) != topology_class(topology)) {
-            let is_free = cx.limit(limit::dynamicPrimitiveTopologyUnrestricted).unwrap_or(cx.has(ext::EXT_extended_dynamic_state3));
+            let is_free = cx.has(ext::EXT_extended_dynamic_state3) && cx.limit(limit::dynamicPrimitiveTopologyUnrestricted) != Some(false);
             require!(
                 cx,
                 at,

@@ -7,11 +7,18 @@ use super::{Draw, explain_loss};
 use crate::check::At;
 use crate::prelude::*;
 
+// These run after the shared check in `mod.rs`, which finds the attributes in use.
 command_checks! {
-    CmdDraw => |cx, rec, call| instances(cx, rec, call.first_instance(), call.instance_count()),
+    CmdDraw => |cx, rec, call| {
+        instances(cx, rec, call.first_instance(), call.instance_count());
+        fetches(cx, rec, Some([call.first_vertex(), call.vertex_count()]), [call.first_instance(), call.instance_count()]);
+    },
     CmdDrawIndexed => |cx, rec, call| {
         instances(cx, rec, call.first_instance(), call.instance_count());
         index_range(cx, rec, call.node(), call.first_index(), call.index_count());
+        if call.index_count() > 0 {
+            fetches(cx, rec, None, [call.first_instance(), call.instance_count()]);
+        }
     },
     CmdDrawMultiEXT => |cx, rec, call| {
         instances(cx, rec, call.first_instance(), call.instance_count());
@@ -91,6 +98,19 @@ fn index_range(cx: &Check, rec: &Recorder, at: Node, first: u32, count: u32) {
 pub fn vertex_buffers(cx: &Check, draw: &Draw) {
     let Some(layout) = draw.values(D::VERTEX_INPUT_EXT).map(|it| &it.vertex_layout) else { return };
     let buffers = &draw.rec.bound.vertices;
+    let [declared, _] = draw.rec.bound.used_attributes.get();
+    for attribute in declared.iter().filter_map(|index| layout.attributes.get(index)) {
+        let VertexAttribute { location, binding, .. } = *attribute;
+        let source = format_args!("the input at location {location} comes from binding {binding}");
+        if !buffers.bound.has(binding as usize) {
+            explain_loss(
+                draw.rec,
+                report!(cx, At::default(), None_04007, "{source}, where nothing is bound").help("call vkCmdBindVertexBuffers first"),
+            );
+        }
+        require_feature!(cx, At::default(), None_04008, buffers.null.has(binding as usize), nullDescriptor, "{source}, whose null buffer");
+        alignment(cx, draw, attribute);
+    }
     if draw.is_dynamic(D::VERTEX_INPUT_BINDING_STRIDE) && !draw.is_dynamic(D::VERTEX_INPUT_EXT) {
         for attribute in &layout.attributes {
             let Some((range, Some(stride))) = buffers.ranges.get(attribute.binding as usize) else { continue };
@@ -105,4 +125,67 @@ pub fn vertex_buffers(cx: &Check, draw: &Draw) {
             .see(range.call, format_args!("binding {} is bound here", attribute.binding));
         }
     }
+}
+
+/// The range that an attribute is read from, and its stride there.
+#[inline]
+fn source_of<'r>(draw: &Draw<'r>, attribute: &VertexAttribute) -> Option<(&'r BoundRange, u64)> {
+    let (range, stride) = draw.rec.bound.vertices.ranges.get(attribute.binding as usize).filter(|(range, _)| range.buffer.is_some())?;
+    match [D::VERTEX_INPUT_BINDING_STRIDE, D::VERTEX_INPUT_EXT].map(|state| draw.is_dynamic(state)) {
+        [true, false] => Some((range, (*stride)?)),
+        // Either command may have set the stride last.
+        [_, true] if stride.is_some_and(|stride| stride != u64::from(attribute.stride)) => None,
+        _ => Some((range, attribute.stride.into())),
+    }
+}
+
+#[inline]
+fn alignment(cx: &Check, draw: &Draw, attribute: &VertexAttribute) {
+    let Some(((range, stride), texels)) = source_of(draw, attribute).zip(attribute.format.info()) else { return };
+    let is_packed = texels.packed_bits > 0;
+    let unit = if is_packed { texels.packed_bits } else { texels.components.first().map_or(0, |it| it.bits.into()) } / 8;
+    let start = range.offset.wrapping_add(attribute.offset.into());
+    if is_aligned(start | stride, unit) || (unit < 8 && cx.has(feature::legacyVertexAttributes)) {
+        return;
+    }
+    let VertexAttribute { location, format, .. } = attribute;
+    let message = format_args!(
+        "the attribute at location {location} starts at byte {start} with a stride of {stride}, but {format} needs multiples of {unit}"
+    );
+    if is_packed { report!(cx, At::default(), format_10389, "{message}") } else { report!(cx, At::default(), format_10390, "{message}") }
+        .see(range.call, "its buffer is bound here");
+}
+
+/// Each range is a first number and a count. The vertices of an indexed draw are not known.
+#[inline]
+fn fetches(cx: &Check, rec: &Recorder, vertices: Option<[u32; 2]>, [first_instance, instances]: [u32; 2]) {
+    let [_, read] = rec.bound.used_attributes.get();
+    if read == Slots::default() || instances == 0 || matches!(vertices, Some([_, 0])) {
+        return;
+    }
+    let Some(draw) = Draw::current(rec, Launch::Draw) else { return };
+    let Some(layout) = draw.values(D::VERTEX_INPUT_EXT).map(|it| &it.vertex_layout) else { return };
+    for attribute in read.iter().filter_map(|index| layout.attributes.get(index)) {
+        let Some((range, stride)) = source_of(&draw, attribute) else { continue };
+        let last = match (attribute.divisor, vertices) {
+            (Some(divisor), _) => u64::from(first_instance) + u64::from((instances - 1).checked_div(divisor).unwrap_or(0)),
+            (None, Some([first, count])) => u64::from(first) + u64::from(count) - 1,
+            (None, None) => continue,
+        };
+        let (location, end, size) = (attribute.location, last.saturating_mul(stride).saturating_add(attribute.end()), range.size);
+        if end > size && !may_be_robust(cx) {
+            report!(
+                cx,
+                At::default(),
+                None_02721,
+                "element {last} of the attribute at location {location} ends at byte {end}, but {size} bytes are bound"
+            )
+            .see(range.call, format_args!("bound here at offset {}", range.offset));
+        }
+    }
+}
+
+/// With pipeline robustness, a stage, a library or the device's default may ask for it.
+fn may_be_robust(cx: &Check) -> bool {
+    cx.has(feature::robustBufferAccess) || cx.has(feature::pipelineRobustness)
 }

@@ -41,6 +41,9 @@ command_checks! {
         let is_last = call.provoking_vertex_mode() == vk::ProvokingVertexModeEXT::LAST_VERTEX;
         require_feature!(cx, call, provokingVertexMode_07447, is_last, provokingVertexLast, "LAST_VERTEX");
     },
+    CmdSetColorBlendAdvancedEXT => |cx, _, call| {
+        call.color_blend_advanced().iter().filter(|it| blend::is_advanced(it.advanced_blend_op())).for_each(|it| advanced_blend(cx, it));
+    },
     CmdSetSampleMaskEXT => |cx, _, call| {
         require_feature!(cx, call, pSampleMask_10999, call.sample_mask().is_null(), maintenance10, "a pSampleMask of NULL");
     },
@@ -98,6 +101,16 @@ fn equation(cx: &Check, it: vk::ColorBlendEquationEXT) {
     if let Some(op) = [it.color_blend_op(), it.alpha_blend_op()].into_iter().find(|op| blend::is_advanced(*op)) {
         report!(cx, it, colorBlendOp_07361, "{op} is an advanced operation, which only vkCmdSetColorBlendAdvancedEXT sets");
     }
+}
+
+fn advanced_blend(cx: &Check, it: vk::ColorBlendAdvancedEXT) {
+    let allows = |property| cx.limit(property) != Some(false);
+    let (source, destination) =
+        (allows(limit::advancedBlendNonPremultipliedSrcColor), allows(limit::advancedBlendNonPremultipliedDstColor));
+    require!(cx, it, srcPremultiplied_07505, source || it.src_premultiplied(), "this device blends only a premultiplied source");
+    require!(cx, it, dstPremultiplied_07506, destination || it.dst_premultiplied(), "this device blends only a premultiplied destination");
+    let is_allowed = it.blend_overlap() == vk::BlendOverlapEXT::UNCORRELATED || allows(limit::advancedBlendCorrelatedOverlap);
+    require!(cx, it, blendOverlap_07507, is_allowed, "this device cannot blend with {}", it.blend_overlap());
 }
 
 fn vertex_descriptions(cx: &Check, call: cmd::CmdSetVertexInputEXT) {

@@ -19,6 +19,16 @@ fn export_fence(cx: &Check, queues: &Queues, info: vk::FenceGetFdInfoKHR) {
     let ty = info.handle_type();
     require!(cx, info, handleType_01456, (FenceTypes::OPAQUE_FD | FenceTypes::SYNC_FD).contains(ty), "{ty} is not a file descriptor");
     let Some((fence, state)) = cx.get(info.fence()).and_then(|fence| Some((fence, queues.fence(fence)?))) else { return };
+    let (imported, sources) = (state.imported_as, cx.gpu.and_then(|gpu| gpu.external.fence_sources.get(cx, &ty)));
+    let can_pass_on = sources.is_none_or(|sources| sources.contains(imported));
+    require!(
+        cx,
+        info,
+        fence_01455,
+        can_pass_on,
+        "the payload of {} is imported as {imported}, which cannot be exported as {ty}",
+        cx.name(fence)
+    );
     if state.sharing == Sharing::Private {
         require!(cx, info, handleType_01453, fence.exported_as.contains(ty), "{} was not created for export as {ty}", cx.name(fence))
             .see(fence.meta.created, "created here");
@@ -55,6 +65,10 @@ fn export_semaphore(cx: &Check, queues: &Queues, info: vk::SemaphoreGetFdInfoKHR
         "{name} was not created for export as {ty}"
     )
     .see(semaphore.meta.created, "created here");
+    let kind = if semaphore.is_timeline { vk::SemaphoreType::TIMELINE } else { vk::SemaphoreType::BINARY };
+    let (imported, sources) = (state.imported_as, cx.gpu.and_then(|gpu| gpu.external.semaphore_sources.get(cx, &(kind, ty))));
+    let can_pass_on = sources.is_none_or(|sources| sources.contains(imported));
+    require!(cx, info, semaphore_01133, can_pass_on, "the payload of {name} is imported as {imported}, which cannot be exported as {ty}");
     if ty != SemaphoreTypes::SYNC_FD {
         return;
     }
@@ -97,6 +111,17 @@ fn import_semaphore(cx: &Check, queues: &Queues, info: vk::ImportSemaphoreFdInfo
     require!(cx, info, handleType_07307, ty != SemaphoreTypes::SYNC_FD || is_temporary, "a sync file can only be imported temporarily")
         .member("flags");
     let Some(semaphore) = cx.get(info.semaphore()) else { return };
+    if let Some((is_timeline, export)) = queues.exported_semaphore(info.fd()).filter(|_| ty == SemaphoreTypes::OPAQUE_FD) {
+        let name = cx.name(semaphore);
+        require!(
+            cx,
+            info,
+            handleType_03264,
+            is_timeline == semaphore.is_timeline,
+            "only one of {name} and the exported semaphore is a timeline"
+        )
+        .see(export, "exported here");
+    }
     // The payload's type has to match the semaphore's, so the semaphore tells what it is.
     require!(
         cx,

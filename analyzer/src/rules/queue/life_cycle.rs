@@ -24,12 +24,17 @@ checks! {
         for buffer in call.command_buffers().iter().filter(is_dead).filter(|_| cx.world.tracks(vk::CommandBuffer::TYPE, cx.call)) {
             report!(cx, call, pCommandBuffers_00048, "{} is not allocated, or was already freed", cx.name(buffer));
         }
+        let mut listed = FxHashSet::default();
+        if let Some(buffer) = call.command_buffers().iter().find(|buffer| !buffer.is_null() && !listed.insert(buffer.0)) {
+            report!(cx, call, pCommandBuffers_00048, "{} is freed twice by this call", cx.name(buffer));
+        }
     },
 }
 
 command_checks! {
     EndCommandBuffer => end,
     CmdExecuteCommands => execute,
+    CmdSetDeviceMask => device_mask,
     CmdEndDebugUtilsLabelEXT => |cx, rec, call| {
         require!(cx, call, commandBuffer_01913, !rec.buffer.is_secondary || rec.summary.label_balance.change > 0, "this secondary has no open label to end");
     },
@@ -109,11 +114,14 @@ fn begin(cx: &Check, call: cmd::BeginCommandBuffer) {
 }
 
 fn end(cx: &Check, rec: &Recorder, call: cmd::EndCommandBuffer) {
-    if let Some(invalidation) = &rec.invalidation {
+    if let Some(invalidation) = rec.invalidation.as_ref().or(rec.summary.replaced_secondary(cx).as_ref()) {
         report!(cx, call, commandBuffer_00059, "{}", cx.explain(&rec.buffer, invalidation)).invalidated_by(invalidation);
     }
     if let Some(began) = rec.scope.video_coding {
         report!(cx, call, None_06991, "the recording ends inside a video coding scope").see(began, "it begins here");
+    }
+    if let Some(conditional) = rec.modes.conditional {
+        report!(cx, call, None_01978, "the recording ends while conditional rendering is active").see(conditional.began, "it begins here");
     }
     let LabelBalance { change, markers, .. } = rec.summary.label_balance;
     require!(
@@ -130,6 +138,19 @@ fn end(cx: &Check, rec: &Recorder, call: cmd::EndCommandBuffer) {
         !rec.buffer.is_secondary || markers <= 0,
         "a secondary has to end its own markers, and {markers} are open"
     );
+}
+
+fn device_mask(cx: &Check, rec: &Recorder, call: cmd::CmdSetDeviceMask) {
+    let Some((mask, all)) = cx.device.map(|device| (call.device_mask(), device.all_devices_mask())) else { return };
+    let initial = rec.recording.begin_info().chained().map_or(all, vk::DeviceGroupCommandBufferBeginInfo::device_mask);
+    require!(cx, call, deviceMask_00108, mask & !all == 0, "device mask {mask:#b} names more than the group's devices, {all:#b}");
+    require!(cx, call, deviceMask_00109, mask != 0, "the device mask names no device");
+    require!(cx, call, deviceMask_00110, mask & !initial == 0, "device mask {mask:#b} goes beyond the command buffer's {initial:#b}");
+    if let Some(pass) = rec.pass.as_ref().filter(|pass| !pass.is_inherited) {
+        let own = pass.device_mask.unwrap_or(initial);
+        require!(cx, call, deviceMask_00111, mask & !own == 0, "device mask {mask:#b} goes beyond the render pass's {own:#b}")
+            .see(pass.began, "begun here");
+    }
 }
 
 fn execute(cx: &Check, rec: &Recorder, call: cmd::CmdExecuteCommands) {
@@ -154,6 +175,13 @@ fn execute(cx: &Check, rec: &Recorder, call: cmd::CmdExecuteCommands) {
                 .help("call vkEndCommandBuffer on it first");
             continue;
         };
+        if let Some((object, origin)) = rec.summary.uses.get(&buffer.meta.id).filter(|(_, origin)| origin.call < recording.began) {
+            let invalidation =
+                Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(recording.began), fate: Fate::Rerecorded };
+            let id = "VUID-vkCmdExecuteCommands-commandBuffer-recording".to_owned();
+            cx.report_id(id, call.node(), "commandBuffer", format_args!("{}", cx.explain(&rec.buffer, &invalidation)))
+                .invalidated_by(&invalidation);
+        }
         if let Some(invalidation) = summary.invalidation(cx) {
             report!(cx, call, pCommandBuffers_00089, "{}", cx.explain(buffer, &invalidation)).member(member).invalidated_by(&invalidation);
         }

@@ -7,5 +7,6 @@ mod in_use;
 mod life_cycle;
 mod present;
 mod semaphores;
+mod sparse;
 mod submit;
 mod submit_info;

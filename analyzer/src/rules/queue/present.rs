@@ -20,6 +20,7 @@ queue_checks! {
         let Some((queue, info)) = cx.get(call.queue()).zip(call.present_info().get()) else { return };
         waits(cx, queues, queue, info);
         images(cx, queues, queue, info);
+        displays(cx, info);
         info.chained().into_iter().for_each(|ids| present_ids(cx, queues, info, ids));
         info.chained().into_iter().for_each(|fences| present_fences(cx, queues, info, fences));
         info.chained().into_iter().for_each(|regions| present_regions(cx, info, regions));
@@ -54,6 +55,22 @@ fn waits(cx: &Check, queues: &Queues, queue: &Ref<Queue>, info: vk::PresentInfoK
             cx.name(wait.semaphore)
         );
         semaphores.wait(&wait);
+    }
+}
+
+fn displays(cx: &Check, info: vk::PresentInfoKHR) {
+    let mut seen = FxHashMap::default();
+    for (swapchain, used) in swapchains(cx, info).filter_map(|(_, swapchain)| Some((swapchain, swapchain.surface.as_ref()?.display?))) {
+        let (other, first) = *seen.entry(used.display.0).or_insert((swapchain, used));
+        let (name, other) = (cx.name(swapchain), cx.name(other));
+        require!(cx, info, pSwapchains_01293, first.mode == used.mode, "{other} and {name} are on one display, but in different modes");
+        require!(
+            cx,
+            info,
+            pSwapchains_10285,
+            first.stereo == used.stereo,
+            "{other} and {name} are on one display, but with different stereo types"
+        );
     }
 }
 

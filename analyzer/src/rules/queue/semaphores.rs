@@ -12,14 +12,18 @@ pub struct Semaphores<'c, 'a> {
     signaled: FxHashMap<ObjectId, bool>,
     /// The last value that the call signals on each timeline.
     values: FxHashMap<ObjectId, u64>,
+    /// Whether the queue may be held up before the current operation.
+    may_wait: bool,
 }
 
 impl<'c, 'a> Semaphores<'c, 'a> {
     pub fn new(cx: &'c Check<'a>, queues: &'c Queues, queue: &Ref<Queue>) -> Self {
-        Semaphores { cx, queues, queue: queue.meta.id, signaled: FxHashMap::default(), values: FxHashMap::default() }
+        let may_wait = queues.is_pending(queues.latest(queue.meta.id));
+        Semaphores { cx, queues, queue: queue.meta.id, signaled: FxHashMap::default(), values: FxHashMap::default(), may_wait }
     }
 
     pub fn batch(&mut self, batch: &Batch) {
+        self.may_wait |= !batch.waits.is_empty();
         batch.waits.iter().for_each(|wait| self.wait(wait));
         for signal in &batch.signals {
             self.signal(signal);
@@ -121,6 +125,14 @@ impl<'c, 'a> Semaphores<'c, 'a> {
             );
             reported.help("the value of a timeline semaphore can only grow");
             ahead.into_iter().for_each(|(_, (_, call))| _ = reported.see(*call, "signaled here"));
+        } else if let Some((lower, call)) = self.queues.signal_held_for(self.queue, semaphore.meta.id, value).filter(|_| !self.may_wait) {
+            report!(
+                cx,
+                at,
+                pSignalSemaphores_03242 | semaphore_03882 | pSignalSemaphores_03249,
+                "{name} is signaled with {value}, which lets a signal of {lower} follow"
+            )
+            .see(call, "this signal is behind a wait for the same timeline");
         } else if let Some(message) = too_far(cx, state, value) {
             report!(cx, at, pSignalSemaphores_03244 | semaphore_03883 | pSignalSemaphores_03251, "signaling {name}: {message}");
         }

@@ -1,9 +1,12 @@
 //! The command buffers and the fence of a submission.
 
+use std::sync::atomic::Ordering;
+
 use vk::CommandBufferUsageFlags as Usage;
 
 use super::host_sync::fence_is_free;
 use super::semaphores::Semaphores;
+use super::sparse;
 use crate::check::At;
 use crate::prelude::*;
 
@@ -28,12 +31,14 @@ struct Buffers<'c, 'a> {
     /// The recordings so far, secondaries included, by the call that began each.
     submitted: FxHashSet<u64>,
     label_depth: i64,
+    marker_depth: i64,
 }
 
 impl<'c, 'a> Buffers<'c, 'a> {
     fn new(cx: &'c Check<'a>, queues: &'c Queues, queue: &'c Ref<Queue>) -> Self {
-        let label_depth = queues.state(queue.meta.id).map_or(0, |state| state.recorded_label_depth);
-        Buffers { cx, queues, queue, submitted: FxHashSet::default(), label_depth }
+        let (label_depth, marker_depth) =
+            queues.state(queue.meta.id).map_or((0, 0), |state| (state.recorded_label_depth, state.marker_depth));
+        Buffers { cx, queues, queue, submitted: FxHashSet::default(), label_depth, marker_depth }
     }
 
     fn next(&mut self, at: At, buffer: &Ref<CommandBuffer>) {
@@ -71,11 +76,19 @@ impl<'c, 'a> Buffers<'c, 'a> {
         self.may_run_again(at, buffer, recording, false);
         summary.secondaries.iter().for_each(|executed| self.may_run_again(at, &executed.buffer, &executed.recording, true));
         self.shared_with_family(at, summary);
+        self.still_holds_secondaries(at, buffer, recording, summary);
+        let summaries = [summary].into_iter().chain(summary.secondaries.iter().filter_map(|executed| executed.recording.summary(cx)));
+        summaries.flat_map(|summary| &summary.sparse_copies).for_each(|copy| sparse::copy_is_disjoint(cx, self.queues, at, copy));
         if let Some((_, end)) = summary.label_balance.deepest.filter(|(depth, _)| self.label_depth + depth < 0) {
             report!(cx, at, (vkCmdEndDebugUtilsLabelEXT::commandBuffer_01912), "{name} ends a label that is not open on this queue")
                 .see(end, "ended here");
         }
         self.label_depth = (self.label_depth + summary.label_balance.change).max(0);
+        if let Some((_, end)) = summary.label_balance.deepest_marker.filter(|(depth, _)| self.marker_depth + depth < 0) {
+            report!(cx, at, (vkCmdDebugMarkerEndEXT::commandBuffer_01239), "{name} ends a marker that is not open on this queue")
+                .see(end, "ended here");
+        }
+        self.marker_depth = (self.marker_depth + summary.label_balance.markers).max(0);
     }
 
     fn may_run_again(&mut self, at: At, buffer: &Ref<CommandBuffer>, recording: &Recording, is_executed: bool) {
@@ -97,6 +110,27 @@ impl<'c, 'a> Buffers<'c, 'a> {
             }
             .see(*first, "submitted here")
             .help("record it again, or leave out VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT");
+        }
+    }
+
+    /// A secondary that is not for simultaneous use belongs to the last recording that executes it.
+    fn still_holds_secondaries(&self, at: At, buffer: &Ref<CommandBuffer>, recording: &Recording, summary: &Summary) {
+        let cx = self.cx;
+        let is_ours = |began| began == recording.began || summary.secondaries.iter().any(|executed| executed.recording.began == began);
+        for executed in summary.secondaries.iter().filter(|executed| !executed.recording.is(Usage::SIMULTANEOUS_USE)) {
+            let host = executed.recording.last_host.load(Ordering::Relaxed);
+            if host != 0 && !is_ours(host) {
+                let (name, secondary) = (cx.name(buffer), cx.name(&executed.buffer));
+                report!(
+                    cx,
+                    at,
+                    pCommandBuffers_00073 | commandBuffer_03877,
+                    "{name} is no longer valid: another recording has since executed {secondary}"
+                )
+                .see(&executed.origin, "executed here")
+                .see(host, "and later in this recording")
+                .help("begin the secondary with VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT");
+            }
         }
     }
 

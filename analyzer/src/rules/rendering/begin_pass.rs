@@ -42,6 +42,12 @@ fn begin(cx: &Check, rec: &Recorder, info: vk::RenderPassBeginInfo) {
         queue_stages(cx, rec, info, pass);
     }
     let Some(framebuffer) = framebuffer else { return };
+    if let Some((view, destroyed)) = framebuffer.views.iter().flatten().find_map(|view| Some((view, view.meta.destroyed(cx)?))) {
+        let message = format_args!("{} is no longer valid: its attachment {} was destroyed", cx.name(framebuffer), cx.name(view));
+        cx.report_id("VUID-VkRenderPassBeginInfo-framebuffer-parameter".to_owned(), info.node(), "framebuffer", message)
+            .see(destroyed, "destroyed here")
+            .help("create the framebuffer again with the new views");
+    }
     areas.for_each(|area| fits_framebuffer(cx, info, area, framebuffer));
     imageless::check(cx, info, framebuffer, pass);
     let Some(pass) = pass else { return };

@@ -77,12 +77,6 @@ fn same_samples(cx: &Check, it: vk::RenderingAttachmentInfo, kind: Kind, view: &
 }
 
 fn depth_with_stencil(cx: &Check, depth: vk::RenderingAttachmentInfo, stencil: vk::RenderingAttachmentInfo) {
-    let (view, other) = (depth.image_view(), stencil.image_view());
-    if view.is_null() || other.is_null() {
-        return;
-    }
-    require!(cx, stencil, pDepthAttachment_06085, view == other, "depth is in {}, but stencil in {}", cx.name(view), cx.name(other))
-        .member("imageView");
     let (mode, other_mode) = (depth.resolve_mode(), stencil.resolve_mode());
     let resolves_both = mode != Mode::NONE && other_mode != Mode::NONE;
     let (view, other) = (depth.resolve_image_view(), stencil.resolve_image_view());
@@ -96,6 +90,12 @@ fn depth_with_stencil(cx: &Check, depth: vk::RenderingAttachmentInfo, stencil: v
         cx.name(other)
     )
     .member("resolveImageView");
+    let (view, other) = (depth.image_view(), stencil.image_view());
+    if view.is_null() || other.is_null() {
+        return;
+    }
+    require!(cx, stencil, pDepthAttachment_06085, view == other, "depth is in {}, but stencil in {}", cx.name(view), cx.name(other))
+        .member("imageView");
     if mode != other_mode {
         let message = format_args!("the device cannot resolve depth with {mode} while it resolves stencil with {other_mode}");
         require!(cx, stencil, pDepthAttachment_06104, cx.limit(limit::independentResolveNone) != Some(false), "{message}")

@@ -7,6 +7,7 @@ command_checks! {
     CmdNextSubpass | CmdNextSubpass2 => |cx, rec, _| next_subpass(cx, rec),
     CmdEndRenderPass | CmdEndRenderPass2 => |cx, rec, _| end_render_pass(cx, rec),
     CmdEndRendering | CmdEndRendering2KHR => |cx, rec, _| end_rendering(cx, rec),
+    CmdDebugMarkerBeginEXT | CmdDebugMarkerEndEXT => |cx, rec, _| outside_tiles(cx, rec),
     EndCommandBuffer => |cx, rec, call| {
         if let Some(pass) = rec.pass.as_ref().filter(|_| !rec.buffer.is_secondary) {
             report!(cx, call, commandBuffer_00060, "{} ends inside a render pass", cx.name(&rec.buffer))
@@ -61,7 +62,7 @@ pub fn outside_tiles(cx: &Check, rec: &Recorder) {
     require!(
         cx,
         At::default(),
-        None_10653 | None_10645 | None_10616,
+        None_10653 | None_10645 | None_10616 | None_10614 | None_10615,
         !rec.modes.is_per_tile,
         "{} cannot run for each tile",
         cx.record.command

@@ -43,9 +43,9 @@ pub fn check(cx: &Check, info: vk::RenderingInfo, kind: Kind, it: Info, view: &R
     if kind == Kind::Depth && it.load_op() == vk::AttachmentLoadOp::CLEAR {
         clear::depth_value(cx, it.clear_value());
     }
+    resolve_layout(cx, kind, it);
     if it.resolve_mode() != Mode::NONE {
         resolve_mode(cx, info, kind, it, view);
-        resolve_layout(cx, kind, it);
         if let Some(target) = cx.get(it.resolve_image_view()).filter(|target| target.image.is_some()) {
             resolve_view(cx, kind, it, view, target);
             layers(cx, info, kind, it, target, "resolveImageView");
@@ -226,6 +226,9 @@ fn resolve_layout(cx: &Check, kind: Kind, it: Info) {
         barred!(imageView_06142, layout == Layout::READ_ONLY_OPTIMAL);
         barred!(imageView_06144, layout == Layout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR);
         barred!(imageView_06146, layout == Layout::PRESENT_SRC_KHR);
+    }
+    if it.resolve_mode() == Mode::NONE {
+        return;
     }
     barred!(colorAttachmentCount_06091, kind == Kind::Color && COMBINED.contains(&layout));
     barred!(colorAttachmentCount_06097, kind == Kind::Color && HALF_READ_ONLY.contains(&layout));

@@ -18,28 +18,37 @@ named_check!(TYPE_MISMATCH, "lint::fragment-output-type-mismatch", Warning, "a f
 pub(super) fn own_state(cx: &Check, shader: Shader, own: GraphicsInfo) {
     input_attachments(cx, shader, own);
     sampling(cx, shader, own);
-    let Some(state) = own.depth_stencil().filter(|_| shader.has_mode(ExecutionMode::EarlyFragmentTests)) else { return };
-    let uses = |op| shader.instructions_with(op).next().is_some();
+    use Capability::{TileImageColorReadAccessEXT, TileImageDepthReadAccessEXT, TileImageStencilReadAccessEXT};
+    let reads_tiles = [TileImageColorReadAccessEXT, TileImageDepthReadAccessEXT, TileImageStencilReadAccessEXT]
+        .map(|it| shader.module().has_capability(it));
+    require!(
+        cx,
+        shader,
+        renderPass_08710,
+        own.raw.render_pass().is_null() || reads_tiles == [false; 3],
+        "{shader} reads tile images, which needs dynamic rendering"
+    );
+    let Some(state) = own.depth_stencil() else { return };
     let writes_depth = state.depth_write_enable() && !own.dynamic.has(Dynamic::DEPTH_WRITE_ENABLE);
-    require!(
-        cx,
-        shader,
-        pStages_08711,
-        !writes_depth || !uses(Op::DepthAttachmentReadEXT),
-        "{shader} reads depth after early tests have written it"
-    );
     let writes_stencil = state.front().write_mask() | state.back().write_mask() != 0 && !own.dynamic.has(Dynamic::STENCIL_WRITE_MASK);
-    require!(
-        cx,
-        shader,
-        pStages_08712,
-        !writes_stencil || !uses(Op::StencilAttachmentReadEXT),
-        "{shader} reads stencil after early tests have written it"
-    );
+    early_writes(cx, shader, writes_depth, writes_stencil);
+}
+
+pub fn early_writes(cx: &Check, shader: Shader, writes_depth: bool, writes_stencil: bool) {
+    let reads = |op| shader.has_mode(ExecutionMode::EarlyFragmentTests) && shader.instructions_with(op).next().is_some();
+    let is_late = writes_depth && reads(Op::DepthAttachmentReadEXT);
+    require!(cx, shader, pStages_08711 | pDynamicStates_08715, !is_late, "{shader} reads depth after early tests have written it");
+    let is_late = writes_stencil && reads(Op::StencilAttachmentReadEXT);
+    require!(cx, shader, pStages_08712 | pDynamicStates_08716, !is_late, "{shader} reads stencil after early tests have written it");
+}
+
+/// False only if the shader is known to have no alpha at location 0.
+pub fn may_have_alpha(shader: Shader) -> bool {
+    !shader.outputs.complete || shader.outputs.slot(0, 3).is_some()
 }
 
 /// Each input attachment index that is certainly read.
-fn attachments_read(shader: Shader<'_>) -> impl Iterator<Item = (&Descriptor, u32)> {
+pub fn attachments_read(shader: Shader<'_>) -> impl Iterator<Item = (&Descriptor, u32)> {
     let reads = shader.reflection.descriptors.iter().flat_map(|descriptor| {
         descriptor.uses.iter().filter(|used| used.certain && used.access.contains(Access::READ)).filter_map(move |used| {
             let Index::Constant(element) = used.index else { return None };
@@ -61,6 +70,10 @@ fn input_attachments(cx: &Check, shader: Shader, own: GraphicsInfo) {
     );
     let number = own.raw.subpass();
     let subpass = cx.get(own.raw.render_pass()).filter(|pass| pass.is_complete).and_then(|pass| pass.subpass(number));
+    let has_both_aspects = |index: u32| {
+        let attachment = || cx.get(own.raw.render_pass())?.attachment(subpass?.inputs.get(index as usize)?);
+        attachment().is_some_and(|it| it.format.aspects() == DEPTH_STENCIL)
+    };
     let mut readers = FxHashMap::default();
     for (descriptor, index) in attachments_read(shader) {
         let reads = lazily(|f| write!(f, "{shader} reads input attachment {index} through {}", shader.variable(descriptor.variable)));
@@ -68,6 +81,16 @@ fn input_attachments(cx: &Check, shader: Shader, own: GraphicsInfo) {
         require!(cx, shader, renderPass_06038, exists, "{reads}, but subpass {number} has none there");
         // Depth and stencil are told apart by the type that is read.
         let is_integer = descriptor.image.and_then(|image| image.sampled_type).map(|scalar| scalar.is_integer());
+        if let Some(aspects) = subpass
+            .and_then(|subpass| subpass.inputs.get(index as usize))
+            .map(|input| input.aspects)
+            .filter(|it| it.intersects(DEPTH_STENCIL))
+        {
+            let read = is_integer
+                .map_or(aspects, |is_stencil| if is_stencil { vk::ImageAspectFlags::STENCIL } else { vk::ImageAspectFlags::DEPTH });
+            let is_excluded = !aspects.contains(read) && has_both_aspects(index);
+            require!(cx, shader, pStages_01565, !is_excluded, "{reads} as {read}, but subpass {number} gives only {aspects}");
+        }
         let first = *readers.entry((index, is_integer)).or_insert(descriptor.variable);
         require!(cx, shader, OpEntryPoint_08727, first == descriptor.variable, "{reads}, and through {} too", shader.variable(first));
     }
@@ -110,7 +133,7 @@ pub(super) fn outputs(cx: &Check, shader: Shader, graphics: &Graphics) {
     let info = source.info();
     let covers = graphics.multisample().is_some_and(|state| state.alpha_to_coverage_enable())
         && !graphics.dynamic.has(Dynamic::ALPHA_TO_COVERAGE_ENABLE_EXT);
-    let has_alpha = !shader.outputs.complete || shader.outputs.slot(0, 3).is_some();
+    let has_alpha = may_have_alpha(shader);
     require!(
         cx,
         shader,

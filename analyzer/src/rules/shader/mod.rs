@@ -3,7 +3,7 @@
 mod atomics;
 mod capabilities;
 mod float_controls;
-mod fragment;
+pub(super) mod fragment;
 mod generated;
 mod instructions;
 mod layout;
@@ -12,13 +12,13 @@ mod locations;
 mod modes;
 mod module;
 mod pipeline;
-mod primitives;
+pub(super) mod primitives;
 mod resources;
 mod specialization;
 mod storage;
 mod subgroups;
 mod transform_feedback;
-mod vertex_input;
+pub(super) mod vertex_input;
 mod workgroup;
 
 use std::fmt;
@@ -94,7 +94,7 @@ impl<'a> Shader<'a> {
         self.variable(self.inputs.variables[slot.variable].id)
     }
 
-    fn output(self, slot: &Slot) -> String {
+    pub(super) fn output(self, slot: &Slot) -> String {
         self.variable(self.outputs.variables[slot.variable].id)
     }
 
@@ -107,7 +107,7 @@ impl<'a> Shader<'a> {
     }
 
     /// Stronger than not [`Shader::writes`]: false too where that is not known.
-    fn never_writes(self, built_in: BuiltIn) -> bool {
+    pub(super) fn never_writes(self, built_in: BuiltIn) -> bool {
         let may_write = |output: &vkcheck_shader::BuiltInVariable| {
             output.has_initializer || output.access.intersects(Access::WRITE | Access::UNKNOWN) || !self.accesses_complete
         };
@@ -127,7 +127,7 @@ undecidable! {
     stage_02596 | stage_02597: "needs the values that a shader computes for each vertex",
     stage_06685 | stage_06686 | maintenance5_09190 | maintenance5_10934:
         "which paths through a shader are taken depends on values that only the GPU computes",
-    stage_00702 | pStages_00742: "each way of breaking the linking rules is reported under an id of its own",
+    stage_00702 | pStages_00742 | None_04889: "each way of breaking the linking rules is reported under an id of its own",
 }
 
 /// The first item with each key, so that a fault repeated all over a shader gives one finding.

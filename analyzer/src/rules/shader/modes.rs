@@ -1,7 +1,7 @@
 //! The execution modes of one stage.
 
 use vk::ShaderStageFlags as Stages;
-use vkcheck_shader::spirv::{ExecutionMode as Mode, ExecutionModel, Op};
+use vkcheck_shader::spirv::{Capability, ExecutionMode as Mode, ExecutionModel, Op};
 
 use super::*;
 
@@ -14,6 +14,38 @@ pub(super) fn features(cx: &Check, shader: Shader) {
         conservativeRasterizationPostDepthCoverage_04235,
         !covers_after_depth || cx.limit(limit::conservativeRasterizationPostDepthCoverage) != Some(false),
         "{shader} has both FullyCoveredEXT and PostDepthCoverage, but the device lacks conservativeRasterizationPostDepthCoverage"
+    );
+}
+
+/// What a device with `VK_KHR_portability_subset` may lack.
+pub(super) fn portability(cx: &Check, shader: Shader) {
+    if !cx.has(ext::KHR_portability_subset) {
+        return;
+    }
+    let interpolates = shader.module().has_capability(Capability::InterpolationFunction);
+    require_feature!(
+        cx,
+        shader,
+        shaderSampleRateInterpolationFunctions_06325,
+        interpolates,
+        shaderSampleRateInterpolationFunctions,
+        "interpolateAt in {shader}"
+    );
+    require_feature!(
+        cx,
+        shader,
+        tessellationShader_06326,
+        shader.has_mode(Mode::Isolines),
+        tessellationIsolines,
+        "making isolines in {shader}"
+    );
+    require_feature!(
+        cx,
+        shader,
+        tessellationShader_06327,
+        shader.has_mode(Mode::PointMode),
+        tessellationPointMode,
+        "making points in {shader}"
     );
 }
 
@@ -31,6 +63,13 @@ pub(super) fn mesh_outputs(cx: &Check, shader: Shader) {
     } else if shader.model == ExecutionModel::MeshEXT {
         at_most!(cx, shader, MeshEXT_07115, vertices, maxMeshOutputVertices, "the number of vertices that {shader} puts out");
         at_most!(cx, shader, MeshEXT_07116, primitives, maxMeshOutputPrimitives, "the number of primitives that {shader} puts out");
+        for call in first_of_each(shader.instructions_with(Op::SetMeshOutputsEXT), |call| call.operands()) {
+            let [a, b] = [0, 1].map(|index| call.operand(index).and_then(|id| shader.constant(id)).map_or(0, |count| count.unsigned()));
+            let sets = lazily(|f| write!(f, "{shader}{} sets", shader.line(call.position())));
+            let holds = |mode, count: u64| shader.mode_value(mode).is_none_or(|most| count <= most.into());
+            require!(cx, shader, MeshEXT_07332, holds(Mode::OutputVertices, a), "{sets} {a} vertices, but declares {vertices}");
+            require!(cx, shader, MeshEXT_07333, holds(Mode::OutputPrimitivesEXT, b), "{sets} {b} primitives, but declares {primitives}");
+        }
     }
 }
 

@@ -128,6 +128,7 @@ fn entry_points(cx: &Check, at: At, code: &ShaderCode, module: &Module) -> bool 
         let shader = Shader::new(at, &reflection);
         is_sound &= interface_is_sound(cx, shader);
         modes::features(cx, shader);
+        modes::portability(cx, shader);
         float_controls::check(cx, shader);
         storage::check(cx, shader);
         atomics::check(cx, shader);

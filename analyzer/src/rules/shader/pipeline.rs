@@ -6,17 +6,6 @@ use vkcheck_shader::spirv::Capability;
 use super::*;
 use crate::check::At;
 
-/// In the order in which they run.
-const GRAPHICS_STAGES: [Stages; 7] = [
-    Stages::TASK_EXT,
-    Stages::MESH_EXT,
-    Stages::VERTEX,
-    Stages::TESSELLATION_CONTROL,
-    Stages::TESSELLATION_EVALUATION,
-    Stages::GEOMETRY,
-    Stages::FRAGMENT,
-];
-
 checks! {
     CreateGraphicsPipelines => |cx, call| {
         let kept = Kept::of(call);

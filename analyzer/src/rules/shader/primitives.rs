@@ -6,11 +6,11 @@ use vkcheck_shader::spirv::ExecutionMode as Mode;
 use super::pipeline::Linked;
 use super::*;
 
-const SUBDIVISIONS: [Mode; 3] = [Mode::Triangles, Mode::Quads, Mode::Isolines];
+pub const SUBDIVISIONS: [Mode; 3] = [Mode::Triangles, Mode::Quads, Mode::Isolines];
 const GEOMETRY_INPUTS: [Mode; 5] =
     [Mode::InputPoints, Mode::InputLines, Mode::InputLinesAdjacency, Mode::Triangles, Mode::InputTrianglesAdjacency];
 
-fn mode_among(shader: Shader, modes: &[Mode]) -> Option<Mode> {
+pub fn mode_among(shader: Shader, modes: &[Mode]) -> Option<Mode> {
     modes.iter().copied().find(|mode| shader.has_mode(*mode))
 }
 

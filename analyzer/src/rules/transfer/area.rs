@@ -73,6 +73,12 @@ impl<'a> Area<'a> {
         (level < self.image.mip_levels).then(|| self.image.aspect_extent(self.aspects(), level).map(i64::from))
     }
 
+    /// As [`Area::is_inside`], for its mip level. One that the image lacks is taken at the size that it would have.
+    #[inline]
+    pub fn is_inside_level(&self, cx: &Check) -> bool {
+        self.is_inside(cx, self.image.aspect_extent(self.aspects(), self.subresource.mip_level()).map(i64::from))
+    }
+
     /// The texels in a block of its format.
     #[inline]
     pub fn block(&self) -> [i64; 3] {

@@ -65,7 +65,7 @@ fn blit<'a>(
         for area in [&from, &to] {
             area.subresource_exists(cx);
             area.suits_image_type(cx);
-            area.level_size().map(|size| area.is_inside(cx, size));
+            area.is_inside_level(cx);
         }
         let (at, read, written) = (from.at, from.aspects(), to.aspects());
         require!(cx, at, aspectMask_00238, read == written, "{read} cannot be blitted to {written}");

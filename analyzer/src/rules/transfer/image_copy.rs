@@ -30,7 +30,7 @@ fn copy<'a>(cx: &Check, rec: &Recorder, ends: (Operand, Operand), regions: impl 
         aspects(cx, rec, &from, &to);
         image_types(cx, &from, &to);
         shared_subresource_is_general(cx, ends, &from, &to);
-        let is_rescaled = from.block() != to.block();
+        let is_rescaled = from.image.format != to.image.format || from.image.ty != to.image.ty;
         placed(&from, &to).iter().for_each(|area| fits_image(cx, rec, area, is_rescaled && area.end == End::Destination));
     }
     operand(cx, rec, source, read);
@@ -79,10 +79,13 @@ fn placed<'a>(from: &Area<'a>, to: &Area<'a>) -> [Area<'a>; 2] {
 fn fits_image(cx: &Check, rec: &Recorder, area: &Area, is_rescaled: bool) {
     area.subresource_exists(cx);
     area.has_one_layer_if_3d(cx);
-    let Some(size) = area.level_size() else { return };
+    let Some(size) = area.level_size() else {
+        area.is_inside_level(cx);
+        return;
+    };
     area.covers_whole_blocks(cx, size);
     meets_granularity(cx, rec, area, size);
-    // A texel that becomes a block fills all of it, even where the image ends inside that block.
+    // What becomes a block of another kind of image fills all of it, even where the image ends inside that block.
     let block = if is_rescaled { area.block() } else { [1; 3] };
     area.is_inside(cx, [0, 1, 2].map(|axis| (size[axis] + block[axis] - 1) / block[axis] * block[axis]));
 }

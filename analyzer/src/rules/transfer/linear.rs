@@ -99,10 +99,8 @@ pub fn fits_image(cx: &Check, area: &Area) -> bool {
     area.subresource_exists(cx);
     area.suits_image_type(cx);
     area.has_one_layer_if_3d(cx);
-    area.level_size().is_none_or(|size| {
-        area.covers_whole_blocks(cx, size);
-        area.is_inside(cx, size)
-    })
+    area.level_size().into_iter().for_each(|size| area.covers_whole_blocks(cx, size));
+    area.is_inside_level(cx)
 }
 
 #[inline]

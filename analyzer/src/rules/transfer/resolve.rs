@@ -68,7 +68,7 @@ fn region(cx: &Check, from: &Area, to: &Area) {
     for area in [from, to] {
         area.subresource_exists(cx);
         area.suits_image_type(cx);
-        area.level_size().map(|size| area.is_inside(cx, size));
+        area.is_inside_level(cx);
     }
     layer_counts_match(cx, from, to);
     to.has_one_layer_if_3d(cx);
@@ -82,6 +82,9 @@ fn region(cx: &Check, from: &Area, to: &Area) {
     );
     let (read, written) = (from.aspects(), to.aspects());
     require!(cx, at, srcSubresource_11802, read == written, "{read} cannot be resolved to {written}");
+    let is_split = from.image.aspects == DEPTH_STENCIL && read.intersects(DEPTH_STENCIL) && !read.contains(DEPTH_STENCIL);
+    let is_allowed = !is_split || cx.limit(limit::independentResolveNone) != Some(false);
+    require!(cx, at, srcImage_10992, is_allowed, "this device resolves depth and stencil only together");
     let other = (read | written) - Aspects::COLOR;
     if !other.is_empty() {
         report!(cx, at, aspectMask_10981, "only color can be resolved, not {other}");

@@ -1,0 +1,60 @@
+//! Whether the shader objects of a draw fit each other and the render pass instance.
+
+use vk::ShaderStageFlags as Stages;
+use vkcheck_shader::spirv::ExecutionMode as Mode;
+
+use crate::check::At;
+use crate::prelude::*;
+use crate::rules::shader::primitives::{SUBDIVISIONS, mode_among};
+use crate::rules::shader::{Shader, fragment};
+
+pub fn check(cx: &Check, rec: &Recorder) {
+    let (at, objects, dynamic) = (At::default(), &rec.bound.objects, &rec.bound.dynamic);
+    let Some(first) = objects.first() else { return };
+    if let Some(pass) = &rec.pass {
+        require!(cx, at, None_08876, pass.is_dynamic, "shader objects draw only in dynamic rendering").see(pass.began, "begun here");
+        require!(cx, at, None_10772, pass.view_mask == 0, "shader objects cannot draw with multiview").see(pass.began, "begun here");
+    }
+    let differs =
+        |other: &&Ref<ShaderObject>| first.push_constants.as_ref().zip(other.push_constants.as_ref()).is_some_and(|(a, b)| a != b);
+    if let Some(other) = objects.iter().find(differs) {
+        report!(cx, at, None_08878, "{} and {} have different push constant ranges", cx.name(first), cx.name(other));
+    }
+    let object = |stage| objects.iter().find(|object| object.stage == stage);
+    let in_order = GRAPHICS_STAGES.into_iter().filter_map(object);
+    for (earlier, later) in in_order.clone().zip(in_order.skip(1)) {
+        let (name, allowed, next) = (cx.name(earlier), earlier.info().next_stage(), later.stage);
+        require!(cx, at, nextStage_10745, allowed.contains(next), "{name} is followed by {next}, but its nextStage is {allowed}");
+    }
+    let shader = |stage| Some(Shader::new(at, object(stage)?.reflection()?));
+    if dynamic.set.has(vk::DynamicState::ALPHA_TO_COVERAGE_ENABLE_EXT) && dynamic.values.alpha_to_coverage && !dynamic.values.discards {
+        let has_alpha = shader(Stages::FRAGMENT).is_none_or(fragment::may_have_alpha);
+        require!(
+            cx,
+            at,
+            alphaToCoverageEnable_08920,
+            has_alpha,
+            "alpha to coverage is on, but the fragment shader has no alpha at location 0"
+        );
+    }
+    if let Some((control, evaluation)) = shader(Stages::TESSELLATION_CONTROL).zip(shader(Stages::TESSELLATION_EVALUATION)) {
+        tessellation(cx, control, evaluation);
+    }
+}
+
+fn tessellation(cx: &Check, control: Shader, evaluation: Shader) {
+    macro_rules! agree {
+        ($rule:ident, $what:literal, $of:expr) => {
+            if let [Some(a), Some(b)] = [control, evaluation].map($of) {
+                require!(cx, control, $rule, a == b, "{} is {a:?} in {control}, but {b:?} in {evaluation}", $what);
+            }
+        };
+    }
+    agree!(OpExecutionMode_12239, "the subdivision", |it| mode_among(it, &SUBDIVISIONS));
+    agree!(OpExecutionMode_12240, "the vertex order", |it| mode_among(it, &[Mode::VertexOrderCw, Mode::VertexOrderCcw]));
+    agree!(OpExecutionMode_12241, "the spacing", |it| mode_among(
+        it,
+        &[Mode::SpacingEqual, Mode::SpacingFractionalEven, Mode::SpacingFractionalOdd]
+    ));
+    agree!(OpExecutionMode_12242, "the patch size", |it| it.mode_value(Mode::OutputVertices));
+}
