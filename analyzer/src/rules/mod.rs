@@ -13,6 +13,7 @@ mod draw;
 mod dynamic_state;
 mod framebuffer;
 mod image;
+mod layout;
 mod memory;
 mod pipeline;
 mod query;

@@ -1,5 +1,17 @@
 //! The layout of each subresource of each image: what commands need, what a recording leaves, and what the queues have.
 
+mod attachments;
+mod needs;
+mod recorded;
+mod resting;
+mod subresources;
+
+pub use attachments::*;
+pub use needs::*;
+pub use recorded::*;
+pub use resting::*;
+pub use subresources::*;
+
 use vk::{ImageAspectFlags as Aspects, ImageLayout as Layout};
 
 use crate::prelude::*;
@@ -26,12 +38,63 @@ pub fn layouts_match(aspect: Aspects, a: Layout, b: Layout) -> bool {
     a == b || for_aspect(a) == for_aspect(b) || (is_for_reading(a) && is_for_reading(b))
 }
 
-impl Image {
-    /// Whether each slice of this 3D image has a layout of its own, and a barrier's layers mean slices.
+/// A subresource that is not in the layout that something needs.
+pub struct LayoutConflict {
+    pub image: Ref<Image>,
+    index: u64,
+    pub actual: Layout,
+    pub needed: Layout,
+    pub cause: LayoutCause,
+}
+
+/// How a subresource is known to be in its layout.
+pub enum LayoutCause {
+    Creation,
+    Transition(Origin),
+    /// An earlier command of the recording needs it so.
+    Use(Origin),
+}
+
+impl LayoutConflict {
+    /// Prints as `mip level 2 of image "terrain"`.
+    pub fn subresource<'a>(&'a self, cx: &'a Context) -> impl std::fmt::Display + 'a {
+        SubresourceName(cx, &self.image, self.index)
+    }
+}
+
+/// A run of subresources, and the layout that it should be in.
+#[derive(Clone)]
+pub struct LayoutQuestion<'a> {
+    key: LayoutKey,
+    image: &'a Ref<Image>,
+    span: SubresourceRun,
+    layout: Layout,
+}
+
+impl LayoutQuestion<'_> {
+    /// Whether a run that overlaps this one and is in `actual` answers it in the negative.
     #[inline]
-    pub fn has_layout_per_slice(&self, cx: &Context) -> bool {
-        self.ty == vk::ImageType::TYPE_3D
-            && self.flags.contains(vk::ImageCreateFlags::TYPE_2D_ARRAY_COMPATIBLE)
-            && cx.has(feature::maintenance9)
+    fn conflict(&self, run: &SubresourceRun, actual: Layout, cause: impl FnOnce(u64) -> LayoutCause) -> Option<LayoutConflict> {
+        let index = run.start.max(self.span.start);
+        let conflict = || LayoutConflict { image: self.image.clone(), index, actual, needed: self.layout, cause: cause(index) };
+        (!layouts_match(aspect_at(index), actual, self.layout)).then(conflict)
+    }
+}
+
+/// The commands that changed the layouts of one image, in order. Only a finding looks into it, so runs in the same
+/// layout can merge elsewhere, whichever commands put them there.
+#[derive(Clone, Default)]
+struct Transitions(Arc<Vec<(SubresourceRun, Origin)>>);
+
+impl Transitions {
+    fn last_of(&self, index: u64) -> LayoutCause {
+        let last = self.0.iter().rfind(|(span, _)| span.contains(&index));
+        last.map_or(LayoutCause::Creation, |(_, origin)| LayoutCause::Transition(origin.clone()))
+    }
+}
+
+impl PartialEq for Transitions {
+    fn eq(&self, other: &Transitions) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }

@@ -5,11 +5,15 @@
 
 mod batches;
 mod completion;
+mod effects;
+mod order;
 mod present;
 mod signals;
 mod submit;
 
 pub use batches::*;
+pub use effects::*;
+pub use order::*;
 pub use present::*;
 pub use signals::*;
 
@@ -68,6 +72,8 @@ pub struct InFlight {
 
 #[derive(Default)]
 pub struct Queues {
+    pub effects: Effects,
+    order: order::Order,
     queues: BTreeMap<ObjectId, QueueState>,
     /// By the call that began each recording.
     in_flight: BTreeMap<u64, InFlight>,

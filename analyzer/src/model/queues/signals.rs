@@ -142,7 +142,7 @@ impl Queues {
 }
 
 /// The object that the current call made.
-fn made<'a, H: Modelled>(cx: &Context<'a>, handle: Option<H>) -> Option<&'a Ref<H::Model>> {
+pub(super) fn made<'a, H: Modelled>(cx: &Context<'a>, handle: Option<H>) -> Option<&'a Ref<H::Model>> {
     cx.world.made_by(cx, H::TYPE, handle?.raw()).and_then(H::downcast)
 }
 

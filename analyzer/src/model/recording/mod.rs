@@ -5,10 +5,13 @@ mod attachment_mapping;
 mod bound;
 mod descriptors;
 mod dynamic_state;
+mod events;
 mod labels;
 mod modes;
+mod ownership;
 mod pass;
 mod push_constants;
+mod queries;
 mod scope;
 mod shader_resources;
 mod suspension;
@@ -20,10 +23,13 @@ pub use attachment_mapping::*;
 pub use bound::*;
 pub use descriptors::*;
 pub use dynamic_state::*;
+pub use events::*;
 pub use labels::*;
 pub use modes::*;
+pub use ownership::*;
 pub use pass::*;
 pub use push_constants::*;
+pub use queries::*;
 pub use scope::*;
 pub use shader_resources::*;
 pub use suspension::*;
@@ -37,6 +43,7 @@ use crate::prelude::*;
 pub struct Recorder {
     pub buffer: Ref<CommandBuffer>,
     pub recording: Arc<Recording>,
+    pub active_queries: Vec<ActiveQuery>,
     pub bound: Bound,
     pub labels: Labels,
     pub modes: Modes,
@@ -58,6 +65,11 @@ pub struct Summary {
     pub uses: FxHashMap<ObjectId, (AnyObject, Origin)>,
     /// Left for the primary to check.
     pub attachment_barriers: Vec<AttachmentBarrier>,
+    /// These four include what its secondaries do.
+    pub layouts: RecordedLayouts,
+    pub events: RecordedEvents,
+    pub queries: RecordedQueries,
+    pub transfers: Vec<OwnershipTransfer>,
     pub suspension: Suspension,
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,
@@ -83,6 +95,7 @@ impl Recorder {
         Recorder {
             buffer,
             recording,
+            active_queries: Vec::new(),
             bound: Bound::default(),
             labels: Labels::default(),
             modes: Modes::default(),

@@ -258,13 +258,15 @@ impl Pass {
 }
 
 record! {
-    CmdBeginRenderPass => |cx, rec, call| begin(cx, rec, Pass::of_object(cx, call.render_pass_begin().get(), call.contents())),
-    CmdBeginRenderPass2 => |cx, rec, call| begin(cx, rec, Pass::of_object(cx, call.render_pass_begin().get(), contents(call.subpass_begin_info().get()))),
+    CmdBeginRenderPass => |cx, rec, call| begin_object(cx, rec, call.render_pass_begin().get(), call.contents()),
+    CmdBeginRenderPass2 => |cx, rec, call| begin_object(cx, rec, call.render_pass_begin().get(), contents(call.subpass_begin_info().get())),
     CmdBeginRendering => |cx, rec, call| begin(cx, rec, Pass::dynamic(cx, call.rendering_info().get())),
     CmdNextSubpass => |cx, rec, call| next(cx, rec, call.contents()),
     CmdNextSubpass2 => |cx, rec, call| next(cx, rec, contents(call.subpass_begin_info().get())),
     CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR => |cx, rec, _| {
-        if rec.pass.take().is_some_and(|pass| pass.flags.contains(RenderingFlags::SUSPENDING)) {
+        let Some(pass) = rec.pass.take() else { return };
+        rec.finish_attachments(cx, &pass);
+        if pass.flags.contains(RenderingFlags::SUSPENDING) {
             rec.summary.suspension.suspended = Some(cx.call);
         }
     },
@@ -283,6 +285,12 @@ fn contents(info: Option<vk::SubpassBeginInfo>) -> Contents {
     info.map_or(Contents::INLINE_AND_SECONDARY_COMMAND_BUFFERS_KHR, |info| info.contents())
 }
 
+fn begin_object(cx: &Context, rec: &mut Recorder, info: Option<vk::RenderPassBeginInfo>, contents: Contents) {
+    let pass = Pass::of_object(cx, info, contents);
+    rec.start_attachments(cx, &pass, info);
+    begin(cx, rec, pass);
+}
+
 fn begin(cx: &Context, rec: &mut Recorder, pass: Pass) {
     rec.summary.suspension.begin_pass(cx.call, pass.flags.contains(RenderingFlags::RESUMING));
     pass.exercise();
@@ -290,9 +298,11 @@ fn begin(cx: &Context, rec: &mut Recorder, pass: Pass) {
 }
 
 fn next(cx: &Context, rec: &mut Recorder, contents: Contents) {
-    let Some(pass) = rec.pass.as_mut().filter(|pass| !pass.is_dynamic) else { return };
+    let Some(mut pass) = rec.pass.take_if(|pass| !pass.is_dynamic) else { return };
     (pass.changed, pass.contents) = (cx.call, contents);
     pass.enter_subpass(pass.subpass.saturating_add(1));
+    rec.enter_attachments(cx, &pass);
+    rec.pass = Some(pass);
 }
 
 fn remap(cx: &Context, rec: &mut Recorder, change: impl FnOnce(&mut AttachmentMapping)) {

@@ -127,6 +127,17 @@ impl Summary {
     }
 }
 
+impl Context<'_> {
+    /// Calls `visit` with the index, the command buffer and the summary of each finished recording that a call executes.
+    pub fn for_each_secondary(&self, call: cmd::CmdExecuteCommands, mut visit: impl FnMut(usize, &Ref<CommandBuffer>, &Summary)) {
+        for (index, buffer) in call.command_buffers().iter().enumerate().filter_map(|(index, buffer)| Some((index, self.get(buffer)?))) {
+            if let Some(summary) = buffer.recording.get(self).as_ref().and_then(|recording| recording.summary(self)) {
+                visit(index, buffer, summary);
+            }
+        }
+    }
+}
+
 record! {
     CmdExecuteCommands => |cx, rec, call| {
         for buffer in call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)) {
@@ -141,6 +152,10 @@ record! {
                 });
             }
             rec.executed.insert(recording.began, true);
+            rec.summary.layouts.append(&summary.layouts);
+            rec.summary.events.append(&summary.events);
+            rec.summary.queries.append(&summary.queries);
+            rec.summary.transfers.extend_from_slice(&summary.transfers);
         }
     },
 }

@@ -9,11 +9,11 @@ use crate::prelude::*;
 command_checks! {
     CmdExecuteCommands => |cx, rec, call| {
         let Some(pass) = &rec.pass else { return };
-        for recording in call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)?.recording.get(cx)) {
-            for barrier in recording.summary(cx).iter().flat_map(|summary| &summary.attachment_barriers) {
+        cx.for_each_secondary(call, |_, _, summary| {
+            for barrier in &summary.attachment_barriers {
                 on_attachment(cx, At(call.node()), pass, barrier).see(&barrier.origin, "the barrier is recorded here");
             }
-        }
+        });
     },
 }
 

@@ -5,6 +5,8 @@ mod families;
 mod image;
 mod in_pass;
 mod masks;
+pub mod ownership;
+pub mod waits;
 
 use vk::DependencyFlags as Flags;
 

@@ -1,4 +1,6 @@
 //! Queries and timestamps.
 
+mod active;
 mod begin;
 mod results;
+pub mod states;

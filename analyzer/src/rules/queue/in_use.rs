@@ -47,6 +47,9 @@ impl Reported<'_> {
 
 fn not_in_use<'a>(cx: &Check, queues: &Queues, call: impl View<'a>, object: &AnyObject, verb: &str) {
     let Some((flight, origin)) = queues.user_of(cx, object.meta().id) else { return };
+    if vk::QueryPool::downcast(object).is_some_and(|pool| queues.effects.has_fetched(pool, &(0..u32::MAX), flight.submit)) {
+        return;
+    }
     report!(
         cx,
         call,

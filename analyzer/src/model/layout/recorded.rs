@@ -1,0 +1,133 @@
+//! The layouts that a run of commands expects at its start, and those that it leaves.
+
+use std::collections::BTreeMap;
+
+use rangemap::RangeMap;
+use vk::ImageLayout as Layout;
+
+use super::{LayoutQuestion, Transitions};
+use crate::prelude::*;
+
+#[derive(Default)]
+pub struct RecordedLayouts {
+    pub(super) images: BTreeMap<LayoutKey, RecordedImage>,
+}
+
+pub(super) struct RecordedImage {
+    pub image: Ref<Image>,
+    known: RangeMap<u64, Known>,
+    /// No two of them overlap.
+    expected: Vec<Expectation>,
+    pub transitions: Transitions,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Known {
+    Expected(Layout),
+    /// `None` for a layout that no trace shows.
+    Changed(Option<Layout>),
+}
+
+/// The first thing that a recording does with some subresources, if that needs them in a layout.
+#[derive(Clone)]
+pub struct Expectation {
+    span: SubresourceRun,
+    layout: Layout,
+    pub purpose: LayoutPurpose,
+    pub origin: Origin,
+}
+
+impl RecordedImage {
+    /// The layouts that it leaves.
+    pub fn changes(&self) -> impl Iterator<Item = (SubresourceRun, Option<Layout>)> {
+        self.known.iter().filter_map(|(span, known)| if let Known::Changed(layout) = known { Some((span.clone(), *layout)) } else { None })
+    }
+
+    fn expect(&mut self, span: &SubresourceRun, layout: Layout, purpose: LayoutPurpose, origin: impl Fn() -> Origin) {
+        let before = self.expected.len();
+        self.expected.extend(self.known.gaps(span).map(|span| Expectation { span, layout, purpose, origin: origin() }));
+        self.expected[before..].iter().for_each(|it| self.known.insert(it.span.clone(), Known::Expected(layout)));
+    }
+
+    fn expecting(&self, index: u64) -> LayoutCause {
+        self.expected.iter().find(|it| it.span.contains(&index)).map_or(LayoutCause::Creation, |it| LayoutCause::Use(it.origin.clone()))
+    }
+}
+
+impl RecordedLayouts {
+    fn entry(&mut self, key: LayoutKey, image: &Ref<Image>) -> &mut RecordedImage {
+        self.images.entry(key).or_insert_with(|| RecordedImage {
+            image: image.clone(),
+            known: RangeMap::new(),
+            expected: Vec::new(),
+            transitions: Transitions::default(),
+        })
+    }
+
+    /// What these commands know against the question or, for subresources that they do not touch, what `earlier` does.
+    pub fn answer(&self, question: &LayoutQuestion, earlier: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>) -> Option<LayoutConflict> {
+        let Some(image) = self.images.get(&question.key) else { return earlier(question) };
+        let own = image.known.overlapping(&question.span).find_map(|(run, known)| match *known {
+            Known::Expected(layout) => question.conflict(run, layout, |index| image.expecting(index)),
+            Known::Changed(layout) => question.conflict(run, layout?, |index| image.transitions.last_of(index)),
+        });
+        own.or_else(|| image.known.gaps(&question.span).find_map(|span| earlier(&LayoutQuestion { span, ..question.clone() })))
+    }
+
+    /// For each image, the first expectation that is not met.
+    pub fn unmet(
+        &self,
+        answer: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>,
+    ) -> impl Iterator<Item = (&Expectation, LayoutConflict)> {
+        self.images.iter().filter_map(move |(key, RecordedImage { image, expected, .. })| {
+            expected
+                .iter()
+                .find_map(|it| Some((it, answer(&LayoutQuestion { key: *key, image, span: it.span.clone(), layout: it.layout })?)))
+        })
+    }
+
+    /// Continues with the commands of a secondary.
+    pub fn append(&mut self, next: &RecordedLayouts) {
+        for (key, theirs) in &next.images {
+            let ours = self.entry(*key, &theirs.image);
+            theirs.expected.iter().for_each(|it| ours.expect(&it.span, it.layout, it.purpose, || it.origin.clone()));
+        }
+        self.append_changes(next);
+    }
+
+    pub fn append_changes(&mut self, next: &RecordedLayouts) {
+        for (key, theirs) in next.images.iter().filter(|(_, theirs)| !theirs.transitions.0.is_empty()) {
+            let ours = self.entry(*key, &theirs.image);
+            theirs.changes().for_each(|(span, layout)| ours.known.insert(span, Known::Changed(layout)));
+            match ours.transitions.0.is_empty() {
+                true => ours.transitions = theirs.transitions.clone(),
+                false => Arc::make_mut(&mut ours.transitions.0).extend_from_slice(&theirs.transitions.0),
+            }
+        }
+    }
+}
+
+impl Recorder {
+    /// For rules: what the recording knows against a need of the current command.
+    #[inline]
+    pub fn layout_conflict(&self, cx: &Context, need: &LayoutNeed) -> Option<LayoutConflict> {
+        need.questions(cx).find_map(|question| self.summary.layouts.answer(&question, |_| None))
+    }
+
+    /// Notes a need of the current command. What the recording cannot tell is checked when it is executed or submitted.
+    pub fn need_layout(&mut self, cx: &Context, need: &LayoutNeed) {
+        let origin = || Origin { call: cx.call, labels: self.labels.clone() };
+        for LayoutQuestion { key, image, span, layout } in need.questions(cx) {
+            self.summary.layouts.entry(key, image).expect(&span, layout, need.purpose, origin);
+        }
+    }
+
+    pub(super) fn change_layout(&mut self, cx: &Context, part: Subresources, layout: Option<Layout>) {
+        let origin = self.origin(cx);
+        let image = self.summary.layouts.entry(part.image.layout_key(cx), part.image);
+        for span in part.spans() {
+            image.known.insert(span.clone(), Known::Changed(layout));
+            Arc::make_mut(&mut image.transitions.0).push((span, origin.clone()));
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! An image has to be in the layout that a command, the host or a present says it is in.
+
+mod recorded;
+pub mod submitted;
+
+use vk::ImageLayout as Layout;
+
+use crate::check::{At, Reported};
+use crate::prelude::*;
+
+impl Reported<'_> {
+    /// Points at what decided the layout that the image is in, and says how to get it into the right one.
+    pub fn wrong_layout(self, conflict: &LayoutConflict, purpose: LayoutPurpose) -> Self {
+        let LayoutConflict { actual, needed, .. } = *conflict;
+        match &conflict.cause {
+            LayoutCause::Creation => self.see(conflict.image.meta.created, format_args!("it starts in {actual}, and nothing has moved it")),
+            LayoutCause::Transition(origin) => self.see(origin, format_args!("moved to {actual} here")),
+            LayoutCause::Use(origin) => self.see(origin, format_args!("used in {actual} here, and not moved since")),
+        };
+        let discard = "or VK_IMAGE_LAYOUT_UNDEFINED if its contents are not needed";
+        match (purpose, actual) {
+            (LayoutPurpose::Transition, Layout::UNDEFINED) => self.help(format_args!("give {actual} as oldLayout the first time")),
+            (LayoutPurpose::Transition, _) => self.help(format_args!("give {actual} as oldLayout, {discard}")),
+            (LayoutPurpose::PassStart, _) => self.help(format_args!(
+                "move it to {needed} with an image barrier first, or give as initialLayout the one it is in, {discard}"
+            )),
+            _ => self.help(format_args!(
+                "naming a layout does not change it: before this use, add an image barrier with oldLayout {actual} and newLayout {needed}"
+            )),
+        }
+    }
+}
+
+/// Reports a layout that is wrong for an attachment of dynamic rendering, wherever that is found.
+fn report_rendering<'a>(cx: &Check<'a>, at: At, slot: RenderingSlot, message: std::fmt::Arguments) -> Reported<'a> {
+    match slot {
+        RenderingSlot::Color => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09592), "{message}"),
+        RenderingSlot::ColorResolve => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09593), "{message}"),
+        RenderingSlot::Depth => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09588), "{message}"),
+        RenderingSlot::DepthResolve => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09589), "{message}"),
+        RenderingSlot::Stencil => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09590), "{message}"),
+        RenderingSlot::StencilResolve => report!(cx, at, (vkCmdBeginRendering::pRenderingInfo_09591), "{message}"),
+        RenderingSlot::DensityMap => report!(cx, at, (vkCmdBeginRendering::imageView_12276), "{message}"),
+        RenderingSlot::ShadingRate => report!(cx, at, (vkCmdBeginRendering::imageView_12277), "{message}"),
+    }
+}
+
+/// Reports a recording that starts with an image in another layout than it expects.
+fn report_unmet<'a>(
+    cx: &Check<'a>,
+    at: At,
+    buffer: &Ref<CommandBuffer>,
+    expectation: &Expectation,
+    conflict: &LayoutConflict,
+) -> Reported<'a> {
+    let (part, name, LayoutConflict { actual, needed, .. }) = (conflict.subresource(cx), cx.name(buffer), conflict);
+    let message = format_args!("{part} is in {actual} when {name} runs, which needs it in {needed}");
+    let (reported, user) = match expectation.purpose {
+        LayoutPurpose::Rendering(slot) => (report_rendering(cx, at, slot, message), "an attachment"),
+        purpose => {
+            let user = match purpose {
+                LayoutPurpose::Descriptor => "a descriptor",
+                LayoutPurpose::Source => "the source",
+                LayoutPurpose::Destination => "the destination",
+                LayoutPurpose::Transition => "a barrier's oldLayout",
+                _ => "an attachment's initialLayout",
+            };
+            (report!(cx, at, (vkCmdDraw::None_09600), "{message}"), user)
+        }
+    };
+    reported.see(&expectation.origin, format_args!("{user} here says {needed}")).wrong_layout(conflict, expectation.purpose)
+}
+
+/// Checks each end of a transfer against what `conflict_of` knows. An end is reported once, however many regions it has.
+fn transfer(cx: &Check, conflict_of: impl Fn(&LayoutNeed) -> Option<LayoutConflict>) {
+    let mut is_reported = [false; 2];
+    transfer_needs(cx, &mut |at, need| {
+        let is_source = need.purpose == LayoutPurpose::Source;
+        let Some(conflict) = conflict_of(&need).filter(|_| !std::mem::replace(&mut is_reported[usize::from(is_source)], true)) else {
+            return;
+        };
+        let message = format_args!("{} is in {}, not in {}", conflict.subresource(cx), conflict.actual, conflict.needed);
+        #[rustfmt::skip]
+        let reported = match is_source {
+            true => report!(cx, at, srcImageLayout_00128 | srcImageLayout_00189 | srcImageLayout_00221 | srcImageLayout_00260
+                | srcImageLayout_09064 | srcImageLayout_09070, "{message}"),
+            false => report!(cx, at, dstImageLayout_00133 | dstImageLayout_00180 | dstImageLayout_00226 | dstImageLayout_00262
+                | imageLayout_00004 | imageLayout_00011 | dstImageLayout_09059 | dstImageLayout_09071, "{message}"),
+        };
+        reported.wrong_layout(&conflict, need.purpose);
+        if !cx.record.command.is_recorded {
+            reported
+                .help(format_args!("move it to {} first, with vkTransitionImageLayout or a barrier that has finished", conflict.needed));
+        }
+    });
+}
+
+fn report_transition(cx: &Check, at: At, conflict: &LayoutConflict) {
+    let (part, LayoutConflict { actual, needed, .. }) = (conflict.subresource(cx), conflict);
+    report!(cx, at, oldLayout_01197 | oldLayout_09229, "{part} is in {actual}, but oldLayout is {needed}")
+        .wrong_layout(conflict, LayoutPurpose::Transition);
+}

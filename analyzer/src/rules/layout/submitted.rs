@@ -1,0 +1,59 @@
+//! Layouts that only earlier submissions and the host decide.
+
+use vk::ImageLayout as Layout;
+
+use super::{report_transition, report_unmet, transfer};
+use crate::check::At;
+use crate::prelude::*;
+use crate::rules::queue::execution::Running;
+
+queue_checks! {
+    CopyMemoryToImage | CopyImageToMemory | CopyImageToImage => |cx, queues, _| transfer(cx, |need| queues.effects.layouts.conflict(cx, need)),
+    TransitionImageLayout => |cx, queues, call| {
+        for (index, info) in call.transitions().iter().enumerate() {
+            let Some(conflict) = LayoutNeed::of_change(cx, &info.into()).and_then(|need| queues.effects.layouts.conflict(cx, &need)) else { continue };
+            if !call.transitions().iter().take(index).any(|earlier| earlier.image() == info.image() && earlier.new_layout() == info.old_layout()) {
+                report_transition(cx, At(info.node()), &conflict);
+            }
+        }
+    },
+    QueuePresentKHR => |cx, queues, call| call.present_info().get().filter(|_| queues.is_settled()).into_iter().for_each(|info| present(cx, queues, info)),
+}
+
+/// `earlier` has what the command buffers that the same call sets running have changed.
+pub fn check(cx: &Check, queues: &Queues, earlier: &mut RecordedLayouts, it: &Running) {
+    let answer = |question: &LayoutQuestion| earlier.answer(question, |question| queues.effects.layouts.answer(cx, question));
+    for (expectation, conflict) in it.summary.layouts.unmet(answer) {
+        report_unmet(cx, At::default(), it.buffer, expectation, &conflict).submitted(cx, it);
+    }
+    if !it.is_last {
+        earlier.append_changes(&it.summary.layouts);
+    }
+}
+
+fn present(cx: &Check, queues: &Queues, info: vk::PresentInfoKHR) {
+    for (at, (swapchain, index)) in info.swapchains().iter().zip(info.image_indices()).enumerate() {
+        let is_acquired =
+            |swapchain: &&Ref<Swapchain>| queues.swapchain(swapchain).is_some_and(|state| state.acquired.contains_key(&index));
+        let Some(image) = cx.get(swapchain).filter(is_acquired).and_then(|swapchain| swapchain.image(cx, index)) else { continue };
+        let whole =
+            SubresourceRange { aspects: image.aspects, level_count: 1, layer_count: image.array_layers, ..SubresourceRange::default() };
+        let part = Subresources::with_all_slices(cx, image, whole);
+        let conflict_with = |layout| queues.effects.layouts.conflict(cx, &LayoutNeed { part, layout, purpose: LayoutPurpose::Source });
+        let Some(conflict) = conflict_with(Layout::PRESENT_SRC_KHR).filter(|it| it.actual != Layout::SHARED_PRESENT_KHR) else { continue };
+        let needed = if image.is_shared_presentable(cx) { Layout::SHARED_PRESENT_KHR } else { Layout::PRESENT_SRC_KHR };
+        report!(
+            cx,
+            info,
+            pImageIndices_01430,
+            "{} is presented in {}, and has to be in {needed}",
+            conflict.subresource(cx),
+            conflict.actual
+        )
+        .member(format_args!("pImageIndices[{at}]"))
+        .wrong_layout(&conflict, LayoutPurpose::Source)
+        .help(format_args!(
+            "end the frame with an image barrier to {needed}, or make that the attachment's finalLayout, and submit it before presenting"
+        ));
+    }
+}
