@@ -7,6 +7,7 @@ mod convert;
 mod dump;
 mod listing;
 mod output;
+mod reduce;
 mod replace;
 mod replay;
 mod report;
@@ -35,6 +36,8 @@ enum Command {
     Dump(dump::Args),
     /// Turn a binary trace into text, or text into binary
     Convert(convert::Args),
+    /// Cut a trace down to the calls that one finding needs
+    Reduce(reduce::Args),
     /// List the rules, and whether each is checked
     Rules(rules::Args),
 }
@@ -49,6 +52,7 @@ fn main() -> ExitCode {
         Command::Replay(args) => replay::run(&args),
         Command::Dump(args) => dump::run(&args),
         Command::Convert(args) => convert::run(&args),
+        Command::Reduce(args) => reduce::run(&args),
         Command::Rules(args) => rules::run(&args),
     };
     outcome.unwrap_or_else(|error| {

@@ -87,6 +87,23 @@ impl Batch {
         Batch { first, ..Batch::default() }
     }
 
+    /// A trace of some calls of another, which are given in their order. Each still overlaps those of them that it did.
+    pub fn of_calls(calls: &[Record]) -> Batch {
+        let mut segment = Segment::default();
+        for (index, record) in calls.iter().enumerate() {
+            let [args, out] = [record.args, record.out].map(|node| {
+                let start = segment.words.0.len() as u32;
+                segment.words.0.extend(node.0);
+                (start, segment.words.0.len() as u32)
+            });
+            let overlaps = calls[index + 1..].iter().take_while(|later| later.number <= record.returned_after()).count() as u32;
+            segment.heads.push(Head { args, out, overlaps, ..*record.head });
+        }
+        let mut batch = Batch::starting_at(1);
+        batch.push(&Arc::new(segment), 0..calls.len());
+        batch
+    }
+
     /// Appends these heads of the segment.
     pub fn push(&mut self, segment: &Arc<Segment>, heads: std::ops::Range<usize>) {
         let index = self.segments.iter().rposition(|known| Arc::ptr_eq(known, segment)).unwrap_or_else(|| {

@@ -7,4 +7,5 @@ mod endings;
 mod order;
 mod probes;
 mod processes;
+mod reduce;
 mod support;

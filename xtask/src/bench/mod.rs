@@ -3,6 +3,7 @@
 mod analysis;
 mod capture;
 mod measure;
+mod reduce;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -33,6 +34,8 @@ enum Part {
     Analysis,
     /// How time and memory grow with ten times the work
     Growth,
+    /// How fast and how far a trace with one mistake reduces
+    Reduce,
 }
 
 /// The release builds, and a folder for their files.
@@ -110,6 +113,7 @@ pub fn run(args: &Args) -> Result<()> {
         match part {
             Part::Capture => capture::run(&bench)?,
             Part::Analysis => analysis::verdict(&bench)?,
+            Part::Reduce => reduce::run(&bench)?,
             Part::Growth => analysis::growth(&bench)?,
         }
     }

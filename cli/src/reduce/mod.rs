@@ -1,0 +1,118 @@
+//! `vkcheck reduce`: slices a trace along the dependencies of one finding, then removes whatever else it can by trial.
+
+mod graph;
+mod search;
+mod trial;
+
+use std::fs;
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
+use vkcheck_analyzer::{Analysis, Finding, Options};
+use vkcheck_trace_format::{Batch, Error, Metadata, Trace, binary, text};
+
+use crate::replace::{destination, replace};
+use crate::spirv_val::SpirvVal;
+use graph::Graph;
+use trial::Trials;
+
+const WINDOW: usize = 1 << 16;
+/// How many of a trace's ids an error lists.
+const IDS_SHOWN: usize = 8;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The id of the finding to keep
+    #[arg(long, value_name = "ID")]
+    id: String,
+    /// Where the id has several findings: the call of the one to keep, as the report gives it [default: the first]
+    #[arg(long, value_name = "CALL")]
+    call: Option<u64>,
+    /// The trace to write: text for *.jsonl, and otherwise binary
+    #[arg(long, short, value_name = "FILE")]
+    output: PathBuf,
+    /// Stop trying after this long, and write the smallest trace so far
+    #[arg(long, value_name = "SECONDS", default_value_t = 300)]
+    time_limit: u32,
+    trace: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode> {
+    let deadline = Instant::now() + Duration::from_secs(args.time_limit.into());
+    let target = destination(&args.output)?;
+    if fs::canonicalize(&args.trace).is_ok_and(|input| input == target) {
+        bail!("{} is the input: name another file to write", args.output.display());
+    }
+    let unreadable = || format!("cannot read {}", args.trace.display());
+    let options = Options { advice: vec![args.id.clone()], spirv_validator: Some(Arc::new(SpirvVal::default())), ..Options::default() };
+    let (findings, total) = analyze(&args.trace, options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
+    let wanted = choose(args, &findings)?;
+    let batches = read_through(&args.trace, wanted.call).into_diagnostic().wrap_err_with(unreadable)?;
+    let graph = Graph::new(batches.iter().flat_map(Batch::calls).take_while(|record| record.number <= wanted.call).collect());
+
+    let mut trials = Trials::new(&graph, options, wanted, &findings);
+    let Some((kept, is_finished)) = search::smallest(&graph, &mut trials, deadline) else {
+        bail!("the finding at call {} depends on calls that begin after it, so the trace cannot be cut there", wanted.call);
+    };
+    let calls = graph.with_probes(&kept);
+    replace(&args.output, |out| {
+        write(out, &args.output, &Batch::of_calls(&calls)).into_diagnostic().wrap_err_with(|| format!("cannot write {}", args.output.display()))
+    })?;
+    eprintln!("vkcheck: {} holds {} of {total} calls, and {} probes", args.output.display(), kept.len(), calls.len() - kept.len());
+    if !is_finished {
+        eprintln!("vkcheck: the time limit was reached, and a longer one may remove more");
+    }
+    for id in trials.other_errors() {
+        eprintln!("vkcheck: it also gives {id}, which could not be parted from the finding");
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn analyze(path: &Path, options: Options) -> Result<(Vec<Finding>, u64), Error> {
+    let (mut trace, mut analysis) = (Trace::open(path)?, Analysis::new(options));
+    while let Some(batch) = trace.next_batch(WINDOW)? {
+        analysis.feed(&batch);
+    }
+    let verdict = analysis.finish();
+    Ok((verdict.findings, verdict.calls))
+}
+
+fn choose<'f>(args: &Args, findings: &'f [Finding]) -> Result<&'f Finding> {
+    let of_id = || findings.iter().filter(|finding| finding.id == args.id);
+    of_id().find(|finding| args.call.is_none_or(|call| call == finding.call)).ok_or_else(|| {
+        let (path, id) = (args.trace.display(), &args.id);
+        let mut others: Vec<String> = match of_id().next() {
+            Some(_) => of_id().map(|finding| format!("{id} at call {}", finding.call)).collect(),
+            None => findings.iter().map(|finding| finding.id.clone()).collect(),
+        };
+        others.dedup();
+        others.truncate(IDS_SHOWN);
+        let help = if others.is_empty() { "it has no findings at all".to_owned() } else { format!("it has {}", others.join(", ")) };
+        miette!(help = help, "{path} has no finding {id}{}", args.call.map_or_else(String::new, |call| format!(" at call {call}")))
+    })
+}
+
+fn read_through(path: &Path, last: u64) -> Result<Vec<Batch>, Error> {
+    let (mut trace, mut batches) = (Trace::open(path)?, Vec::new());
+    while let Some(batch) = trace.next_batch(WINDOW)? {
+        let is_enough = batch.first + batch.len() as u64 > last;
+        batches.push(batch);
+        if is_enough {
+            break;
+        }
+    }
+    Ok(batches)
+}
+
+fn write(mut out: impl Write + Seek, path: &Path, batch: &Batch) -> Result<(), Error> {
+    if path.extension().is_some_and(|extension| extension == "jsonl") {
+        return Ok((0..batch.len()).try_for_each(|index| text::write_record(&mut out, batch, index))?);
+    }
+    let mut writer = binary::Writer::new(out)?;
+    (0..batch.len()).try_for_each(|index| writer.write_record(batch, index))?;
+    writer.finish(&Metadata::default()).map(drop)
+}
