@@ -1,8 +1,8 @@
 //! Which calls cannot stay without which. Calls are known by their place in the graph.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use vkcheck_api::schema::{Shape, StructId, Type, struct_traits::UNION};
 use vkcheck_api::node::Node;
+use vkcheck_api::schema::{Shape, StructId, Type, struct_traits::UNION};
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk};
 use vkcheck_trace_format::Record;
@@ -144,7 +144,8 @@ impl<'t> Graph<'t> {
 
     /// The calls, with the probes of their objects and of the formats that they name.
     pub fn with_probes(&self, kept: &[usize]) -> Vec<Record<'t>> {
-        let formats_of = |place: usize, found: &mut dyn FnMut(u64)| each_format(self.calls[place].command.params, self.calls[place].args, found);
+        let formats_of =
+            |place: usize, found: &mut dyn FnMut(u64)| each_format(self.calls[place].command.params, self.calls[place].args, found);
         let mut formats = FxHashSet::default();
         kept.iter().for_each(|place| formats_of(*place, &mut |format| _ = formats.insert(format)));
         // The planes of a format have formats of their own.

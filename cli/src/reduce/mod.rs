@@ -60,7 +60,9 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     };
     let calls = graph.with_probes(&kept);
     replace(&args.output, |out| {
-        write(out, &args.output, &Batch::of_calls(&calls)).into_diagnostic().wrap_err_with(|| format!("cannot write {}", args.output.display()))
+        write(out, &args.output, &Batch::of_calls(&calls))
+            .into_diagnostic()
+            .wrap_err_with(|| format!("cannot write {}", args.output.display()))
     })?;
     eprintln!("vkcheck: {} holds {} of {total} calls, and {} probes", args.output.display(), kept.len(), calls.len() - kept.len());
     if !is_finished {

@@ -64,6 +64,13 @@ impl RecordedLayouts {
         })
     }
 
+    /// As [`Recorder::need_layout`], for a need that borrows from the recorder.
+    pub fn need(&mut self, cx: &Context, need: &LayoutNeed, labels: &Labels) {
+        for LayoutQuestion { key, image, span, layout } in need.questions(cx) {
+            self.entry(key, image).expect(&span, layout, need.purpose, || Origin { call: cx.call, labels: labels.clone() });
+        }
+    }
+
     /// What these commands know against the question or, for subresources that they do not touch, what `earlier` does.
     pub fn answer(&self, question: &LayoutQuestion, earlier: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>) -> Option<LayoutConflict> {
         let Some(image) = self.images.get(&question.key) else { return earlier(question) };
@@ -116,10 +123,7 @@ impl Recorder {
 
     /// Notes a need of the current command. What the recording cannot tell is checked when it is executed or submitted.
     pub fn need_layout(&mut self, cx: &Context, need: &LayoutNeed) {
-        let origin = || Origin { call: cx.call, labels: self.labels.clone() };
-        for LayoutQuestion { key, image, span, layout } in need.questions(cx) {
-            self.summary.layouts.entry(key, image).expect(&span, layout, need.purpose, origin);
-        }
+        self.summary.layouts.need(cx, need, &self.labels);
     }
 
     pub(super) fn change_layout(&mut self, cx: &Context, part: Subresources, layout: Option<Layout>) {

@@ -126,7 +126,14 @@ impl<'r> BoundVariable<'r> {
     }
 }
 
-impl ShaderAccess<'_> {
+impl<'r> ShaderAccess<'r> {
+    /// The layout that its descriptor promises, if it reaches an image.
+    #[inline]
+    pub fn layout_need(&self, cx: &Context) -> Option<LayoutNeed<'r>> {
+        let Resource::Image { view: Some(view), layout, .. } = &self.descriptor.resource else { return None };
+        LayoutNeed::of_view(cx, view, *layout).filter(|_| self.touches_memory())
+    }
+
     /// Whether it reads or writes the memory behind the descriptor.
     #[inline]
     pub fn touches_memory(&self) -> bool {
@@ -162,6 +169,9 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
             origin: Origin { call: cx.call, labels: rec.labels.clone() },
             command: cx.record.command.params.info().name,
         });
+    }
+    for need in rec.bound.variables(launch).flat_map(BoundVariable::accesses).filter_map(|access| access.layout_need(cx)) {
+        rec.summary.layouts.need(cx, &need, &rec.labels);
     }
     newly_read.iter().for_each(|(set, bound)| rec.reads_set(cx, set, *bound));
     rec.bound.all_sets().filter(|(point, _)| *point == launch.bind_point()).for_each(|(_, sets)| sets.recorded_launch = stamp);

@@ -55,6 +55,7 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
         }
         for access in it.accesses() {
             protection(cx, rec, access);
+            layout(cx, rec, access);
             texels::check(cx, rec, launch, access);
             reads_attachment |= attachment_access::check(cx, rec, launch, access);
         }
@@ -231,6 +232,15 @@ fn at_submit(cx: &Check) {
             }
         }
     }
+}
+
+#[inline]
+fn layout(cx: &Check, rec: &Recorder, access: ShaderAccess) {
+    let Some(conflict) = access.layout_need(cx).and_then(|need| rec.layout_conflict(cx, &need)) else { return };
+    let (user, part, LayoutConflict { actual, needed, .. }) = (Named::from(access), conflict.subresource(cx), &conflict);
+    report!(cx, At::default(), imageLayout_00344, "{user}, is written for {needed}, but {part} is in {actual}")
+        .see(access.descriptor.written, "the descriptor is written here")
+        .wrong_layout(&conflict, LayoutPurpose::Descriptor);
 }
 
 fn protection(cx: &Check, rec: &Recorder, access: ShaderAccess) {
