@@ -160,6 +160,20 @@ impl<'a> Dependency<'a> {
         }
     }
 
+    /// False if the trace lacks some of its barriers.
+    #[inline]
+    pub fn is_complete(self) -> bool {
+        fn is_given<'a, T: Element<'a>>(list: List<'a, T>) -> bool {
+            list.is_known() || list.is_invalid()
+        }
+        match self.lists {
+            Lists::First(global, buffers, images) => is_given(global) && is_given(buffers) && is_given(images),
+            Lists::Second(it) => {
+                is_given(it.memory_barriers()) && is_given(it.buffer_memory_barriers()) && is_given(it.image_memory_barriers())
+            }
+        }
+    }
+
     /// All its source stages, and all its destination stages.
     pub fn all_stages(self) -> [Stages; 2] {
         let union = |[src, dst]: [Stages; 2], it: Barrier| [src | it.src.stages, dst | it.dst.stages];

@@ -1,5 +1,6 @@
 //! The simulated device. It takes any call, however wrong, and only it writes: rules read.
 
+pub mod accesses;
 mod barrier;
 mod buffer;
 mod command_buffer;

@@ -12,6 +12,7 @@ mod device;
 mod draw;
 mod dynamic_state;
 mod framebuffer;
+mod hazard;
 mod image;
 mod layout;
 mod memory;

@@ -3,6 +3,7 @@
 mod allocators;
 mod device;
 mod lower;
+mod mend;
 mod scene;
 mod shader_source;
 mod shaders;
@@ -74,7 +75,14 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
         fs::write(Path::new(&folder).join(case.place.replace(['/', ':'], "-") + ".jsonl"), &text).map_err(|error| error.to_string())?;
     }
     let advice = [scene.advice.as_slice(), &case.ids].concat();
-    let findings = analyze(&text, &advice, usize::MAX)?;
+    // The scenes of other topics leave out the barriers that have no bearing on their rules.
+    let minds_hazards = case.place.starts_with("hazard/");
+    let analyze = |text: &str, window| {
+        let mut findings = analyze(text, &advice, window)?;
+        findings.retain(|finding| minds_hazards || !mend::is_hazard(finding));
+        Ok::<_, String>(findings)
+    };
+    let findings = analyze(&text, usize::MAX)?;
     let described: Vec<_> = findings.iter().map(describe).collect();
     let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));
     let missing_ids = case.ids.iter().filter(|id| !findings.iter().any(|finding| matches(finding, id)));
@@ -83,10 +91,10 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     if !missing.is_empty() || findings.iter().any(|finding| !case.ids.iter().any(|id| matches(finding, id))) {
         return Err(format!("expected {:?}, missing {missing:?}, found:\n  {}", case.ids, described.join("\n  ")));
     }
-    if analyze(&text, &advice, 1)? != findings {
+    if analyze(&text, 1)? != findings {
         return Err("the findings change with the size of the window".to_owned());
     }
-    Ok(())
+    if minds_hazards { mend::until_clean(&text, &findings, |text| analyze(text, usize::MAX)) } else { Ok(()) }
 }
 
 /// Each case checks that its ids fire, so it is enough that some case names each rule.
@@ -94,7 +102,8 @@ fn every_claimed_rule_is_fired(named: &BTreeSet<String>) -> Result<(), Failed> {
     let rule_of = |id: &str| id.rsplit_once('-').map(|(_, last)| last).filter(|last| last.parse::<u32>().is_ok()).unwrap_or(id).to_owned();
     let fired: BTreeSet<_> = named.iter().map(|id| rule_of(id)).chain(allocators::rule_numbers()).collect();
     let claimed = catalog().into_iter().filter(|rule| rule.checked && (rule.topic != Some("implicit") || rule.summary.is_some()));
-    let mut unfired: Vec<_> = claimed.map(|rule| rule.id).filter(|id| !fired.contains(&rule_of(id))).collect();
+    let mut unfired: Vec<_> =
+        claimed.map(|rule| rule.id).filter(|id| !fired.contains(&rule_of(id.trim_start_matches("SYNC-HAZARD-")))).collect();
     unfired.sort_by_key(|id| rule_of(id));
     unfired.dedup_by_key(|id| rule_of(id));
     if unfired.is_empty() { Ok(()) } else { Err(format!("no case fires {}", unfired.join(" ")).into()) }

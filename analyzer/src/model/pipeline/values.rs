@@ -27,8 +27,7 @@ pub struct StateValues {
     pub stencil_test: bool,
     /// For the front and the back face.
     pub stencil_write_masks: [u32; 2],
-    /// For each face, whether any operation is other than `KEEP`.
-    pub stencil_changes: [bool; 2],
+    pub stencil_operations: [StencilOperations; 2],
     pub logic_op: bool,
     /// These are by color attachment.
     pub blends: Slots,
@@ -127,8 +126,28 @@ impl VertexLayout {
     }
 }
 
-pub fn changes_stencil(operations: [vk::StencilOp; 3]) -> bool {
-    operations != [vk::StencilOp::KEEP; 3]
+#[derive(Clone, Copy, Default)]
+pub struct StencilOperations {
+    /// Whether the value changes when the stencil test fails, when both tests pass, and when the depth test fails.
+    changes: [bool; 3],
+    compare: vk::CompareOp,
+}
+
+impl StencilOperations {
+    pub fn new(operations: [vk::StencilOp; 3], compare: vk::CompareOp) -> StencilOperations {
+        StencilOperations { changes: operations.map(|operation| operation != vk::StencilOp::KEEP), compare }
+    }
+
+    pub fn keeps_always(self) -> bool {
+        self.changes == [false; 3]
+    }
+
+    /// Whether a fragment can reach an operation that changes the value.
+    pub fn can_write(self, tests_depth: bool) -> bool {
+        let [on_fail, on_pass, on_depth_fail] = self.changes;
+        (on_fail && self.compare != vk::CompareOp::ALWAYS)
+            || ((on_pass || (on_depth_fail && tests_depth)) && self.compare != vk::CompareOp::NEVER)
+    }
 }
 
 /// Source and destination color, then source and destination alpha.
@@ -180,7 +199,8 @@ impl StateValues {
             (values.depth_bounds_test, values.stencil_test) = (state.depth_bounds_test_enable(), state.stencil_test_enable());
             let faces = [state.front(), state.back()];
             values.stencil_write_masks = faces.map(|face| face.write_mask());
-            values.stencil_changes = faces.map(|face| changes_stencil([face.fail_op(), face.pass_op(), face.depth_fail_op()]));
+            values.stencil_operations =
+                faces.map(|it| StencilOperations::new([it.fail_op(), it.pass_op(), it.depth_fail_op()], it.compare_op()));
         }
         graphics.part(FRAGMENT_OUTPUT).into_iter().for_each(|info| values.read_blending(info));
         values

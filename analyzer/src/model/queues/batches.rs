@@ -1,5 +1,6 @@
 //! One shape for the batches of `vkQueueSubmit`, `vkQueueSubmit2` and `vkQueueBindSparse`.
 
+use vk::PipelineStageFlags2 as Stages;
 use vkcheck_api::node::Node;
 use vkcheck_api::view::Element;
 
@@ -12,6 +13,8 @@ pub struct Operation<'a> {
     pub semaphore: &'a Ref<Semaphore>,
     /// For a timeline semaphore, if it is given.
     pub value: Option<u64>,
+    /// Those that wait for it, or that it waits for.
+    pub stages: Stages,
     /// The struct that names it, and its index there.
     pub at: At<'a>,
     pub index: usize,
@@ -34,7 +37,13 @@ pub struct Submission<'a> {
 pub fn operations<'a>(cx: &Context<'a>, at: Node<'a>, semaphores: List<vk::Semaphore>, values: List<u64>) -> Vec<Operation<'a>> {
     let operation = |(index, semaphore)| {
         let semaphore: &Ref<Semaphore> = cx.get::<vk::Semaphore>(semaphore)?;
-        Some(Operation { semaphore, value: values.get(index).filter(|_| semaphore.is_timeline), at: At(at), index })
+        Some(Operation {
+            semaphore,
+            value: values.get(index).filter(|_| semaphore.is_timeline),
+            stages: Stages::ALL_COMMANDS,
+            at: At(at),
+            index,
+        })
     };
     semaphores.iter().enumerate().filter_map(operation).collect()
 }
@@ -57,9 +66,13 @@ impl<'a> Submission<'a> {
         let args = cx.record.args;
         let (batches, fence) = match cx.record.command.params {
             cmd::QueueSubmit::ID => {
-                let batch = |info: vk::SubmitInfo<'a>| Batch {
-                    buffers: info.command_buffers().iter().filter_map(|buffer| Some((cx.get(buffer)?, At(info.node())))).collect(),
-                    ..with_timeline(cx, info, info.wait_semaphores(), info.signal_semaphores())
+                let batch = |info: vk::SubmitInfo<'a>| {
+                    let mut batch = with_timeline(cx, info, info.wait_semaphores(), info.signal_semaphores());
+                    batch.buffers = info.command_buffers().iter().filter_map(|buffer| Some((cx.get(buffer)?, At(info.node())))).collect();
+                    for wait in &mut batch.waits {
+                        wait.stages = info.wait_dst_stage_mask().get(wait.index).map_or(wait.stages, Into::into);
+                    }
+                    batch
                 };
                 (cmd::QueueSubmit::read(args).submits().iter().map(batch).collect(), cmd::QueueSubmit::read(args).fence())
             }
@@ -81,7 +94,13 @@ impl<'a> Batch<'a> {
     fn of(cx: &Context<'a>, info: vk::SubmitInfo2<'a>) -> Batch<'a> {
         let operation = |(index, info): (usize, vk::SemaphoreSubmitInfo<'a>)| {
             let semaphore = cx.get(info.semaphore())?;
-            Some(Operation { semaphore, value: semaphore.is_timeline.then(|| info.value()), at: At(info.node()), index })
+            Some(Operation {
+                semaphore,
+                value: semaphore.is_timeline.then(|| info.value()),
+                stages: info.stage_mask(),
+                at: At(info.node()),
+                index,
+            })
         };
         Batch {
             at: At(info.node()),

@@ -17,10 +17,12 @@ pub use order::*;
 pub use present::*;
 pub use signals::*;
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 
 use smallvec::SmallVec;
 
+use super::accesses::Submissions;
 use crate::prelude::*;
 use completion::Observation;
 
@@ -83,6 +85,8 @@ pub struct Queues {
     /// For each file descriptor that a semaphore was exported as: whether that is a timeline, and the call.
     exported_semaphores: FxHashMap<i32, (bool, u64)>,
     pub sparse: SparseBindings,
+    /// See [`Queues::follow`].
+    pub(super) submissions: RefCell<Submissions>,
     /// The last call after which no earlier present counts as running.
     last_idle: u64,
     /// What calls that have not returned yet will have seen, by the last record before they return.

@@ -35,6 +35,12 @@ impl DynamicState {
         self.changed = cx.call;
     }
 
+    /// Where the current value of a state is: in the pipeline or here. `None` if it was never set.
+    #[inline]
+    pub fn values_for<'v>(&'v self, pipeline: &'v Graphics, state: D) -> Option<&'v StateValues> {
+        if pipeline.dynamic.has(state) { self.set.has(state).then_some(&self.values) } else { Some(&pipeline.values) }
+    }
+
     /// Binding a pipeline overwrites all that is static in it.
     pub(super) fn apply(&mut self, cx: &Context, pipeline: Option<&Graphics>) {
         (self.set_since_bind, self.changed) = (DynamicStates::default(), cx.call);
@@ -152,8 +158,8 @@ setters! {
     CmdSetDepthBounds => DEPTH_BOUNDS;
     CmdSetStencilTestEnable => STENCIL_TEST_ENABLE, |it, call| it.values.stencil_test = call.stencil_test_enable();
     CmdSetStencilOp => STENCIL_OP, |it, call| {
-        let changes = changes_stencil([call.fail_op(), call.pass_op(), call.depth_fail_op()]);
-        set_faces(&mut it.values.stencil_changes, call.face_mask(), changes)
+        let operations = StencilOperations::new([call.fail_op(), call.pass_op(), call.depth_fail_op()], call.compare_op());
+        set_faces(&mut it.values.stencil_operations, call.face_mask(), operations)
     };
     CmdSetStencilCompareMask => STENCIL_COMPARE_MASK;
     CmdSetStencilWriteMask => STENCIL_WRITE_MASK, |it, call| set_faces(&mut it.values.stencil_write_masks, call.face_mask(), call.write_mask());

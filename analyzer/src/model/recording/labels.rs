@@ -14,6 +14,12 @@ impl Labels {
         self.0.iter().flat_map(|open| &open.0).map(|name| name.to_string()).collect()
     }
 
+    /// Whether one is a copy of the other.
+    #[inline]
+    pub fn is(&self, other: &Labels) -> bool {
+        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
+    }
+
     fn open(&mut self, name: Option<Bytes>) {
         let (names, depth) = Arc::make_mut(self.0.get_or_insert_default());
         *depth += 1;

@@ -37,6 +37,9 @@ pub use uses::*;
 
 use std::collections::BTreeMap;
 
+use std::cell::RefCell;
+
+use super::accesses::{Accesses, Log};
 use crate::prelude::*;
 
 /// The state before the current command. It may live through several windows.
@@ -44,6 +47,8 @@ pub struct Recorder {
     pub buffer: Ref<CommandBuffer>,
     pub recording: Arc<Recording>,
     pub active_queries: Vec<ActiveQuery>,
+    /// Checking a command for hazards and adding its accesses are one walk: see [`Recorder::follow`].
+    pub(super) accesses: RefCell<Accesses>,
     pub bound: Bound,
     pub labels: Labels,
     pub modes: Modes,
@@ -70,6 +75,7 @@ pub struct Summary {
     pub events: RecordedEvents,
     pub queries: RecordedQueries,
     pub transfers: Vec<OwnershipTransfer>,
+    pub accesses: Option<Arc<Log>>,
     pub suspension: Suspension,
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,
@@ -96,6 +102,7 @@ impl Recorder {
             buffer,
             recording,
             active_queries: Vec::new(),
+            accesses: RefCell::new(Accesses::new(pass.is_some())),
             bound: Bound::default(),
             labels: Labels::default(),
             modes: Modes::default(),

@@ -168,7 +168,7 @@ impl Pass {
         self.mapping = AttachmentMapping::chained_to(info);
     }
 
-    fn of_object(cx: &Context, begin: Option<vk::RenderPassBeginInfo>, contents: Contents) -> Pass {
+    pub fn of_object(cx: &Context, begin: Option<vk::RenderPassBeginInfo>, contents: Contents) -> Pass {
         let mut pass = Pass { began: cx.call, changed: cx.call, contents, ..Pass::default() };
         let Some(begin) = begin else { return pass };
         if let Some(framebuffer) = cx.get(begin.framebuffer()) {
@@ -216,7 +216,7 @@ impl Pass {
         self.is_known = object.is_complete;
     }
 
-    fn dynamic(cx: &Context, info: Option<vk::RenderingInfo>) -> Pass {
+    pub fn dynamic(cx: &Context, info: Option<vk::RenderingInfo>) -> Pass {
         let pass = Pass { began: cx.call, changed: cx.call, is_dynamic: true, ..Pass::default() };
         let Some(info) = info else { return pass };
         let target = |it: vk::RenderingAttachmentInfo| {

@@ -101,11 +101,9 @@ impl<'r> Draw<'r> {
         self.graphics.dynamic.has(state)
     }
 
-    /// Where the current value of a state is: in the pipeline or in the command buffer. `None` if it was never set.
     #[inline]
     fn values(&self, state: D) -> Option<&'r StateValues> {
-        let dynamic = &self.rec.bound.dynamic;
-        if self.is_dynamic(state) { dynamic.set.has(state).then_some(&dynamic.values) } else { Some(&self.graphics.values) }
+        self.rec.bound.dynamic.values_for(self.graphics, state)
     }
 
     /// Whether a switch is known to be on.
@@ -132,7 +130,7 @@ impl<'r> Draw<'r> {
     fn writes_stencil(&self) -> bool {
         self.is_on(D::STENCIL_TEST_ENABLE, |it| it.stencil_test)
             && self.is_on(D::STENCIL_WRITE_MASK, |it| !it.stencil_write_masks.contains(&0))
-            && self.is_on(D::STENCIL_OP, |it| it.stencil_changes.contains(&true))
+            && self.is_on(D::STENCIL_OP, |it| !it.stencil_operations.iter().all(|face| face.keeps_always()))
     }
 
     fn topology(&self) -> Option<vk::PrimitiveTopology> {

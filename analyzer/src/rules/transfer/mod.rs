@@ -50,3 +50,7 @@ mod operand;
 mod overlap;
 mod queue_limits;
 mod resolve;
+
+pub(super) use area::offset_3d;
+pub(super) use buffer_image::is_upright;
+pub(super) use linear::element_size;

@@ -1,0 +1,143 @@
+//! What the bound shaders read and write through their descriptors.
+//!
+//! A shader is taken to touch all of a descriptor that it uses. Of an array it may well use only a few elements, and
+//! programs lean on that, so arrays are left alone.
+
+use vk::{AccessFlags2 as Flags, DescriptorType as Type};
+use vkcheck_shader::{Access as How, DescriptorKind};
+
+use super::{Bounds, Command, Part, Region, Role, Usage, Usages};
+use crate::prelude::*;
+
+/// Worked out once for all the launches that differ only in dynamic offsets.
+#[derive(Clone, Default)]
+pub(super) struct ShaderPlan {
+    /// The pipeline, and the calls that last changed the sets and the render pass instance.
+    stamp: Option<(ObjectId, u64, u64)>,
+    /// Reads first.
+    touches: Vec<Touch>,
+    unknown: Usages,
+    /// [`Command::version`] when it was last followed.
+    followed: Option<u64>,
+}
+
+#[derive(Clone, Copy)]
+struct Touch {
+    /// With a dynamic offset, from the descriptor's own offset to the end of the buffer.
+    region: Region,
+    usage: Usage,
+    role: Role,
+    dynamic: Option<Dynamic>,
+}
+
+#[derive(Clone, Copy)]
+struct Dynamic {
+    set: u32,
+    /// Among the set's dynamic offsets.
+    position: usize,
+    range: u64,
+}
+
+impl ShaderPlan {
+    fn work_out(&mut self, cx: &Context, rec: &Recorder, launch: Launch, pipeline: &Pipeline) {
+        self.touches.clear();
+        let mut unknown = vk::ShaderStageFlags::EMPTY;
+        let mut unmet = pipeline.variables().count();
+        for variable in rec.bound.variables(launch) {
+            unmet -= 1;
+            if variable.variable.kind != DescriptorKind::Sampler && self.add(cx, rec, variable).is_none() {
+                unknown |= variable.stage;
+            }
+        }
+        let may_use_addresses = cx.has(feature::bufferDeviceAddress);
+        self.unknown = 0;
+        for stage in &pipeline.stages {
+            if unmet > 0 || !stage.reflection().is_some_and(|shader| shader.accesses_complete) {
+                unknown |= stage.stage;
+            } else if may_use_addresses {
+                self.unknown |= Usage::of_shader(stage.stage, Flags::SHADER_STORAGE_READ).map_or(0, Usage::bit);
+            }
+        }
+        if !unknown.is_empty() {
+            self.unknown |= Usage::all_of_shaders(unknown);
+        }
+        self.touches.sort_by_key(|touch| touch.usage.is_write());
+    }
+
+    /// `None` if what it touches is not known.
+    fn add(&mut self, cx: &Context, rec: &Recorder, variable: BoundVariable) -> Option<()> {
+        let mut uses = variable.accesses().filter(|it| variable.binding.count == 1 && it.touches_memory());
+        let first = uses.next()?;
+        let fold = |(any, all): (How, How), it: ShaderAccess| (any | it.how.access, all & it.how.access);
+        let (any, all) = uses.fold((first.how.access, first.how.access), fold);
+        let access = match first.descriptor.ty {
+            Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => Flags::UNIFORM_READ,
+            Type::SAMPLED_IMAGE | Type::COMBINED_IMAGE_SAMPLER | Type::UNIFORM_TEXEL_BUFFER => Flags::SHADER_SAMPLED_READ,
+            Type::INPUT_ATTACHMENT => return self.add_input(cx, rec, first.descriptor),
+            _ if any.contains(How::WRITE) => Flags::SHADER_STORAGE_WRITE,
+            _ => Flags::SHADER_STORAGE_READ,
+        };
+        let (usage, role) = (Usage::of_shader(variable.stage, access)?, if all.contains(How::ATOMIC) { Role::Atomic } else { Role::Plain });
+        let mut add = |region, dynamic| self.touches.push(Touch { region, usage, role, dynamic });
+        match &first.descriptor.resource {
+            Resource::Buffer { buffer, offset, range } if is_dynamic_descriptor(first.descriptor.ty) => {
+                let before = variable.set.shape().layout.bindings.iter().take_while(|it| it.number < variable.binding.number);
+                let position = before.filter(|it| is_dynamic_descriptor(it.ty)).map(|it| it.count as usize).sum();
+                add(
+                    Region::of_buffer(cx, buffer, *offset, vk::WHOLE_SIZE)?,
+                    Some(Dynamic { set: variable.set_number, position, range: *range }),
+                );
+            }
+            Resource::Buffer { buffer, offset, range } => add(Region::of_buffer(cx, buffer, *offset, *range)?, None),
+            Resource::Texels(view) => add(Region::of_buffer(cx, view.buffer.as_ref()?, view.offset, view.range)?, None),
+            Resource::Image { view: Some(view), .. } => {
+                Region::of_view(cx, view, view.range.aspects, 0..u32::MAX, Bounds::ALL, |region| add(region, None))
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn add_input(&mut self, cx: &Context, rec: &Recorder, descriptor: &Descriptor) -> Option<()> {
+        let (Resource::Image { view: Some(view), .. }, Some(pass)) = (&descriptor.resource, &rec.pass) else { return None };
+        let is_in_order = match view.range.aspects {
+            vk::ImageAspectFlags::DEPTH => cx.has(feature::rasterizationOrderDepthAttachmentAccess),
+            vk::ImageAspectFlags::STENCIL => cx.has(feature::rasterizationOrderStencilAttachmentAccess),
+            _ => cx.has(feature::rasterizationOrderColorAttachmentAccess),
+        };
+        let role = if is_in_order { Role::Raster } else { Role::Plain };
+        let part = Part { pass, view: Some(view), aspect: view.range.aspects, views: pass.view_mask };
+        let (layers, bounds) = (0..pass.layers.unwrap_or(1), pass.area.map_or(Bounds::ALL, Bounds::of_area));
+        part.regions(cx, Some(layers), bounds, |region| self.touches.push(Touch { region, usage: Usage::INPUT_READ, role, dynamic: None }));
+        Some(())
+    }
+}
+
+impl Command<'_, '_> {
+    #[inline]
+    pub fn run_shaders(&mut self, launch: Launch) {
+        let (rec, version) = (self.rec, self.version());
+        let Some(pipeline) = rec.bound.pipeline(launch.bind_point()).filter(|_| launch != Launch::TraceRays) else {
+            return self.may_read(Usage::all_of_shaders(vk::ShaderStageFlags::ALL) | Usage::OTHERS);
+        };
+        let (sets, plan) = (rec.bound.sets(launch), &mut self.accesses.shader_plan);
+        let stamp = Some((pipeline.meta.id, sets.changed, rec.pass.as_ref().map_or(0, |pass| pass.changed)));
+        if plan.stamp != stamp {
+            (plan.stamp, plan.followed) = (stamp, None);
+            plan.work_out(self.cx, rec, launch, pipeline);
+        }
+        let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
+        for index in 0..plan.touches.len() {
+            let Touch { region, usage, role, dynamic } = self.accesses.shader_plan.touches[index];
+            let region = match dynamic {
+                Some(Dynamic { set, position, range }) => match sets.slot(set) {
+                    SetSlot::Set(set) => set.dynamic_offsets.get(position).and_then(|offset| region.part((*offset).into(), range)),
+                    _ => None,
+                },
+                None => (!is_repeat).then_some(region),
+            };
+            region.into_iter().for_each(|region| self.access_as(region, usage, role));
+        }
+        self.may_read(unknown);
+    }
+}
