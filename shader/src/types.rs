@@ -205,8 +205,14 @@ impl Module {
         self.contents.get(&ty).copied().unwrap_or_default()
     }
 
-    /// A type is declared after its parts, so one pass needs no recursion and cannot meet a cycle.
+    /// A type is declared after its parts, so one pass needs no recursion and cannot meet a cycle. Only a buffer reference may
+    /// come after the struct that holds it.
     pub(crate) fn summarize_types(&mut self) {
+        for &id in &self.types {
+            if matches!(self.ty(id), Type::Pointer { storage_class, .. } if storage_class == StorageClass::PhysicalStorageBuffer) {
+                self.contents.insert(id, Contents::DEVICE_ADDRESS);
+            }
+        }
         for &id in &self.types {
             let contents = match self.ty(id) {
                 Type::Scalar(scalar) => scalar_contents(scalar),

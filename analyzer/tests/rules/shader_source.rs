@@ -1,4 +1,4 @@
-//! Compiles the source that a case gives as `pCode`: see "Shaders in cases" in `docs/rules.md`.
+//! Compiles the source that a case gives as `pCode`: see "Shaders in test cases" in `docs/shaders.md`.
 
 use vkcheck_shader_tools::{DebugInfo, Shader};
 

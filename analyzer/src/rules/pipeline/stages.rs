@@ -49,6 +49,9 @@ fn combination(cx: &Check, info: GraphicsInfo, is_part: bool) {
         require!(cx, raw, stageCount_09530, is_part, "a graphics pipeline needs a shader stage");
         require!(cx, raw, flags_06644, !is_part, "a pre-rasterization library needs a shader stage").member("stageCount");
     }
+    let is_discarded = stages.contains(Stages::FRAGMENT) && info.discards();
+    require!(cx, raw, pStages_06894, !is_discarded, "a fragment shader is given, but rasterizerDiscardEnable is on")
+        .help("leave the shader out");
     let is_misplaced = stages.contains(Stages::FRAGMENT) && !info.declared.contains(FRAGMENT_SHADER);
     require!(cx, raw, pStages_06894, !is_misplaced, "a fragment shader is given, but the FRAGMENT_SHADER part is not described here");
     let foreign = stages - PRE_RASTERIZATION_STAGES - Stages::FRAGMENT;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use vkcheck_api::capability::{Feature, Limit};
 use vkcheck_api::schema::Provider;
-use vkcheck_shader::{Module, spirv};
+use vkcheck_shader::{Enumerant, Module, spirv};
 
 use super::generated::{CAPABILITIES, EXTENSIONS};
 use super::subgroups;
@@ -52,14 +52,21 @@ fn missing<'u>(cx: &Check, unlocks: impl Iterator<Item = &'u Unlock> + Clone) ->
     is_locked.then(|| unlocks.map(Unlock::to_string).collect::<Vec<_>>().join(", or "))
 }
 
+/// Aliases of one capability each have their own row.
+static BY_CAPABILITY: LazyLock<FxHashMap<spirv::Capability, Vec<&Unlock>>> = LazyLock::new(|| {
+    let mut table: FxHashMap<_, Vec<_>> = FxHashMap::default();
+    let known = CAPABILITIES.iter().filter_map(|(name, unlocks)| Some((name.parse().ok()?, *unlocks)));
+    known.for_each(|(capability, unlocks)| table.entry(capability).or_default().extend(unlocks));
+    table
+});
+
+/// Whether no device can have it.
+pub(super) fn is_barred(cx: &Check, capability: Enumerant<spirv::Capability>) -> bool {
+    cx.device.is_some_and(|device| !device.has_unknown_extension)
+        && capability.known().is_some_and(|known| !BY_CAPABILITY.contains_key(&known))
+}
+
 pub(super) fn declared(cx: &Check, at: At, module: &Module) {
-    // Aliases of one capability each have their own row.
-    static BY_CAPABILITY: LazyLock<FxHashMap<spirv::Capability, Vec<&Unlock>>> = LazyLock::new(|| {
-        let mut table: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        let known = CAPABILITIES.iter().filter_map(|(name, unlocks)| Some((name.parse().ok()?, *unlocks)));
-        known.for_each(|(capability, unlocks)| table.entry(capability).or_default().extend(unlocks));
-        table
-    });
     if cx.device.is_none_or(|device| device.has_unknown_extension) {
         return cx.unchecked("the device has an extension that vkcheck does not know, so the capabilities of shaders were not checked");
     }

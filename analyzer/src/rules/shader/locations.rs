@@ -1,6 +1,5 @@
 //! How many inputs and outputs a stage may have.
 
-use vk::ShaderStageFlags as Stages;
 use vkcheck_api::capability::Limit;
 use vkcheck_shader::spirv::ExecutionModel;
 use vkcheck_shader::{Count, Interface, Qualifiers};
@@ -28,7 +27,6 @@ pub(super) fn check(cx: &Check, shader: Shader) {
     };
     for (side, interface, room) in [("input", &shader.inputs, inputs), ("output", &shader.outputs, outputs)] {
         room.into_iter().for_each(|room| one_side(cx, shader, side, interface, room));
-        distances(cx, shader, interface);
     }
 }
 
@@ -46,24 +44,30 @@ fn one_side(cx: &Check, shader: Shader, side: &str, interface: &Interface, (limi
             "{side} {name} of {shader} reaches location {location}, but {limit} of {most} allows {count} locations"
         );
     } else if per_location == 4 {
+        let last = interface.slots.iter().rfind(|slot| !is_patch(slot));
         let (own, built_in) =
-            (interface.slots.iter().filter(|slot| !is_patch(slot)).count() as u64, built_in_components(shader, interface));
+            (last.map_or(0, |slot| u64::from(slot.location) * 4 + u64::from(slot.component) + 1), built_in_components(shader, interface));
         require!(
             cx,
             shader,
             Location_06272,
             own + built_in <= most.into(),
-            "{shader} has {own} {side} components and {built_in} more for built-ins, above the device's {limit} of {most}"
+            "the {side}s of {shader} reach over {own} components, and built-ins take {built_in} more, above the device's {limit} of {most}"
         );
     }
 }
 
-/// Built-ins that are only declared are left out.
+/// The whole block of built-ins counts, and the others where they are used. Those in an array of vertices are left out.
 fn built_in_components(shader: Shader, interface: &Interface) -> u64 {
     let module = shader.module();
-    let is_per_vertex = |it| matches!(it, Some(BuiltIn::Position | BuiltIn::PointSize | BuiltIn::ClipDistance | BuiltIn::CullDistance));
-    let counted = interface.built_ins.iter().filter(|it| shader.stage == Stages::FRAGMENT || is_per_vertex(it.built_in.known()));
-    let sizes = counted.filter(|it| !it.access.is_empty()).filter_map(|it| {
+    let is_output = std::ptr::eq(interface, &shader.outputs);
+    let has_own_vertex = match shader.model {
+        ExecutionModel::Fragment => true,
+        ExecutionModel::TessellationControl | ExecutionModel::MeshEXT => false,
+        _ => is_output,
+    };
+    let counted = interface.built_ins.iter().filter(|_| has_own_vertex);
+    let sizes = counted.filter(|it| it.member.is_some() || !it.access.is_empty()).filter_map(|it| {
         let (_, count) = module.components(module.innermost_element(it.ty))?;
         Some(u64::from(count.min(4)) * u64::from(it.array.and_then(Count::fixed).unwrap_or(1)))
     });
@@ -96,14 +100,15 @@ fn distances(cx: &Check, shader: Shader, interface: &Interface) {
     } else {
         at_most!(cx, shader, maxCullDistances_00709, cull, maxCullDistances, "the number of cull distances in {shader}");
     }
-    // Compilers declare one distance of each kind whether or not it is used.
-    if cx.limit(limit::maxCombinedClipAndCullDistances) != Some(0) && is_used(BuiltIn::ClipDistance) && is_used(BuiltIn::CullDistance) {
+    if cx.limit(limit::maxCombinedClipAndCullDistances) != Some(0) {
         let what = format_args!("the number of clip and cull distances in {shader}");
         at_most!(cx, shader, maxCombinedClipAndCullDistances_00710, clip + cull, maxCombinedClipAndCullDistances, "{what}");
     }
 }
 
-pub(super) fn sample_masks(cx: &Check, shader: Shader) {
+pub(super) fn built_in_arrays(cx: &Check, shader: Shader) {
+    distances(cx, shader, &shader.inputs);
+    distances(cx, shader, &shader.outputs);
     let masks = [&shader.inputs, &shader.outputs].into_iter().filter_map(|interface| interface.built_in(BuiltIn::SampleMask));
     let words = masks.filter_map(|mask| mask.array?.fixed()).max().unwrap_or(0);
     at_most!(cx, shader, maxSampleMaskWords_00711, words, maxSampleMaskWords, "the length of the sample mask in {shader}");

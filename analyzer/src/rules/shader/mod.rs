@@ -15,6 +15,7 @@ mod pipeline;
 pub(super) mod primitives;
 mod resources;
 mod specialization;
+mod standalone;
 mod storage;
 mod subgroups;
 mod transform_feedback;

@@ -95,6 +95,13 @@ pub(super) fn in_pipeline(cx: &Check, shader: Shader) {
         if let Some(message) = outside(Mode::OutputVertices, limit::maxGeometryOutputVertices) {
             report!(cx, shader, stage_00714 | pCode_08454, "{message}");
         }
+        require!(
+            cx,
+            shader,
+            stage_00715 | pCode_08455,
+            shader.has_mode(Mode::Invocations),
+            "{shader} does not say how often it is invoked"
+        );
         if let Some(message) = outside(Mode::Invocations, limit::maxGeometryShaderInvocations) {
             report!(cx, shader, stage_00715 | pCode_08455, "{message}");
         }

@@ -2,8 +2,8 @@
 
 use vkcheck_api::view::Bytes;
 use vkcheck_api::vuid::Rule;
-use vkcheck_shader::spirv::{BuiltIn, Capability, ExecutionModel};
-use vkcheck_shader::{Contents, Module, ParseError, Specialization};
+use vkcheck_shader::spirv::Capability;
+use vkcheck_shader::{Module, ParseError, Specialization};
 
 use super::*;
 use crate::check::At;
@@ -91,7 +91,12 @@ fn is_for_this_vulkan(cx: &Check, at: At, module: &Module) -> bool {
     const NEUTRAL: [Capability; 10] = [Matrix, Addresses, Linkage, Kernel, Float16, Float64, Int64, Int16, Int8, GroupNonUniform];
     let is_shader = module.capabilities.iter().any(|declared| NEUTRAL.iter().all(|neutral| declared != neutral));
     require!(cx, at, pCode_08738, is_shader, "the code does not declare the Shader capability");
-    is_accepted && is_shader
+    let barred = module.capabilities.iter().find(|declared| capabilities::is_barred(cx, **declared));
+    if let Some(capability) = barred {
+        report!(cx, at, pCode_08737, "with the capability {capability}, the code is not SPIR-V for Vulkan")
+            .help("compile it for a Vulkan target");
+    }
+    is_accepted && is_shader && barred.is_none()
 }
 
 /// Hands the module to `spirv-val`.
@@ -104,6 +109,10 @@ fn validate(cx: &Check, at: At, code: &ShaderCode) {
         SpirvVerdict::Unknown(why) => return cx.unchecked(format_args!("some shaders were not checked for being valid SPIR-V: {why}")),
         SpirvVerdict::Invalid(message) => message,
     };
+    // Older versions know no unsized arrays in uniform buffers, which a feature allows.
+    if message.contains("OpTypeRuntimeArray") && message.contains("BufferBlock") {
+        return cx.unchecked("spirv-val is too old for unsized arrays in uniform buffers, so some shaders may not be valid");
+    }
     let Some((cited, text)) = message.split_once("[VUID-").and_then(|(_, rest)| rest.split_once(']')) else {
         report!(cx, at, pCode_08737, "spirv-val rejects the code: {message}");
         return;
@@ -126,7 +135,7 @@ fn entry_points(cx: &Check, at: At, code: &ShaderCode, module: &Module) -> bool 
     for entry in module.entry_points.iter().take(MOST_ENTRY_POINTS) {
         let Some(reflection) = entry.model.known().and_then(|model| code.reflect(&entry.name, model, &specialization)) else { continue };
         let shader = Shader::new(at, &reflection);
-        is_sound &= interface_is_sound(cx, shader);
+        is_sound &= standalone::is_sound(cx, shader);
         modes::features(cx, shader);
         modes::portability(cx, shader);
         float_controls::check(cx, shader);
@@ -151,20 +160,4 @@ pub(super) fn sizes(cx: &Check, shader: Shader) {
     instructions::offsets(cx, shader);
     modes::mesh_outputs(cx, shader);
     transform_feedback::limits(cx, shader);
-}
-
-fn interface_is_sound(cx: &Check, shader: Shader) -> bool {
-    use ExecutionModel::*;
-    let mut variables = shader.inputs.variables.iter().chain(&shader.outputs.variables);
-    if let Some(found) = variables.find(|variable| shader.module().contents(variable.ty).contains(Contents::DEVICE_ADDRESS)) {
-        report!(cx, shader, Input_09557, "{shader} passes a buffer reference between stages in {}", shader.variable(found.id))
-            .help("pass the address as two 32-bit integers");
-    } else if matches!(shader.model, Vertex | MeshEXT | MeshNV) && shader.inputs.built_in(BuiltIn::CullDistance).is_some() {
-        report!(cx, shader, CullDistance_04197, "{shader} has CullDistance as an input, but there it is an output");
-    } else if shader.model == Fragment && shader.outputs.built_in(BuiltIn::CullDistance).is_some() {
-        report!(cx, shader, CullDistance_04198, "{shader} has CullDistance as an output, but there it is an input");
-    } else {
-        return true;
-    }
-    false
 }

@@ -74,7 +74,7 @@ fn specialized(cx: &Check, shader: Shader, specialization: Option<vk::Specializa
     }
     modes::in_pipeline(cx, shader);
     instructions::in_pipeline(cx, shader);
-    locations::sample_masks(cx, shader);
+    locations::built_in_arrays(cx, shader);
     workgroup::limits(cx, shader);
     resources::check(cx, shader);
 }

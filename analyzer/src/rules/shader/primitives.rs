@@ -1,7 +1,7 @@
 //! The kind of primitive that each stage takes and makes, point sizes and layers.
 
 use vk::{PrimitiveTopology as Topology, ShaderStageFlags as Stages};
-use vkcheck_shader::spirv::ExecutionMode as Mode;
+use vkcheck_shader::spirv::{ExecutionMode as Mode, Op};
 
 use super::pipeline::Linked;
 use super::*;
@@ -18,7 +18,7 @@ pub(super) fn between_stages(cx: &Check, linked: &Linked) {
     if let Some((control, evaluation)) = linked.shader(Stages::TESSELLATION_CONTROL).zip(linked.shader(Stages::TESSELLATION_EVALUATION)) {
         tessellation(cx, control, evaluation, linked.shader(Stages::GEOMETRY));
     }
-    if let Some(last) = linked.shader(linked.last_before_rasterization()).filter(|_| !linked.graphics.discards()) {
+    if let Some(last) = linked.shader(linked.last_before_rasterization()) {
         point_size(cx, last);
     }
     multiview(cx, linked);
@@ -59,7 +59,8 @@ fn point_size(cx: &Check, last: Shader) {
         require!(cx, last, TessellationEvaluation_07723, !is_missing, "{missing}");
         require!(cx, last, TessellationEvaluation_07724, !is_forbidden, "{forbidden}");
     } else if last.stage == Stages::GEOMETRY && last.has_mode(Mode::OutputPoints) {
-        require!(cx, last, shaderTessellationAndGeometryPointSize_08776, !is_missing, "{missing}");
+        let emits = [Op::EmitVertex, Op::EmitStreamVertex].into_iter().any(|op| last.instructions_with(op).next().is_some());
+        require!(cx, last, shaderTessellationAndGeometryPointSize_08776, !is_missing || !emits, "{missing}");
         require!(cx, last, Geometry_07726, !is_forbidden, "{forbidden}");
     }
 }
@@ -84,7 +85,7 @@ pub(super) fn topology(cx: &Check, linked: &Linked) {
     if let Some(vertex) = linked.shader(Stages::VERTEX).filter(|_| linked.last_before_rasterization() == Stages::VERTEX) {
         let may_change =
             is_dynamic && cx.limit(limit::dynamicPrimitiveTopologyUnrestricted) != Some(false) && cx.has(ext::EXT_extended_dynamic_state3);
-        let needs_size = topology == Topology::POINT_LIST && !may_change && !graphics.discards() && !cx.has(feature::maintenance5);
+        let needs_size = topology == Topology::POINT_LIST && !may_change && !cx.has(feature::maintenance5);
         require!(
             cx,
             vertex,

@@ -14,6 +14,19 @@ pub(super) fn check(cx: &Check, shader: Shader) {
                 writable(cx, shader, descriptor, &what);
                 without_format(cx, shader, descriptor, &what);
             }
+            Kind::UniformBuffer => {
+                let module = shader.module();
+                let last = module.variable(descriptor.variable).and_then(|it| module.members(module.innermost_element(it.ty)).last());
+                let is_unsized = last.is_some_and(|ty| matches!(module.ty(*ty), vkcheck_shader::Type::Array { length: None, .. }));
+                require_feature!(
+                    cx,
+                    shader,
+                    shaderUniformBufferUnsizedArray_11806,
+                    is_unsized,
+                    shaderUniformBufferUnsizedArray,
+                    "the unsized array of {what}"
+                );
+            }
             Kind::InputAttachment if descriptor.input_attachment_index.is_none() => {
                 require_feature!(cx, shader, None_09558, true, dynamicRenderingLocalRead, "{what}, with no input attachment index,");
                 require!(
