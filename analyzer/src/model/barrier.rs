@@ -214,8 +214,6 @@ impl Barrier<'_> {
         } else if self.sharing_mode(cx)? == vk::SharingMode::CONCURRENT {
             // All families own it together, so it can only come from or go to the outside.
             is_outside_family(dst).then_some(Handover::Release).or(is_outside_family(src).then_some(Handover::Acquire))
-        } else if src == vk::QUEUE_FAMILY_IGNORED || dst == vk::QUEUE_FAMILY_IGNORED {
-            None
         } else {
             (src == family).then_some(Handover::Release).or((dst == family).then_some(Handover::Acquire))
         }

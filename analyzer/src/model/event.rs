@@ -82,6 +82,15 @@ pub enum EventOperation {
     Wait(EventWait),
 }
 
+impl EventOperation {
+    pub fn events(&self) -> &[Ref<Event>] {
+        match self {
+            EventOperation::Set(event, _) | EventOperation::Reset(event) => std::slice::from_ref(event),
+            EventOperation::Wait(wait) => &wait.events,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct EventState {
     /// `None` while it is not set.

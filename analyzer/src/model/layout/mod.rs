@@ -48,9 +48,12 @@ pub struct LayoutConflict {
 }
 
 /// How a subresource is known to be in its layout.
+#[derive(Clone)]
 pub enum LayoutCause {
     Creation,
     Transition(Origin),
+    /// A barrier would move it, but is a release that nothing has acquired.
+    Release(Origin),
     /// An earlier command of the recording needs it so.
     Use(Origin),
 }
@@ -84,12 +87,12 @@ impl LayoutQuestion<'_> {
 /// The commands that changed the layouts of one image, in order. Only a finding looks into it, so runs in the same
 /// layout can merge elsewhere, whichever commands put them there.
 #[derive(Clone, Default)]
-struct Transitions(Arc<Vec<(SubresourceRun, Origin)>>);
+struct Transitions(Arc<Vec<(SubresourceRun, LayoutCause)>>);
 
 impl Transitions {
     fn last_of(&self, index: u64) -> LayoutCause {
         let last = self.0.iter().rfind(|(span, _)| span.contains(&index));
-        last.map_or(LayoutCause::Creation, |(_, origin)| LayoutCause::Transition(origin.clone()))
+        last.map_or(LayoutCause::Creation, |(_, cause)| cause.clone())
     }
 }
 

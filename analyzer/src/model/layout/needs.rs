@@ -40,7 +40,7 @@ impl<'a> LayoutNeed<'a> {
         Some(LayoutNeed { part, layout: change.old, purpose: LayoutPurpose::Transition })
     }
 
-    /// What a barrier outside a render pass needs. An acquire repeats the transition of its release, which did it.
+    /// What a barrier outside a render pass needs. For an acquire, that was asked of its release.
     #[inline]
     pub fn of_barrier(cx: &Context<'a>, rec: &Recorder, barrier: &Barrier) -> Option<Self> {
         let BarrierTarget::Image(change) = &barrier.target else { return None };
@@ -131,7 +131,10 @@ pub fn transfer_needs<'a>(cx: &Context<'a>, found: &mut dyn FnMut(At<'a>, Layout
 record! {
     CmdCopyImage | CmdCopyImage2 | CmdResolveImage | CmdResolveImage2 | CmdBlitImage | CmdBlitImage2 | CmdCopyBufferToImage
     | CmdCopyBufferToImage2 | CmdCopyImageToBuffer | CmdCopyImageToBuffer2 | CmdClearColorImage | CmdClearDepthStencilImage => |cx, rec, _| {
-        transfer_needs(cx, &mut |_, need| rec.need_layout(cx, &need));
+        transfer_needs(cx, &mut |_, need| {
+            rec.need_layout(cx, &need);
+            rec.note_transferred(cx, &need);
+        });
     },
     CmdPipelineBarrier | CmdPipelineBarrier2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| {
         if rec.pass.is_none() {
@@ -146,7 +149,12 @@ fn transition<'a>(cx: &Context<'a>, rec: &mut Recorder, barrier: &Barrier<'a>) {
     if let Some(need) = LayoutNeed::of_barrier(cx, rec, barrier) {
         rec.need_layout(cx, &need);
     }
-    // Another instance or driver may do anything with the image.
-    let is_followed = change.new != Layout::UNDEFINED && !is_outside_family(barrier.dst.family);
-    rec.change_layout(cx, part, is_followed.then_some(change.new));
+    if is_outside_family(barrier.dst.family) || change.new == Layout::UNDEFINED {
+        // Another instance or driver may do anything with the image.
+        rec.change_layout(cx, part, None);
+    } else if rec.handover(cx, barrier) == Some(Handover::Release) && change.old != change.new {
+        rec.release_layout(cx, part, change.old);
+    } else {
+        rec.change_layout(cx, part, Some(change.new));
+    }
 }

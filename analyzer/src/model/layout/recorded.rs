@@ -26,6 +26,8 @@ enum Known {
     Expected(Layout),
     /// `None` for a layout that no trace shows.
     Changed(Option<Layout>),
+    /// From this layout. The new one counts once another family acquires it, and until then nothing may use it.
+    Released(Layout),
 }
 
 /// The first thing that a recording does with some subresources, if that needs them in a layout.
@@ -40,7 +42,11 @@ pub struct Expectation {
 impl RecordedImage {
     /// The layouts that it leaves.
     pub fn changes(&self) -> impl Iterator<Item = (SubresourceRun, Option<Layout>)> {
-        self.known.iter().filter_map(|(span, known)| if let Known::Changed(layout) = known { Some((span.clone(), *layout)) } else { None })
+        self.known.iter().filter_map(|(span, known)| match *known {
+            Known::Expected(_) => None,
+            Known::Changed(layout) => Some((span.clone(), layout)),
+            Known::Released(layout) => Some((span.clone(), Some(layout))),
+        })
     }
 
     fn expect(&mut self, span: &SubresourceRun, layout: Layout, purpose: LayoutPurpose, origin: impl Fn() -> Origin) {
@@ -77,6 +83,7 @@ impl RecordedLayouts {
         let own = image.known.overlapping(&question.span).find_map(|(run, known)| match *known {
             Known::Expected(layout) => question.conflict(run, layout, |index| image.expecting(index)),
             Known::Changed(layout) => question.conflict(run, layout?, |index| image.transitions.last_of(index)),
+            Known::Released(_) => None,
         });
         own.or_else(|| image.known.gaps(&question.span).find_map(|span| earlier(&LayoutQuestion { span, ..question.clone() })))
     }
@@ -127,11 +134,19 @@ impl Recorder {
     }
 
     pub(super) fn change_layout(&mut self, cx: &Context, part: Subresources, layout: Option<Layout>) {
-        let origin = self.origin(cx);
+        self.set_known(cx, part, Known::Changed(layout));
+    }
+
+    pub(super) fn release_layout(&mut self, cx: &Context, part: Subresources, old: Layout) {
+        self.set_known(cx, part, Known::Released(old));
+    }
+
+    fn set_known(&mut self, cx: &Context, part: Subresources, known: Known) {
+        let cause = if let Known::Released(_) = known { LayoutCause::Release } else { LayoutCause::Transition }(self.origin(cx));
         let image = self.summary.layouts.entry(part.image.layout_key(cx), part.image);
         for span in part.spans() {
-            image.known.insert(span.clone(), Known::Changed(layout));
-            Arc::make_mut(&mut image.transitions.0).push((span, origin.clone()));
+            image.known.insert(span.clone(), known);
+            Arc::make_mut(&mut image.transitions.0).push((span, cause.clone()));
         }
     }
 }

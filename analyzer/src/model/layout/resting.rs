@@ -33,6 +33,11 @@ impl RestingLayouts {
         need.questions(cx).find_map(|question| self.answer(cx, &question))
     }
 
+    /// Whether nothing has ever moved this image of a swapchain, nor an image that is bound to it.
+    pub fn is_untouched(&self, swapchain: &Ref<Swapchain>, index: u32) -> bool {
+        !self.0.contains_key(&LayoutKey { owner: swapchain.meta.id, place: (index.into(), 0) })
+    }
+
     pub fn run(&mut self, cx: &Context, recorded: &RecordedLayouts) {
         for (key, it) in recorded.images.iter().filter(|(_, it)| !it.transitions.0.is_empty() && it.image.meta.destroyed(cx).is_none()) {
             let runs = self.0.entry(*key).or_default();
@@ -43,7 +48,7 @@ impl RestingLayouts {
     pub fn change_on_host(&mut self, cx: &Context, change: &LayoutChange) {
         let Some(part) = Subresources::of_change(cx, change) else { return };
         let runs = self.0.entry(part.image.layout_key(cx)).or_default();
-        let transitions = Transitions(Arc::new(vec![(0..u64::MAX, cx.call.into())]));
+        let transitions = Transitions(Arc::new(vec![(0..u64::MAX, LayoutCause::Transition(cx.call.into()))]));
         part.spans().for_each(|span| runs.insert(span, (Some(change.new), transitions.clone())));
     }
 

@@ -12,8 +12,8 @@ pub struct Effects {
     /// The last call that found an event set. The program then knows of progress that no fence has shown.
     pub last_event_seen: u64,
     pools: FxHashMap<ObjectId, PoolState>,
-    /// The releases that nothing has acquired, by resource.
-    releases: FxHashMap<ObjectId, FxHashMap<TransferTerms, Origin>>,
+    /// Of the resources that have ever been transferred.
+    ownership: FxHashMap<ObjectId, Ownership>,
 }
 
 pub struct PoolState {
@@ -29,8 +29,8 @@ impl Effects {
         self.pools.get(&pool.meta.id)
     }
 
-    pub fn releases(&self, resource: &AnyObject) -> Option<&FxHashMap<TransferTerms, Origin>> {
-        self.releases.get(&resource.meta().id)
+    pub fn ownership(&self, resource: &AnyObject) -> Option<&Ownership> {
+        self.ownership.get(&resource.meta().id)
     }
 
     /// Whether the results that the host has fetched since a submit show that it is done with these queries.
@@ -47,12 +47,12 @@ impl Effects {
                 state.queries.extend(recorded.left.iter().map(|(queries, state)| (queries.clone(), *state)));
             }
         }
-        for it in summary.transfers.iter().filter(|it| it.resource.meta().destroyed(cx).is_none()) {
-            let releases = self.releases.entry(it.resource.meta().id).or_default();
-            match it.half {
-                Handover::Release => releases.insert(it.terms.clone(), it.origin.clone()),
-                Handover::Acquire => releases.remove(&it.terms),
-            };
+        for step in &summary.ownership {
+            let resource = step.resource.meta();
+            if step.is_transfer() && resource.destroyed(cx).is_none() {
+                self.ownership.entry(resource.id).or_default();
+            }
+            self.ownership.get_mut(&resource.id).into_iter().for_each(|state| state.apply(step));
         }
     }
 
@@ -109,7 +109,7 @@ play! {
             effects.layouts.forget(id);
             effects.events.forget(id);
             effects.pools.remove(&id);
-            effects.releases.remove(&id);
+            effects.ownership.remove(&id);
         }
     },
 }

@@ -70,6 +70,7 @@ impl WaitChains {
     }
 
     pub fn append(&mut self, next: &WaitChains) {
+        next.early_resets.iter().for_each(|reset| _ = self.open.remove(&reset.event.meta.id));
         if !self.has_dependency {
             self.early_resets.extend_from_slice(&next.early_resets);
         }

@@ -8,7 +8,6 @@ mod dynamic_state;
 mod events;
 mod labels;
 mod modes;
-mod ownership;
 mod pass;
 mod push_constants;
 mod queries;
@@ -26,7 +25,6 @@ pub use dynamic_state::*;
 pub use events::*;
 pub use labels::*;
 pub use modes::*;
-pub use ownership::*;
 pub use pass::*;
 pub use push_constants::*;
 pub use queries::*;
@@ -74,8 +72,8 @@ pub struct Summary {
     pub layouts: RecordedLayouts,
     pub events: RecordedEvents,
     pub queries: RecordedQueries,
-    pub transfers: Vec<OwnershipTransfer>,
     pub accesses: Option<Arc<Log>>,
+    pub ownership: Vec<OwnershipStep>,
     pub suspension: Suspension,
     /// Those of them that are shared among a list of queue families.
     pub concurrent: Vec<ObjectId>,

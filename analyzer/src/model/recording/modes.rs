@@ -9,6 +9,8 @@ pub struct Modes {
     pub feedback_buffers: Slots,
     pub conditional: Option<Conditional>,
     pub is_per_tile: bool,
+    /// The last one that a command set.
+    pub device_mask: Option<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -35,6 +37,7 @@ record! {
         rec.modes.conditional = Some(Conditional { began: cx.call, subpass: rec.subpass_identity() });
     },
     CmdEndConditionalRenderingEXT => |_, rec, _| rec.modes.conditional = None,
+    CmdSetDeviceMask => |_, rec, call| rec.modes.device_mask = Some(call.device_mask()),
     CmdBeginPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = true,
     CmdEndPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = false,
 }

@@ -155,7 +155,7 @@ record! {
             rec.summary.layouts.append(&summary.layouts);
             rec.summary.events.append(&summary.events);
             rec.summary.queries.append(&summary.queries);
-            rec.summary.transfers.extend_from_slice(&summary.transfers);
+            rec.summary.ownership.extend_from_slice(&summary.ownership);
         }
     },
 }

@@ -16,6 +16,7 @@ checks! {
 }
 
 command_checks! {
+    CmdSetEvent | CmdSetEvent2 | CmdResetEvent | CmdResetEvent2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| on_one_device(cx, rec),
     CmdSetEvent | CmdResetEvent | CmdResetEvent2 => |cx, rec, call| stage_mask(cx, rec, At(call.node()), Stages(call.stage_mask().0)),
     CmdSetEvent2 => |cx, _, call| call.dependency_info().get().into_iter().for_each(|info| set(cx, info)),
     CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| Dependency::all_of(cx).for_each(|it| wait(cx, rec, it)),
@@ -25,6 +26,17 @@ command_checks! {
         require!(cx, call, None_10655 | None_10654 | None_10640 | None_10639 | None_10681 | None_10682, !rec.modes.is_per_tile,
             "{} cannot run for each tile", cx.record.command);
     },
+}
+
+fn on_one_device(cx: &Check, rec: &Recorder) {
+    let Some(device) = cx.device.filter(|device| device.group_size() > 1) else { return };
+    let initial =
+        rec.recording.begin_info().chained().map_or(device.all_devices_mask(), vk::DeviceGroupCommandBufferBeginInfo::device_mask);
+    let mask = rec.modes.device_mask.unwrap_or(initial);
+    #[rustfmt::skip]
+    require!(cx, At::default(), commandBuffer_01152 | commandBuffer_03826 | commandBuffer_01157 | commandBuffer_03833 | commandBuffer_01167
+        | commandBuffer_03846, mask.count_ones() == 1, "an event is used on one device at a time, but the device mask is {mask:#b}")
+        .help("choose one with vkCmdSetDeviceMask");
 }
 
 fn stage_mask(cx: &Check, rec: &Recorder, at: At, stages: Stages) {

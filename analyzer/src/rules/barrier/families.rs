@@ -84,12 +84,24 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
     let (at, src, dst) = (barrier.at, barrier.src.family, barrier.dst.family);
     let count = cx.gpu.and_then(|gpu| gpu.queue_families.get(cx)).map_or(IGNORED as usize, Vec::len);
     let (from, to, exists) = (Family(src), Family(dst), |family| (family as usize) < count || is_outside_family(family));
-    require!(cx, at, buffer_09095 | image_09117, exists(src), "ownership cannot come from {from}, which the device does not have")
-        .member("srcQueueFamilyIndex")
-        .help(HELP);
-    require!(cx, at, buffer_09096 | image_09118, exists(dst), "ownership cannot go to {to}, which the device does not have")
-        .member("dstQueueFamilyIndex")
-        .help(HELP);
+    require!(
+        cx,
+        at,
+        buffer_09095 | image_09117,
+        exists(src),
+        "ownership goes from {from} to {to}, and the first is no queue family of the device"
+    )
+    .member("srcQueueFamilyIndex")
+    .help(HELP);
+    require!(
+        cx,
+        at,
+        buffer_09096 | image_09118,
+        exists(dst),
+        "ownership goes from {from} to {to}, and the second is no queue family of the device"
+    )
+    .member("dstQueueFamilyIndex")
+    .help(HELP);
     if let Some(pool) = rec.buffer.pool.as_ref().filter(|pool| exists(src) && exists(dst) && pool.family != src && pool.family != dst) {
         report!(
             cx,

@@ -20,9 +20,9 @@ pub fn of_command(cx: &Check, rec: &Recorder, it: Dependency) {
 }
 
 pub fn of_barrier(cx: &Check, rec: &Recorder, it: Dependency, barrier: &Barrier) {
-    let Some(family) = rec.buffer.pool.as_ref().map(|pool| pool.family) else { return };
+    let Some(pool) = &rec.buffer.pool else { return };
     if it.stages.is_some() {
-        return first_version_accesses(cx, family, barrier);
+        return first_version_accesses(cx, pool, barrier);
     }
     check_features(cx, barrier.at, "srcStageMask", barrier.src.stages);
     check_features(cx, barrier.at, "dstStageMask", barrier.dst.stages);
@@ -30,7 +30,8 @@ pub fn of_barrier(cx: &Check, rec: &Recorder, it: Dependency, barrier: &Barrier)
     second_version_accesses(cx, barrier.at, "dstAccessMask", barrier.dst);
 
     // The half of a transfer that runs on the other queue may name that queue's stages.
-    let handover = barrier.handover(cx, family).filter(|_| !it.flags.contains(Flags::QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_KHR));
+    let handover =
+        barrier.handover(cx, pool.family).filter(|_| !it.flags.contains(Flags::QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_KHR));
     let is_global = matches!(barrier.target, BarrierTarget::Global);
     if let Some(unsupported) = Unsupported::of(rec, barrier.src.stages) {
         report!(cx, barrier.at, srcStageMask_03827 | srcStageMask_03842, "{unsupported}");
@@ -62,12 +63,17 @@ fn lacks_ray_stage(cx: &Check, side: BarrierSide) -> bool {
 
 const NO_RAY_STAGE: &str = "without the rayQuery feature, only ray tracing shaders and builds read acceleration structures";
 
-fn first_version_accesses(cx: &Check, family: u32, barrier: &Barrier) {
+fn first_version_accesses(cx: &Check, pool: &CommandPool, barrier: &Barrier) {
+    // All commands are only those that the queue has.
+    let on_queue = |side: BarrierSide| match pool.queue_flags.filter(|_| side.stages.contains(Stages::ALL_COMMANDS)) {
+        Some(flags) => BarrierSide { stages: (side.stages | (Stages::of_queue(flags) - Stages::HOST)) - Stages::ALL_COMMANDS, ..side },
+        None => side,
+    };
     macro_rules! side {
         ($side:expr, $member:literal, $global:ident, $buffer:ident, $image:ident) => {
-            let is_ours = barrier.src.family == barrier.dst.family || $side.family == family;
-            if let Some(access) = stray_accesses($side).next().filter(|_| is_ours) {
-                let message = format_args!("no stage in {} makes the access {access}", $side.stages);
+            let is_ours = barrier.src.family == barrier.dst.family || $side.family == pool.family;
+            if let Some(access) = stray_accesses(on_queue($side)).next().filter(|_| is_ours) {
+                let message = format_args!("on queue family {}, no stage in {} makes the access {access}", pool.family, $side.stages);
                 match barrier.target {
                     BarrierTarget::Global => report!(cx, barrier.at, $global, "{message}"),
                     BarrierTarget::Buffer { .. } => report!(cx, barrier.at, $buffer, "{message}"),

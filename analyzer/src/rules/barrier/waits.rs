@@ -27,6 +27,7 @@ command_checks! {
 }
 
 queue_checks! {
+    QueueSubmit | QueueSubmit2 => |cx, queues, _| Submission::of(cx).iter().for_each(|submission| on_one_queue(cx, queues, submission)),
     SetEvent | ResetEvent => |cx, queues, call| {
         let Some(event) = cx.get(call.event()) else { return };
         let mut flights = queues.in_flight().filter(|flight| flight.submit > queues.effects.last_event_seen);
@@ -39,6 +40,35 @@ queue_checks! {
         .see(&awaited.origin, "waited for here")
         .still_running(cx, flight);
     },
+}
+
+/// Work behind a semaphore may start only after the other queue's has finished, and is let be.
+fn on_one_queue(cx: &Check, queues: &Queues, submission: &Submission) {
+    let queue = submission.queue.meta.id;
+    if queues.is_pending(queues.latest(queue)) {
+        return;
+    }
+    for (buffer, at) in submission.batches.iter().take_while(|batch| batch.waits.is_empty()).flat_map(|batch| &batch.buffers) {
+        let Some(recording) = buffer.recording.get(cx) else { continue };
+        let operations = recording.summary(cx).into_iter().flat_map(|summary| &summary.events.operations);
+        let shared =
+            operations.flat_map(|(it, origin)| it.events().iter().map(move |event| (event, origin))).find_map(|(event, origin)| {
+                let mut others = queues.in_flight().filter(|it| it.point.queue != queue && it.submit > queues.effects.last_event_seen);
+                others.find_map(|flight| Some((event, origin, flight, &flight.recording.summary(cx)?.uses.get(&event.meta.id)?.1)))
+            });
+        if let Some((event, origin, flight, other)) = shared {
+            report!(
+                cx,
+                *at,
+                pCommandBuffers_00065 | commandBuffer_03867,
+                "{} is used while another queue may still be using it",
+                cx.name(event)
+            )
+            .see(origin, "used here")
+            .see(other, "used here for the other queue")
+            .still_running(cx, flight);
+        }
+    }
 }
 
 pub fn check_submitted(cx: &Check, queues: &Queues, states: &mut EventStates, chains: &mut WaitChains, it: &Running) {

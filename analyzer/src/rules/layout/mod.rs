@@ -13,6 +13,11 @@ impl Reported<'_> {
     pub fn wrong_layout(self, conflict: &LayoutConflict, purpose: LayoutPurpose) -> Self {
         let LayoutConflict { actual, needed, .. } = *conflict;
         match &conflict.cause {
+            LayoutCause::Release(origin) => {
+                return self.see(origin, "this barrier names two queue families, so it only releases the image").help(
+                    "submit the same barrier to the receiving family, or give VK_QUEUE_FAMILY_IGNORED for both if there is just one",
+                );
+            }
             LayoutCause::Creation => self.see(conflict.image.meta.created, format_args!("it starts in {actual}, and nothing has moved it")),
             LayoutCause::Transition(origin) => self.see(origin, format_args!("moved to {actual} here")),
             LayoutCause::Use(origin) => self.see(origin, format_args!("used in {actual} here, and not moved since")),
@@ -88,7 +93,7 @@ fn transfer(cx: &Check, conflict_of: impl Fn(&LayoutNeed) -> Option<LayoutConfli
                 | imageLayout_00004 | imageLayout_00011 | dstImageLayout_09059 | dstImageLayout_09071, "{message}"),
         };
         reported.wrong_layout(&conflict, need.purpose);
-        if !cx.record.command.is_recorded {
+        if !cx.record.command.is_recorded && !matches!(conflict.cause, LayoutCause::Release(_)) {
             reported
                 .help(format_args!("move it to {} first, with vkTransitionImageLayout or a barrier that has finished", conflict.needed));
         }

@@ -35,7 +35,21 @@ fn present(cx: &Check, queues: &Queues, info: vk::PresentInfoKHR) {
     for (at, (swapchain, index)) in info.swapchains().iter().zip(info.image_indices()).enumerate() {
         let is_acquired =
             |swapchain: &&Ref<Swapchain>| queues.swapchain(swapchain).is_some_and(|state| state.acquired.contains_key(&index));
-        let Some(image) = cx.get(swapchain).filter(is_acquired).and_then(|swapchain| swapchain.image(cx, index)) else { continue };
+        let Some(swapchain) = cx.get(swapchain).filter(is_acquired) else { continue };
+        let Some(image) = swapchain.image(cx, index) else {
+            let may_be_ready = !cx.world.tracks(vk::Image::TYPE, cx.call) || !queues.effects.layouts.is_untouched(swapchain, index);
+            require!(
+                cx,
+                info,
+                pImageIndices_01430,
+                may_be_ready,
+                "image {index} of {} is presented in the undefined layout",
+                cx.name(swapchain)
+            )
+            .member(format_args!("pImageIndices[{at}]"))
+            .help("get it with vkGetSwapchainImagesKHR, and move it to VK_IMAGE_LAYOUT_PRESENT_SRC_KHR with an image barrier");
+            continue;
+        };
         let whole =
             SubresourceRange { aspects: image.aspects, level_count: 1, layer_count: image.array_layers, ..SubresourceRange::default() };
         let part = Subresources::with_all_slices(cx, image, whole);
