@@ -18,6 +18,8 @@ pub(super) struct RecordedImage {
     known: RangeMap<u64, Known>,
     /// No two of them overlap.
     expected: Vec<Expectation>,
+    /// The same with neighbors merged, which is all that a submit looks at when nothing is wrong.
+    at_start: RangeMap<u64, Layout>,
     pub transitions: Transitions,
 }
 
@@ -52,11 +54,14 @@ impl RecordedImage {
     fn expect(&mut self, span: &SubresourceRun, layout: Layout, purpose: LayoutPurpose, origin: impl Fn() -> Origin) {
         let before = self.expected.len();
         self.expected.extend(self.known.gaps(span).map(|span| Expectation { span, layout, purpose, origin: origin() }));
-        self.expected[before..].iter().for_each(|it| self.known.insert(it.span.clone(), Known::Expected(layout)));
+        for it in &self.expected[before..] {
+            self.known.insert(it.span.clone(), Known::Expected(layout));
+            self.at_start.insert(it.span.clone(), layout);
+        }
     }
 
-    fn expecting(&self, index: u64) -> LayoutCause {
-        self.expected.iter().find(|it| it.span.contains(&index)).map_or(LayoutCause::Creation, |it| LayoutCause::Use(it.origin.clone()))
+    fn expectation(&self, index: u64) -> Option<&Expectation> {
+        self.expected.iter().find(|it| it.span.contains(&index))
     }
 }
 
@@ -66,6 +71,7 @@ impl RecordedLayouts {
             image: image.clone(),
             known: RangeMap::new(),
             expected: Vec::new(),
+            at_start: RangeMap::new(),
             transitions: Transitions::default(),
         })
     }
@@ -81,7 +87,9 @@ impl RecordedLayouts {
     pub fn answer(&self, question: &LayoutQuestion, earlier: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>) -> Option<LayoutConflict> {
         let Some(image) = self.images.get(&question.key) else { return earlier(question) };
         let own = image.known.overlapping(&question.span).find_map(|(run, known)| match *known {
-            Known::Expected(layout) => question.conflict(run, layout, |index| image.expecting(index)),
+            Known::Expected(layout) => question.conflict(run, layout, |index| {
+                image.expectation(index).map_or(LayoutCause::Creation, |it| LayoutCause::Use(it.origin.clone()))
+            }),
             Known::Changed(layout) => question.conflict(run, layout?, |index| image.transitions.last_of(index)),
             Known::Released(_) => None,
         });
@@ -93,10 +101,15 @@ impl RecordedLayouts {
         &self,
         answer: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>,
     ) -> impl Iterator<Item = (&Expectation, LayoutConflict)> {
-        self.images.iter().filter_map(move |(key, RecordedImage { image, expected, .. })| {
-            expected
-                .iter()
-                .find_map(|it| Some((it, answer(&LayoutQuestion { key: *key, image, span: it.span.clone(), layout: it.layout })?)))
+        self.images.iter().filter_map(move |(key, it)| {
+            let question = |(span, layout): (&SubresourceRun, &Layout)| LayoutQuestion {
+                key: *key,
+                image: &it.image,
+                span: span.clone(),
+                layout: *layout,
+            };
+            let conflict = it.at_start.iter().find_map(|run| answer(&question(run)))?;
+            Some((it.expectation(conflict.index)?, conflict))
         })
     }
 

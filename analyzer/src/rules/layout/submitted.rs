@@ -8,16 +8,21 @@ use crate::prelude::*;
 use crate::rules::queue::execution::Running;
 
 queue_checks! {
-    CopyMemoryToImage | CopyImageToMemory | CopyImageToImage => |cx, queues, _| transfer(cx, |need| queues.effects.layouts.conflict(cx, need)),
+    CopyMemoryToImage | CopyImageToMemory | CopyImageToImage => |cx, queues, _| transfer(cx, |need| on_host(cx, queues, need)),
     TransitionImageLayout => |cx, queues, call| {
         for (index, info) in call.transitions().iter().enumerate() {
-            let Some(conflict) = LayoutNeed::of_change(cx, &info.into()).and_then(|need| queues.effects.layouts.conflict(cx, &need)) else { continue };
+            let Some(conflict) = LayoutNeed::of_change(cx, &info.into()).and_then(|need| on_host(cx, queues, &need)) else { continue };
             if !call.transitions().iter().take(index).any(|earlier| earlier.image() == info.image() && earlier.new_layout() == info.old_layout()) {
                 report_transition(cx, At(info.node()), &conflict);
             }
         }
     },
     QueuePresentKHR => |cx, queues, call| call.present_info().get().filter(|_| queues.is_settled()).into_iter().for_each(|info| present(cx, queues, info)),
+}
+
+/// A batch that still seems held back may have been let go by a signal that the trace does not show.
+fn on_host(cx: &Check, queues: &Queues, need: &LayoutNeed) -> Option<LayoutConflict> {
+    queues.effects.layouts.conflict(cx, need).filter(|_| queues.is_settled())
 }
 
 /// `earlier` has what the command buffers that the same call sets running have changed.
