@@ -75,12 +75,25 @@ unsafe fn record_command(mut stream: Box<Stream>, command: CommandId, args: &[u6
 
 /// Any call but a `vkCmd*`, with the probes that go before and after it. Without a stream it is only tracked.
 pub unsafe fn record(stream: Option<Box<Stream>>, command: CommandId, args: &[u64], next: usize, owner: Option<&Owner>) -> u64 {
+    // SAFETY: these are the arguments of the command.
+    unsafe { record_as(stream, command, args, args, next, owner) }
+}
+
+/// Records `args`, and gives the next layer `passed`.
+pub unsafe fn record_as(
+    stream: Option<Box<Stream>>,
+    command: CommandId,
+    args: &[u64],
+    passed: &[u64],
+    next: usize,
+    owner: Option<&Owner>,
+) -> u64 {
     let (subject, device, mut memory) = (Role::of(command).subject, owner.and_then(Owner::device), Memory::checked());
     // SAFETY: these are the arguments of the command.
     unsafe {
         let Some(mut stream) = stream else {
             track::before(subject, device, args, &mut memory);
-            let result = pass(command, args, next);
+            let result = pass(command, passed, next);
             track::after(subject, device, args, result);
             return result;
         };
@@ -89,15 +102,26 @@ pub unsafe fn record(stream: Option<Box<Stream>>, command: CommandId, args: &[u6
         if let Some(device) = device.filter(|_| is_whole) {
             probe::before(subject, device, args, &mut stream);
         }
+        let tracker = device.and_then(|device| Some((device, device.memory.as_ref()?)));
+        tracker.inspect(|(device, tracker)| tracker.before(command, device, args, is_whole, &mut stream));
+        let rewritten = tracker.filter(|_| is_whole).and_then(|(_, tracker)| tracker.rewrite(command, args));
         let begun = stream.begin(command.index() as u32, stream::tick(), &words);
         track::use_pool(subject, device, args, &mut memory, stream.id);
         track::before(subject, device, args, &mut memory);
-        let result = pass(command, args, next);
+        let result = match &rewritten {
+            Some(info) => pass(command, &[args[0], info.head(), args[2], args[3]], next),
+            None => pass(command, passed, next),
+        };
+        tracker.inspect(|(_, tracker)| tracker.returning(command, args));
         if begun.is_some() {
             end(&mut stream, command, result, Encoder::new(&mut words, &mut memory, device, args));
         }
         stream.keep_buffer(words);
         track::after(subject, device, args, result);
+        if let Some((device, tracker)) = tracker.filter(|_| is_whole) {
+            tracker.after(command, device, args, vk::Result::from_raw(result as i32), &mut stream);
+            rewritten.filter(|_| result == 0).inspect(|_| tracker.probe_address(command, device, args, &mut stream));
+        }
         if let Some(owner) = owner.filter(|_| is_whole && result as i32 >= 0) {
             probe::after(subject, owner, args, &mut stream);
         }

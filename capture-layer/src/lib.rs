@@ -10,6 +10,7 @@ mod entry;
 mod generated;
 mod loader;
 mod lookup;
+mod mapped;
 mod objects;
 mod os;
 mod probe;

@@ -8,6 +8,7 @@ use vkcheck_api::schema::{CommandId, Provider, ProviderSet, Type};
 
 use crate::encode::Memory;
 use crate::generated::ENTRIES;
+use crate::mapped::{self, Rewritten, Tracker};
 use crate::objects::{Device, GetProcAddr, Instance, Owner, Table};
 use crate::recorder::Recorder;
 use crate::stream::Stream;
@@ -169,7 +170,9 @@ unsafe extern "system-unwind" fn create_instance(info: u64, allocator: u64, inst
         let next = (link.get_instance_proc_addr)(0, c"vkCreateInstance".as_ptr());
         Recorder::start();
         Recorder::count_instances(1);
-        let result = call::record(Stream::take(), command, &[info, allocator, instance], next, None);
+        let mut stream = Stream::take();
+        stream.as_deref_mut().into_iter().for_each(mapped::announce);
+        let result = call::record(stream, command, &[info, allocator, instance], next, None);
         if result != 0 {
             Recorder::count_instances(-1);
             return result as u32;
@@ -196,12 +199,15 @@ unsafe extern "system-unwind" fn create_device(physical: u64, info: u64, allocat
         };
         let next = (link.get_instance_proc_addr)(instance.table.handle, c"vkCreateDevice".as_ptr());
         let stream = if instance.table.is_inherited() { None } else { Stream::take() };
-        let result = call::record(stream, command, &[physical, info, allocator, device], next, None);
+        let with_addresses = mapped::is_wanted().then(|| mapped::enable_feature(&instance.table, physical, info)).flatten();
+        let passed = [physical, with_addresses.as_ref().map_or(info, Rewritten::head), allocator, device];
+        let result = call::record_as(stream, command, &[physical, info, allocator, device], &passed, next, None);
         if let Some(get_proc_addr) = link.get_other_proc_addr.filter(|_| result == 0) {
             let (info, physical) = (target::<vk::DeviceCreateInfo>(info), lock(&instance.physicals).get(&physical).cloned());
             let mut enabled = physical.as_ref().map(|physical| physical.callable.clone()).unwrap_or_default();
             enabled.extend(extensions(info.pp_enabled_extension_names, info.enabled_extension_count));
-            Owner::Device(Device::new(instance.table.for_device(*target(device), get_proc_addr), physical, enabled)).register();
+            let (table, memory) = (instance.table.for_device(*target(device), get_proc_addr), Tracker::new(with_addresses.is_some()));
+            Owner::Device(Device::new(table, physical, enabled, memory)).register();
         }
         result as u32
     }

@@ -11,6 +11,7 @@ use vkcheck_api::schema::{CommandId, ProviderSet};
 
 use crate::encode::{Subpass, Template};
 use crate::lookup::Lookup;
+use crate::mapped::Tracker;
 use crate::probe::Physical;
 use crate::{address, lock, target};
 
@@ -110,6 +111,8 @@ pub struct Device {
     pub physical: Option<Arc<Physical>>,
     /// The usable core versions, and the enabled extensions of the instance and the device.
     pub enabled: ProviderSet,
+    /// `None` unless memory is being recorded.
+    pub memory: Option<Tracker>,
     pools: Mutex<Pools>,
     pub render_passes: Mutex<Shared<Vec<Subpass>>>,
     templates: Mutex<Shared<Box<Template>>>,
@@ -220,9 +223,9 @@ impl Pool {
 }
 
 impl Device {
-    pub fn new(table: Arc<Table>, physical: Option<Arc<Physical>>, enabled: ProviderSet) -> Device {
+    pub fn new(table: Arc<Table>, physical: Option<Arc<Physical>>, enabled: ProviderSet, memory: Option<Tracker>) -> Device {
         let (render_passes, templates) = (Mutex::new(Shared(FxHashMap::default())), Mutex::new(Shared(FxHashMap::default())));
-        Device { table, physical, enabled, pools: Mutex::default(), render_passes, templates }
+        Device { table, physical, enabled, memory, pools: Mutex::default(), render_passes, templates }
     }
 
     pub fn use_pool(&self, pool: u64, stream: u32) {

@@ -55,7 +55,7 @@ fn every_command_is_recorded_and_the_fast_path_writes_what_the_schema_does() {
     unsafe {
         std::env::set_var("VKCHECK_TRACE", &path);
         Recorder::start();
-        let device = Device::new(Table::new(handle, get_proc_addr), None, ProviderSet::default());
+        let device = Device::new(Table::new(handle, get_proc_addr), None, ProviderSet::default(), None);
         device.add_command_buffers(u64::MAX, &[handle], true);
         Owner::Device(device).register();
         for command in &commands {

@@ -131,6 +131,9 @@ impl<'a> Encoder<'a> {
         for step in &Plan::of(command.params).pointers {
             if is_present || (step.field.is(field_traits::MUTABLE) && step.field.ty != Type::Byte) {
                 self.parameter(params, step.field, Mode::Output);
+            } else if step.field.name == "pDescriptor" && self.device.is_some_and(|device| device.memory.is_some()) {
+                // It tells a replay where in mapped memory its own descriptor belongs.
+                self.unfollowed(self.args[step.index]);
             } else {
                 self.words.push(tag::NULL);
             }

@@ -28,6 +28,9 @@ pub struct Args {
     /// The trace of the first process that uses Vulkan. Those of other processes go beside it
     #[arg(long, short, value_name = "FILE", default_value = "trace.bin")]
     output: PathBuf,
+    /// Also record what the program writes to mapped memory, so that a replay shows the same pictures
+    #[arg(long)]
+    memory: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
     command: Vec<OsString>,
@@ -63,6 +66,7 @@ fn record(args: &Args) -> Result<(ExitStatus, Vec<PathBuf>)> {
     let mut command = Command::new(program);
     layer::enable(command.args(&args.command[1..]))?;
     session.announce(&mut command);
+    command.env("VKCHECK_MEMORY", if args.memory { "1" } else { "0" });
 
     let child = os::Child::spawn(&mut command).into_diagnostic().wrap_err_with(|| format!("cannot run {}", program.display()))?;
     let status = child.wait().into_diagnostic().wrap_err("cannot wait for the program")?;

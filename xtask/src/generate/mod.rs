@@ -46,7 +46,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/command_views.rs", typed::command_views(&registry)),
         ("api/src/generated/vuids.rs", usage.table()),
         ("analyzer/src/rules/shader/generated.rs", spirv::tables(&registry)?),
-        ("capture-layer/src/generated.rs", entries::table(&registry)?),
+        ("capture-layer/src/generated.rs", entries::table(&registry)? + &formats::texel_blocks(&registry)?),
         ("replay/src/generated.rs", entries::callers(&registry)?),
     ];
     let mut files = vec![(COMMAND_LEDGER, registry.commands.iter().map(|command| format!("{}\n", command.name)).collect())];
