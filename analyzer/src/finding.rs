@@ -32,6 +32,35 @@ pub struct Finding {
     /// How many presents came before the first and the last occurrence.
     pub frame: u64,
     pub last_frame: u64,
+    /// The analysis leaves it for a replay to fill in.
+    #[serde(flatten)]
+    pub confirmation: Option<Confirmation>,
+}
+
+/// What a replay on a real device showed of a finding.
+#[derive(Clone, PartialEq, Debug, Serialize)]
+pub struct Confirmation {
+    #[serde(rename = "confirmation")]
+    pub mark: Mark,
+    #[serde(rename = "confirmation_detail")]
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Mark {
+    Confirmed,
+    Crashed,
+    DeviceLost,
+    NotConfirmed,
+    NotReached,
+}
+
+impl std::fmt::Display for Confirmation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.mark.serialize(&mut *f)?;
+        write!(f, ": {}", self.detail)
+    }
 }
 
 /// Another call that is part of a finding's story.

@@ -18,7 +18,7 @@ mod spirv_validator;
 mod stages;
 
 pub use catalog::{RuleEntry, catalog, id_matches};
-pub use finding::{Finding, Related, Severity};
+pub use finding::{Confirmation, Finding, Mark, Related, Severity};
 pub use spirv_validator::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
 pub use stages::{Analysis, Options, Verdict};
 

@@ -40,6 +40,8 @@ pub struct Settings {
     /// Records to analyze at a time. It changes the speed and the memory used, never the report
     #[arg(long, value_name = "CALLS", default_value = "65536")]
     window: NonZeroUsize,
+    #[command(flatten)]
+    confirm: crate::confirm::Args,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -73,8 +75,18 @@ pub fn analyze_and_report(traces: &[PathBuf], settings: &Settings) -> Result<Exi
             }
         }
     }
+    for report in &mut reports {
+        match settings.confirm.confirm(&report.file, &mut report.findings) {
+            Ok(replay) => report.replay = replay,
+            Err(error) => {
+                output::print_error(&error);
+                has_failed = true;
+            }
+        }
+    }
     output::print(|out| report::write(out, settings.format, &reports))?;
     let has_errors = reports.iter().flat_map(|report| &report.findings).any(|finding| finding.severity == Severity::Error);
+    let has_errors = has_errors || reports.iter().filter_map(|report| report.replay.as_ref()).any(|replay| replay.has_errors());
     Ok(ExitCode::from(if has_failed { 2 } else { u8::from(has_errors) }))
 }
 

@@ -3,6 +3,7 @@
 mod analyze;
 #[cfg(feature = "capture")]
 mod capture;
+mod confirm;
 mod convert;
 mod dump;
 mod listing;

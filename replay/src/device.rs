@@ -1,7 +1,7 @@
 //! A device, and what the replay itself submits to it.
 
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::Instant;
 
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
@@ -78,13 +78,17 @@ impl Device {
     }
 
     /// Waits for the work that the trace leaves behind, which may yet crash. The device is not used after this.
-    pub fn drain(&self, patience: Duration) -> VkResult<()> {
+    pub fn drain(&self, deadline: Instant) -> VkResult<()> {
         self.queues.iter().try_for_each(|queue| {
             // SAFETY: the device is alive.
             unsafe {
                 let fence = self.raw.create_fence(&vk::FenceCreateInfo::default(), None)?;
                 self.signal(Some(*queue), 0, fence.as_raw())?;
-                self.raw.wait_for_fences(&[fence], true, patience.as_nanos().try_into().unwrap_or(u64::MAX))
+                self.raw.wait_for_fences(
+                    &[fence],
+                    true,
+                    deadline.saturating_duration_since(Instant::now()).as_nanos().try_into().unwrap_or(u64::MAX),
+                )
             }
         })
     }

@@ -61,6 +61,8 @@ pub enum Event {
     Failed { call: u64, command: String, result: String },
     /// A layer reported an error. Only the first with each id has its text.
     Error { call: u64, command: String, id: String, text: Option<String> },
+    /// Every call has returned, and the replay waits for the work that they submitted.
+    Draining,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -34,8 +34,11 @@ impl Held {
     }
 }
 
-fn is_wait(command: CommandId) -> bool {
-    command.name.contains("Wait") || command.name.ends_with("Status") || command.name == "vkGetQueryPoolResults"
+pub fn is_wait(command: CommandId) -> bool {
+    command.name.contains("Wait")
+        || command.name.ends_with("Status")
+        || command.name.contains("CounterValue")
+        || command.name == "vkGetQueryPoolResults"
 }
 
 fn acts_on_return(command: CommandId) -> bool {

@@ -16,11 +16,23 @@ pub struct Reporter {
     state: Mutex<State>,
 }
 
+/// The errors for which the layer is to keep a call from the driver.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Stops {
+    #[default]
+    None,
+    All,
+    /// Those about an object that the device may still be using.
+    InUse,
+    /// All, and they go unreported, since the call has been tried before.
+    Repeats,
+}
+
 #[derive(Default)]
 struct State {
     call: u64,
     command: &'static str,
-    stops_errors: bool,
+    stops: Stops,
     has_stopped: bool,
     /// The last call at which each id was reported.
     errors: HashMap<String, u64>,
@@ -54,12 +66,12 @@ impl Reporter {
         }
     }
 
-    /// Makes a call that the layer keeps from the driver if it finds an error in it. `None` means that it did.
-    pub fn stopping_errors<T>(&self, call: impl FnOnce() -> T) -> Option<T> {
-        self.state().stops_errors = true;
+    /// Makes a call that the layer keeps from the driver if it finds such an error in it. `None` means that it did.
+    pub fn stopping<T>(&self, stops: Stops, call: impl FnOnce() -> T) -> Option<T> {
+        self.state().stops = stops;
         let result = call();
         let mut state = self.state();
-        state.stops_errors = false;
+        state.stops = Stops::None;
         (!std::mem::take(&mut state.has_stopped)).then_some(result)
     }
 
@@ -74,13 +86,21 @@ impl Reporter {
     /// Says whether the call is to be stopped.
     fn error(&self, id: String, text: String) -> bool {
         let mut state = self.state();
-        let (call, command) = (state.call, state.command.to_owned());
-        let before = state.errors.insert(id.clone(), call);
-        if before != Some(call) {
-            self.event(Event::Error { call, command, id, text: before.is_none().then_some(text) });
+        let is_stopped = match state.stops {
+            Stops::None => false,
+            // The ids of these rules have nothing in common.
+            Stops::InUse => text.contains(" in use"),
+            Stops::All | Stops::Repeats => true,
+        };
+        state.has_stopped |= is_stopped;
+        if state.stops != Stops::Repeats {
+            let (call, command) = (state.call, state.command.to_owned());
+            let before = state.errors.insert(id.clone(), call);
+            if before != Some(call) {
+                self.event(Event::Error { call, command, id, text: before.is_none().then_some(text) });
+            }
         }
-        state.has_stopped |= state.stops_errors;
-        state.stops_errors
+        is_stopped
     }
 }
 

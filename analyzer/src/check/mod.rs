@@ -176,6 +176,7 @@ impl<'a> Check<'a> {
             last_call: self.call,
             frame: 0,
             last_frame: 0,
+            confirmation: None,
         };
         let mut drafts = self.sink.drafts.borrow_mut();
         drafts.push(finding);

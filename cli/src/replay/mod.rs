@@ -3,7 +3,7 @@
 mod child;
 mod supervise;
 
-pub use supervise::{End, Job, supervise};
+pub use supervise::{End, Job, Outcome, Place, supervise};
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
@@ -86,7 +86,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         Event::Started { device, .. } if args.validate => say(&format!("replaying on {device}. The Khronos layer is not installed")),
         Event::Started { device, .. } => say(&format!("replaying on {device}")),
         Event::Remark(remark) => say(&remark),
-        Event::Emulated { .. } => {}
+        Event::Emulated { .. } | Event::Draining => {}
         Event::Skipped { call, reason } => repeats.add(format!("skipped {reason}"), call),
         Event::Failed { call, command, result } => {
             repeats.add(format!("{command} failed with {result}"), call);

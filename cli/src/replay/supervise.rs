@@ -58,6 +58,9 @@ pub struct Outcome {
     /// The highest call that began.
     #[serde(skip)]
     pub furthest: u64,
+    /// Whether every call had returned, and only the work that they submitted was left.
+    #[serde(skip)]
+    pub is_draining: bool,
     /// How the process died, or how long the call was given.
     #[serde(skip_serializing_if = "String::is_empty")]
     detail: String,
@@ -65,7 +68,9 @@ pub struct Outcome {
 
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let place = self.last.map_or("before its first call".to_owned(), |Place { call, command }| format!("in call {call}, {command}"));
+        let when = if self.is_draining { "in the work that was pending after" } else { "in" };
+        let place =
+            self.last.map_or("before its first call".to_owned(), |Place { call, command }| format!("{when} call {call}, {command}"));
         match self.end {
             End::Finished => write!(f, "the replay finished after call {}", self.furthest),
             End::Crashed => write!(f, "the replay crashed {place} ({})", self.detail),
@@ -117,11 +122,13 @@ fn watch(job: &Job, folder: &Path, reading_time: Duration, observe: &mut impl Fn
     let (progress, mut messages) = (Progress::open(folder)?, BufReader::new(File::open(folder.join(MESSAGES))?));
     let mut child = spawn(job, folder)?;
     let (mut line, mut ending, mut current, mut since) = (Vec::new(), None, None, Instant::now());
+    let mut is_draining = false;
     let status = loop {
         let status = child.0.try_wait()?;
         // A line that lacks its end is still being written.
         while messages.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
             match serde_json::from_slice(&std::mem::take(&mut line))? {
+                Message::Event(Event::Draining) => (is_draining, since) = (true, Instant::now()),
                 Message::Event(event) => observe(event),
                 Message::End(end) => (ending, since) = (Some(end), Instant::now()),
             }
@@ -147,5 +154,5 @@ fn watch(job: &Job, folder: &Path, reading_time: Duration, observe: &mut impl Fn
         (None, None) => (End::Hung, format!("stopped after {} s", since.elapsed().as_secs())),
     };
     let last = current.map(|(call, command)| Place { call, command: command.info().name });
-    Ok((Outcome { end, last, furthest: progress.furthest(), detail }, ending.and_then(Result::err)))
+    Ok((Outcome { end, last, furthest: progress.furthest(), is_draining, detail }, ending.and_then(Result::err)))
 }

@@ -94,5 +94,8 @@ fn summarize(out: &mut impl Write, report: &TraceReport, lines: &Lines) -> io::R
         let line = lines.get(&(call.call, "")).and_then(Option::as_ref).map_or(call.command, |line| &line.text);
         writeln!(out, "  call {} never returned: {line}", call.call)?;
     }
+    for line in report.replay.iter().flat_map(|replay| replay.lines()) {
+        writeln!(out, "  replay: {}", super::printable(&line))?;
+    }
     report.unchecked.iter().try_for_each(|remark| writeln!(out, "  not checked: {}", super::story::printable(remark)))
 }

@@ -22,7 +22,7 @@ pub enum Format {
 #[derive(Serialize)]
 pub struct TraceReport {
     #[serde(skip)]
-    file: PathBuf,
+    pub file: PathBuf,
     path: String,
     calls: u64,
     frames: u64,
@@ -30,6 +30,8 @@ pub struct TraceReport {
     pub findings: Vec<Finding>,
     unreturned: Vec<Unreturned>,
     unchecked: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replay: Option<crate::confirm::Replay>,
 }
 
 /// A call in which the trace ends.
@@ -50,6 +52,7 @@ impl TraceReport {
             findings: verdict.findings,
             unreturned: verdict.unreturned.into_iter().map(|(call, command)| Unreturned { call, command }).collect(),
             unchecked: metadata.remarks.iter().cloned().chain(verdict.unchecked).collect(),
+            replay: None,
         }
     }
 }

@@ -31,7 +31,9 @@ impl Story<'_> {
     pub fn render(mut self, handler: &GraphicalReportHandler) -> String {
         self.beats.sort_by_key(|beat| beat.call);
         let digits = self.beats.last().map_or(1, |beat| beat.call.max(10).ilog10()) as usize + 1;
-        let help = [self.finding.help.as_deref().map(printable), self.repeats].into_iter().flatten().collect::<Vec<_>>().join("\n");
+        let confirmation = self.finding.confirmation.as_ref().map(|confirmation| printable(&confirmation.to_string()));
+        let help =
+            [self.finding.help.as_deref().map(printable), self.repeats, confirmation].into_iter().flatten().collect::<Vec<_>>().join("\n");
         let source = Source { name: printable(&self.place), text: String::new(), first_line: 10_usize.pow(digits as u32 - 1) };
         let mut snippet = Snippet { finding: self.finding, help, source, labels: Vec::new() };
         let (mut calls, mut start) = (Vec::new(), 0);

@@ -56,7 +56,9 @@ impl Device {
             cmd::GetAccelerationStructureDeviceAddressKHR::ID if captured != real => 1,
             cmd::GetDescriptorEXT::ID | cmd::WriteResourceDescriptorsEXT::ID | cmd::GetRayTracingShaderGroupHandlesKHR::ID => {
                 let command = call.record.command;
-                return call.reporter.remark(&format!("what {command} gave the program is not valid here, and the device may crash on it"));
+                return call.reporter.remark(&format!(
+                    "what the program copied from {command} to memory is not valid here, and the device may crash on it"
+                ));
             }
             _ => return,
         };

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use ash::prelude::VkResult;
 use ash::vk::{self, MemoryPropertyFlags as Flags};
+use vkcheck_api::node::Pointer;
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk as captured};
 
-use super::Allocation;
+use super::{Allocation, Mapping};
 use crate::device::Device;
 use crate::objects::{Key, key};
 use crate::player::Call;
@@ -99,11 +100,6 @@ impl Home {
             copy_rows(unsafe { &mut *self.bytes }, layouts, offset, bytes);
         }
     }
-
-    pub fn free(self, device: &ash::Device) {
-        // SAFETY: the program has destroyed the resource, or freed the memory that this stood for.
-        unsafe { device.free_memory(self.memory, None) }
-    }
 }
 
 unsafe fn map(device: &ash::Device, memory: vk::DeviceMemory) -> VkResult<*mut u8> {
@@ -116,8 +112,8 @@ impl Device {
     pub(super) fn with_contents(&self, allocation: &Allocation, visit: impl FnOnce(u64, &mut [u8])) {
         // SAFETY: each slice is a live mapping, to which nothing else here refers.
         unsafe {
-            if let Some((range, start)) = &allocation.mapping {
-                visit(range.start, std::slice::from_raw_parts_mut(*start, (range.end - range.start) as usize));
+            if let Some(Mapping { range, real, .. }) = &allocation.mapping {
+                visit(range.start, std::slice::from_raw_parts_mut(*real, (range.end - range.start) as usize));
             } else if self.fit.memory.is_mappable(allocation.captured_type)
                 && let Ok(start) = map(&self.raw, allocation.real)
             {
@@ -138,6 +134,16 @@ impl Device {
                 }
             }
         });
+    }
+
+    /// Puts a descriptor where the program had the driver write it, if that was in mapped memory.
+    pub(super) fn place_descriptor(&self, call: Call) -> Option<()> {
+        let Pointer::Address(address) = call.record.out.pointer(3) else { return None };
+        let (start, memory) = self.memory.mapped_at.range(..=address).next_back()?;
+        let range = &self.memory.allocations.get(memory)?.mapping.as_ref()?.range;
+        let offset = range.start.checked_add(address - start).filter(|offset| range.contains(offset))?;
+        self.write(*memory, [(offset, call.params.values("pDescriptor").map(|byte| byte as u8).collect())].into_iter());
+        Some(())
     }
 
     /// Follows a query for the layout of a linear image, by which the program will place its rows.

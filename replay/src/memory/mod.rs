@@ -8,6 +8,7 @@ mod host_copy;
 pub use addresses::Addresses;
 pub use host_copy::HostData;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ash::vk::{self, Handle};
@@ -26,6 +27,10 @@ use contents::{Home, Layout};
 pub struct Memory {
     allocations: FxHashMap<captured::DeviceMemory, Allocation>,
     resources: FxHashMap<Key, Resource>,
+    /// By the address that the program had for each mapping.
+    mapped_at: BTreeMap<u64, captured::DeviceMemory>,
+    /// The homes that the last call has left empty.
+    pub vacated: Vec<vk::DeviceMemory>,
 }
 
 struct Allocation {
@@ -33,10 +38,16 @@ struct Allocation {
     size: u64,
     captured_type: u32,
     flags: vk::MemoryAllocateFlags,
-    /// The part that the program has mapped, and where that is in this process.
-    mapping: Option<(Range<u64>, *mut u8)>,
+    mapping: Option<Mapping>,
     /// The memory of the resources that did not fit in here.
     homes: Vec<Home>,
+}
+
+/// The part of an allocation that the program has mapped.
+struct Mapping {
+    range: Range<u64>,
+    captured: u64,
+    real: *mut u8,
 }
 
 /// A buffer or an image.
@@ -123,22 +134,17 @@ impl Device {
             cmd::DestroyBuffer::ID => self.forget_resource(key(captured::Buffer(args.word(1)))),
             cmd::DestroyImage::ID => self.forget_resource(key(captured::Image(args.word(1)))),
             cmd::AllocateMemory::ID => self.add_allocation(call),
-            cmd::FreeMemory::ID => {
-                self.memory.allocations.remove(&memory).into_iter().flat_map(|freed| freed.homes).for_each(|home| home.free(&self.raw))
-            }
-            cmd::MapMemory::ID => self.set_mapping(memory, Some((args.word(2), args.word(3), call.made().1))),
+            cmd::FreeMemory::ID => self.free(memory),
+            cmd::MapMemory::ID => self.map(memory, args.word(2), args.word(3), call.made()),
             cmd::MapMemory2::ID => {
                 let Some(info) = call.view::<cmd::MapMemory2>().memory_map_info().get() else { return };
-                self.set_mapping(info.memory(), Some((info.offset(), info.size(), call.made().1)));
+                self.map(info.memory(), info.offset(), info.size(), call.made());
             }
-            cmd::UnmapMemory::ID => self.set_mapping(memory, None),
+            cmd::UnmapMemory::ID => self.unmap(memory),
             cmd::UnmapMemory2::ID => {
-                call.view::<cmd::UnmapMemory2>()
-                    .memory_unmap_info()
-                    .get()
-                    .into_iter()
-                    .for_each(|info| self.set_mapping(info.memory(), None));
+                call.view::<cmd::UnmapMemory2>().memory_unmap_info().get().into_iter().for_each(|info| self.unmap(info.memory()))
             }
+            cmd::GetDescriptorEXT::ID if self.place_descriptor(call).is_some() => {}
             cmd::GetImageSubresourceLayout::ID | cmd::GetImageSubresourceLayout2::ID => _ = self.compare_layouts(call),
             _ => self.follow_addresses(call, result),
         }
@@ -164,12 +170,28 @@ impl Device {
         self.memory.allocations.insert(captured::DeviceMemory(memory), allocation);
     }
 
-    /// A mapping is an offset, a size and an address.
-    fn set_mapping(&mut self, memory: captured::DeviceMemory, mapping: Option<(u64, u64, u64)>) {
-        let Some(allocation) = self.memory.allocations.get_mut(&memory) else { return };
-        let range = |offset: u64, size| offset.min(allocation.size)..offset.saturating_add(size).min(allocation.size);
-        allocation.mapping =
-            mapping.filter(|mapping| mapping.2 != 0).map(|(offset, size, address)| (range(offset, size), address as *mut u8));
+    fn map(&mut self, memory: captured::DeviceMemory, offset: u64, size: u64, (captured, real): (u64, u64)) {
+        self.unmap(memory);
+        let Some(allocation) = self.memory.allocations.get_mut(&memory).filter(|_| real != 0) else { return };
+        let range = offset.min(allocation.size)..offset.saturating_add(size).min(allocation.size);
+        allocation.mapping = Some(Mapping { range, captured, real: real as *mut u8 });
+        self.memory.mapped_at.insert(captured, memory);
+    }
+
+    fn unmap(&mut self, memory: captured::DeviceMemory) {
+        let mapping = self.memory.allocations.get_mut(&memory).and_then(|allocation| allocation.mapping.take());
+        mapping.inspect(|mapping| _ = self.memory.mapped_at.remove(&mapping.captured));
+    }
+
+    fn free(&mut self, memory: captured::DeviceMemory) {
+        self.unmap(memory);
+        let homes = self.memory.allocations.remove(&memory).into_iter().flat_map(|freed| freed.homes);
+        self.memory.vacated.extend(homes.map(|home| home.memory));
+    }
+
+    pub fn free_homes(&self, homes: &[vk::DeviceMemory]) {
+        // SAFETY: the resource of each has been destroyed, or the memory that it stood for has been freed.
+        homes.iter().for_each(|home| unsafe { self.raw.free_memory(*home, None) });
     }
 
     fn forget_resource(&mut self, key: Key) {
@@ -177,7 +199,7 @@ impl Device {
         resource.address.inspect(|address| self.addresses.remove(*address, key.1));
         for (memory, _) in resource.bound.values().filter(|(_, has_home)| *has_home) {
             let Some(allocation) = self.memory.allocations.get_mut(memory) else { continue };
-            allocation.homes.extract_if(.., |home| home.resource == key).for_each(|home| home.free(&self.raw));
+            self.memory.vacated.extend(allocation.homes.extract_if(.., |home| home.resource == key).map(|home| home.memory));
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Runs one record after another.
 
 mod lifetimes;
+mod postponed;
 
 pub use lifetimes::is_destroy;
+
+use std::time::Instant;
 
 use ash::vk;
 use bumpalo::Bump;
@@ -21,9 +24,10 @@ use crate::functions::Function;
 use crate::instance::Instance;
 use crate::memory::HostData;
 use crate::objects::{Objects, OwnerId, Real, key};
-use crate::order::Step;
-use crate::reporter::Reporter;
+use crate::order::{self, Step};
+use crate::reporter::{Reporter, Stops};
 use crate::{Error, Event, Options, waits, window};
+use postponed::Postponed;
 
 /// Why the replay ends early.
 pub enum Stop {
@@ -101,6 +105,7 @@ pub struct Player<'p> {
     pub objects: Objects,
     files: Files,
     host_data: HostData,
+    postponed: Postponed,
     instances: FxHashMap<OwnerId, Instance>,
     pub devices: FxHashMap<OwnerId, Device>,
     owners_made: OwnerId,
@@ -110,8 +115,22 @@ pub struct Player<'p> {
 
 impl<'p> Player<'p> {
     pub fn new(entry: &'p ash::Entry, plan: &'p Plan, options: &'p Options, reporter: &'static Reporter) -> Self {
-        let (objects, files, host_data, instances, devices) = Default::default();
-        Player { entry, plan, options, reporter, arena: None, objects, files, host_data, instances, devices, owners_made: 0, frame: 0 }
+        let (objects, files, host_data, postponed, instances, devices) = Default::default();
+        Player {
+            entry,
+            plan,
+            options,
+            reporter,
+            arena: None,
+            objects,
+            files,
+            host_data,
+            postponed,
+            instances,
+            devices,
+            owners_made: 0,
+            frame: 0,
+        }
     }
 
     pub fn step(&mut self, step: Step) -> Result<(), Stop> {
@@ -134,10 +153,12 @@ impl<'p> Player<'p> {
             return Ok(());
         }
         self.reporter.begin(record.number, record.command);
-        let mut arena = self.arena.take().unwrap_or_default();
+        let arena = self.arena.take().unwrap_or_default();
         let outcome = self.play(record, owner, &arena);
-        arena.reset();
-        self.arena = Some(arena);
+        if let Some(mut arena) = self.postponed.keep(arena) {
+            arena.reset();
+            self.arena = Some(arena);
+        }
 
         let (call, command) = (record.number, record.command.name);
         let (event, outputs) = match outcome {
@@ -218,7 +239,12 @@ impl<'p> Player<'p> {
             Ok(params) => params,
             Err(refusal) => return self.instead_of_import(record, owner).and(Err(refusal.into())),
         };
-        let (call, stops_errors) = (Call { record, params, arena, plan, reporter }, record.head.blocked || decoder.has_stand_in);
+        let stops = match () {
+            () if record.head.blocked || decoder.has_stand_in => Stops::All,
+            () if plan.has_layer && Postponed::may_hold(command) => Stops::InUse,
+            () => Stops::None,
+        };
+        let call = Call { record, params, arena, plan, reporter };
         if !command.is_recorded {
             self.before(call, owner)?;
         }
@@ -226,20 +252,33 @@ impl<'p> Player<'p> {
         let args = params.arguments(arena);
         // SAFETY: the decoder has laid the arguments out by the schema.
         let run = || unsafe { function.call(args) };
-        let result = match (stops_errors, returns_status(command)) {
-            (true, _) => reporter.stopping_errors(run),
-            (false, true) => Some(waits::catch_up(call, self.options.patience, run)),
-            (false, false) => Some(run()),
+        let result = match (stops, returns_status(command)) {
+            (Stops::None, true) => Some(waits::catch_up(call, self.options.patience, run)),
+            (Stops::None, false) => Some(run()),
+            _ => reporter.stopping(stops, run),
         };
-        let Some(result) = result else {
+        let is_held = result.is_none() && stops == Stops::InUse;
+        let Some(result) = result.or(is_held.then_some(0)) else {
             self.add_unmade(record, owner, Real::Missing);
             return Ok(());
         };
         if returns_status(command) && (result as i32) < 0 {
             return Err(vk::Result::from_raw(result as i32).into());
         }
-        if !command.is_recorded {
-            self.after(call, owner, result);
+        if command.is_recorded {
+            return Ok(());
+        }
+        self.after(call, owner, result);
+        if let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) {
+            let homes = std::mem::take(&mut device.memory.vacated);
+            if is_held {
+                self.postponed.add(device, function, args, homes)
+            } else {
+                device.free_homes(&homes)
+            }
+            if order::is_wait(command) {
+                self.postponed.retry(device, reporter);
+            }
         }
         Ok(())
     }
@@ -280,6 +319,7 @@ impl<'p> Player<'p> {
                     info.set("queueIndex", device.fit.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
                 }
             }
+            cmd::DestroyDevice::ID => self.postponed.finish(device, call.reporter),
             cmd::CopyMemoryToImage::ID | cmd::CopyImageToMemory::ID => self.host_data.supply(call, device)?,
             _ => {}
         }
@@ -305,8 +345,10 @@ impl<'p> Player<'p> {
     }
 
     pub fn finish(&mut self) -> Result<(), Stop> {
+        self.reporter.event(Event::Draining);
+        let deadline = Instant::now() + self.options.patience;
         for device in self.devices.values() {
-            match device.drain(self.options.patience) {
+            match device.drain(deadline) {
                 Err(vk::Result::ERROR_DEVICE_LOST) => return Err(Stop::DeviceLost),
                 Err(_) => self.reporter.remark("the work that was still pending where the replay ends did not finish"),
                 Ok(()) => {}

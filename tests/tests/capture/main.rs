@@ -2,10 +2,13 @@
 
 mod arguments;
 mod command;
+mod confirm;
 mod convert;
 mod endings;
+mod handwritten;
 mod order;
 mod probes;
 mod processes;
 mod reduce;
+mod replay;
 mod support;

@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use serde_json::Value;
 
 pub const SCENARIO: &str = env!("CARGO_BIN_EXE_scenario");
+pub const ANIMATION: &str = env!("CARGO_BIN_EXE_animation");
 pub const BENCH: &str = env!("CARGO_BIN_EXE_bench");
 pub const FAULTY: &str = env!("CARGO_BIN_EXE_faulty");
 pub const KHRONOS: (&str, &str) = ("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation");
@@ -79,11 +80,15 @@ impl Folder {
 
     /// Captures on a virtual X display.
     pub fn capture_with_window(&self, program: &[&str]) -> Command {
+        self.vkcheck_with_window(&[&["capture", "--"], program].concat())
+    }
+
+    pub fn vkcheck_with_window(&self, args: &[&str]) -> Command {
         // Two servers that start at once may choose the same free number, so each test starts from another.
         static DISPLAY: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
         let display = 200 + 10 * DISPLAY.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
         let mut command = self.command("xvfb-run");
-        command.args(["-n", &display.to_string(), "-a"]).arg(vkcheck_path()).args(["capture", "--"]).args(program);
+        command.args(["-n", &display.to_string(), "-a"]).arg(vkcheck_path()).args(args);
         command
     }
 
@@ -102,6 +107,11 @@ impl Folder {
         let mut records: Vec<Value> = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
         let metadata = records.pop().unwrap()["trace"].clone();
         Trace { records, metadata }
+    }
+
+    /// Writes a text trace.
+    pub fn write(&self, name: &str, records: &[Value]) {
+        std::fs::write(self.path(name), records.iter().map(|record| format!("{record}\n")).collect::<String>()).unwrap();
     }
 
     pub fn trace(&self) -> Trace {

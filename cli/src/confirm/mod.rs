@@ -1,0 +1,195 @@
+//! `vkcheck analyze --confirm`: replays a trace, and sets what happens beside each finding.
+
+mod ids;
+mod submits;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use miette::{IntoDiagnostic, Result, WrapErr};
+use serde::Serialize;
+use vkcheck_analyzer::{Confirmation, Finding, Mark};
+use vkcheck_replay::Event;
+
+use crate::replay::{DeviceArgs, End, Job, Outcome, Place, Repeats, supervise};
+use ids::is_same_rule;
+use submits::Submits;
+
+#[derive(clap::Args)]
+#[group(id = "confirming")]
+pub struct Args {
+    /// Replay each trace on this machine's device, under the Khronos layer if it is installed, and mark each finding
+    #[arg(long)]
+    confirm: bool,
+    #[command(flatten)]
+    device: DeviceArgs,
+}
+
+/// What the replay of one trace showed.
+#[derive(Serialize)]
+pub struct Replay {
+    device: String,
+    /// The version of the Khronos layer.
+    layer: Option<String>,
+    #[serde(flatten)]
+    outcome: Outcome,
+    /// The errors that the layer gave and vkcheck did not.
+    layer_only: Vec<LayerError>,
+    /// The calls that failed, and had not in the program.
+    failures: Vec<String>,
+    remarks: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct LayerError {
+    id: String,
+    call: u64,
+    command: String,
+    count: u64,
+    message: String,
+}
+
+/// The events of a replay, as far as they bear on the findings.
+#[derive(Default)]
+struct Evidence {
+    device: String,
+    layer: Option<String>,
+    /// By id: the layer's first words, and the calls at which it said so.
+    errors: BTreeMap<String, (String, BTreeMap<u64, String>)>,
+    /// What became of the calls of findings, where they did not simply run.
+    not_run: BTreeMap<u64, String>,
+    failed: BTreeMap<u64, String>,
+    failures: Repeats,
+    skips: Repeats,
+    remarks: Vec<String>,
+}
+
+impl Evidence {
+    fn add(&mut self, event: Event, calls: &BTreeSet<u64>) {
+        match event {
+            Event::Started { device, layer } => (self.device, self.layer) = (device, layer),
+            Event::Draining => {}
+            Event::Remark(remark) => self.remarks.push(remark),
+            Event::Emulated { call } => {
+                self.not_run.extend(calls.contains(&call).then(|| (call, "a replay only emulates this call".to_owned())))
+            }
+            Event::Skipped { call, reason } => {
+                self.skips.add(format!("skipped {reason}"), call);
+                self.not_run.extend(calls.contains(&call).then(|| (call, format!("the replay skipped {reason}"))));
+            }
+            Event::Failed { call, command, result } => {
+                self.failures.add(format!("{command} failed with {result}"), call);
+                self.failed.extend(calls.contains(&call).then_some((call, result)));
+            }
+            Event::Error { call, command, id, text } => {
+                self.errors.entry(id).or_insert_with(|| (text.unwrap_or_default(), BTreeMap::new())).1.insert(call, command);
+            }
+        }
+    }
+
+    /// The layer's id for a finding, and the call at which it gave it.
+    fn witness(&self, finding: &Finding, submits: &Submits) -> Option<(&str, u64)> {
+        let mut same = self.errors.iter().filter(|(id, _)| is_same_rule(&finding.id, id));
+        same.find_map(|(id, (_, calls))| {
+            Some((id.as_str(), calls_of(finding).flat_map(|call| submits.with(call)).find(|call| calls.contains_key(call))?))
+        })
+    }
+
+    fn mark(&self, finding: &Finding, submits: &Submits, outcome: &Outcome) -> Confirmation {
+        // Work that is submitted runs later, and its crash shows in whichever call the program has then come to.
+        let blamed = outcome.last.filter(|_| outcome.end != End::Finished).map(|Place { call, command }| {
+            let follows_work = command.starts_with("vkQueue")
+                || command.starts_with("vkWait")
+                || command.ends_with("Idle")
+                || command.ends_with("Status")
+                || outcome.is_draining;
+            (call, submits.last.filter(|_| follows_work))
+        });
+        let is_blamed = |(last, submit): (u64, Option<u64>)| {
+            submits.with(finding.call).any(|call| call == last || Some(call) == submit)
+                || (finding.call <= last && finding.related.iter().any(|related| Some(related.call) == submit))
+        };
+        let (mark, detail) = if let Some((id, call)) = self.witness(finding, submits) {
+            (Mark::Confirmed, format!("the Khronos layer reports {} at call {call}", if id == finding.id { "it" } else { id }))
+        } else if blamed.is_some_and(is_blamed) {
+            (if outcome.end == End::DeviceLost { Mark::DeviceLost } else { Mark::Crashed }, outcome.to_string())
+        } else if finding.call > outcome.furthest && outcome.end != End::Finished {
+            (Mark::NotReached, outcome.to_string())
+        } else if let Some(reason) = self.not_run.get(&finding.call) {
+            (Mark::NotReached, reason.clone())
+        } else if let Some(result) = self.failed.get(&finding.call) {
+            (Mark::NotConfirmed, format!("the call failed with {result}"))
+        } else if self.layer.is_some() {
+            (Mark::NotConfirmed, "the Khronos layer does not report it".to_owned())
+        } else {
+            (Mark::NotConfirmed, "the call neither crashed nor failed".to_owned())
+        };
+        Confirmation { mark, detail }
+    }
+
+    /// A finding stands for its repeats, which the layer may see at a later submit.
+    fn layer_only(&self, findings: &[Finding]) -> Vec<LayerError> {
+        let unmatched = self.errors.iter().filter_map(|(id, (message, calls))| {
+            let ours = findings.iter().filter(|finding| is_same_rule(&finding.id, id)).flat_map(calls_of).min();
+            let mut calls = calls.range(..ours.unwrap_or(u64::MAX));
+            let (call, command) = calls.next()?;
+            Some(LayerError {
+                id: id.clone(),
+                call: *call,
+                command: command.clone(),
+                count: 1 + calls.count() as u64,
+                message: message.clone(),
+            })
+        });
+        let mut unmatched: Vec<_> = unmatched.collect();
+        unmatched.sort_by_key(|error| error.call);
+        unmatched
+    }
+}
+
+/// Its first and its last call. What vkcheck finds at a submit, the layer may find as the related command is recorded.
+fn calls_of(finding: &Finding) -> impl Iterator<Item = u64> {
+    let related = finding.related.iter().filter(|_| finding.command.starts_with("vkQueueSubmit")).map(|related| related.call);
+    [finding.call, finding.last_call].into_iter().chain(related)
+}
+
+impl Args {
+    /// `None` without `--confirm`.
+    pub fn confirm(&self, trace: &Path, findings: &mut [Finding]) -> Result<Option<Replay>> {
+        if !self.confirm {
+            return Ok(None);
+        }
+        let (calls, mut evidence) = (findings.iter().flat_map(calls_of).collect(), Evidence::default());
+        let job = Job { trace, device: self.device, until: None, screenshots: None, validate: true };
+        let outcome = supervise(&job, |event| evidence.add(event, &calls))?;
+        let submits = if calls.is_empty() { Ok(Submits::default()) } else { Submits::find(trace, &calls, outcome.furthest) };
+        let submits = submits.into_diagnostic().wrap_err_with(|| format!("cannot read {}", trace.display()))?;
+        for finding in findings.iter_mut() {
+            finding.confirmation = Some(evidence.mark(finding, &submits, &outcome));
+        }
+        let layer_only = evidence.layer_only(findings);
+        let Evidence { device, layer, failures, skips, mut remarks, .. } = evidence;
+        if layer.is_none() {
+            remarks.insert(0, "the Khronos validation layer is not installed, so only crashes and failures could be seen".to_owned());
+        }
+        remarks.extend(skips.lines());
+        Ok(Some(Replay { device, layer, outcome, layer_only, failures: failures.lines(), remarks }))
+    }
+}
+
+impl Replay {
+    pub fn has_errors(&self) -> bool {
+        self.outcome.end != End::Finished || !self.layer_only.is_empty() || !self.failures.is_empty()
+    }
+
+    /// For the summary of a report.
+    pub fn lines(&self) -> Vec<String> {
+        let layer = self.layer.as_ref().map_or(String::new(), |version| format!(", under the Khronos layer {version}"));
+        let only = self.layer_only.iter().map(|LayerError { id, call, command, count, message }| {
+            let repeats = if *count > 1 { format!(" and at {} more", count - 1) } else { String::new() };
+            format!("only the layer reports {id}, at call {call} ({command}){repeats}: {}", message.replace('\n', " "))
+        });
+        let head = format!("on {}{layer}: {}", self.device, self.outcome);
+        [head].into_iter().chain(self.remarks.iter().chain(&self.failures).cloned()).chain(only).collect()
+    }
+}
