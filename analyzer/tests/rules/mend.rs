@@ -9,7 +9,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 const MOST_ROUNDS: usize = 6;
 
 pub fn is_hazard(finding: &Finding) -> bool {
-    finding.id.starts_with("SYNC-HAZARD-")
+    finding.id.starts_with("SYNC-HAZARD-") || finding.id == "lint::attachment-dependency"
 }
 
 /// Fails unless the advice alone leaves the trace with no hazard, and with no other finding that it did not have.

@@ -15,11 +15,10 @@ pub enum AttachmentSlot {
     Stencil,
 }
 
-/// What a draw or a clear does to one attachment of the current subpass.
+/// What a draw or a clear writes of one attachment of the current subpass.
 #[derive(Clone, PartialEq)]
 pub struct AttachmentUse {
     pub slot: AttachmentSlot,
-    pub is_write: bool,
     /// `None` for all that are rendered to.
     pub layers: Option<Range<u32>>,
 }
@@ -100,8 +99,9 @@ impl Command<'_, '_> {
         self.touch(part, None, usage, Role::Load);
     }
 
-    pub(super) fn store(&mut self, part: Part, operation: StoreOp) {
-        if matches!(operation, StoreOp::STORE | StoreOp::DONT_CARE) {
+    /// `STORE_OP_NONE` too writes, once the pass has.
+    pub(super) fn store(&mut self, part: Part, load: LoadOp, operation: StoreOp) {
+        if matches!(operation, StoreOp::STORE | StoreOp::DONT_CARE) || matches!(load, LoadOp::CLEAR | LoadOp::DONT_CARE) {
             self.touch(part, None, if part.aspect == Aspects::COLOR { Usage::COLOR_WRITE } else { Usage::LATE_WRITE }, Role::Store);
         }
     }
@@ -126,7 +126,7 @@ impl Command<'_, '_> {
         let suspends = pass.flags.contains(RenderingFlags::SUSPENDING);
         if !suspends {
             self.resolve(pass);
-            targets(pass).for_each(|(target, part)| self.store(part, target.store_op));
+            targets(pass).for_each(|(target, part)| self.store(part, target.load_op, target.store_op));
         }
         self.synchronize(Step::EndRendering { suspends });
         self.accesses.site = Site::Outside;
@@ -149,16 +149,16 @@ impl Command<'_, '_> {
             self.play(Step::Attachment(Box::new((used, origin, command))));
             return;
         }
-        let (target, aspect, usages) = match used.slot {
-            AttachmentSlot::Color(index) => (pass.colors.get(index as usize), Aspects::COLOR, [Usage::COLOR_READ, Usage::COLOR_WRITE]),
-            AttachmentSlot::Depth => (Some(&pass.depth), Aspects::DEPTH, [Usage::EARLY_READ, Usage::LATE_WRITE]),
-            AttachmentSlot::Stencil => (Some(&pass.stencil), Aspects::STENCIL, [Usage::EARLY_READ, Usage::LATE_WRITE]),
+        let (target, aspect, usage) = match used.slot {
+            AttachmentSlot::Color(index) => (pass.colors.get(index as usize), Aspects::COLOR, Usage::COLOR_WRITE),
+            AttachmentSlot::Depth => (Some(&pass.depth), Aspects::DEPTH, Usage::LATE_WRITE),
+            AttachmentSlot::Stencil => (Some(&pass.stencil), Aspects::STENCIL, Usage::LATE_WRITE),
         };
         let view = target.and_then(|target| target.as_ref()?.view.as_ref());
         let part = Part { pass, view, aspect, views: pass.view_mask };
-        if used.is_write && used.layers.is_none() {
+        if used.layers.is_none() {
             part.regions(self.cx, None, Bounds::ALL, |region| self.accesses.drawn.written.push(region));
         }
-        self.touch(part, used.layers, usages[usize::from(used.is_write)], Role::Raster);
+        self.touch(part, used.layers, usage, Role::Raster);
     }
 }

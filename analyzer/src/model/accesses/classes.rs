@@ -238,6 +238,11 @@ impl Classes {
         Some(&self.live[self.position(id)?].1)
     }
 
+    /// Whether any dependency waits for the class.
+    pub fn is_awaited(&self, class: &Class) -> bool {
+        class.on(self.lane).is_some_and(|progress| !progress.after.is_empty())
+    }
+
     pub fn len(&self) -> usize {
         self.live.len()
     }
@@ -386,18 +391,15 @@ impl Classes {
             let is_shared_transition = is_in_instance && class.usage == Usage::TRANSITION;
             return if is_shared_transition || class.usage == Usage::FIRST_ACQUIRE { Verdict::Ordered } else { Verdict::Racing };
         };
-        let is_last = matches!(role, Role::Resolve | Role::Store);
-        let is_in_order =
-            class.role == Role::Load || is_last || (role == Role::Raster && !matches!(class.role, Role::Plain | Role::Atomic));
-        let shares_subpass = is_in_instance && class.subpass == self.subpass && class.usage != Usage::TRANSITION;
-        let is_safe = if (shares_subpass && is_in_order) || (class.usage.is_presentation() && !usage.is_write()) {
+        let shares_subpass = is_in_instance && class.subpass == self.subpass;
+        let is_safe = if (shares_subpass && class.role.precedes(role)) || (class.usage.is_presentation() && !usage.is_write()) {
             true
         } else if !class.usage.is_write() || class.usage.is_presentation() || usage == Usage::PRESENT {
             progress.after.intersects(usage.stage())
         } else {
             // A write that follows a read of the data only has to wait for that read.
-            let may_follow_read = progress.visible & MAYBE_READ != 0 || (is_in_instance && role == Role::Store);
-            progress.visible & usage.bit() != 0 || (usage.is_write() && may_follow_read && progress.available.intersects(usage.stage()))
+            let may_follow_read = progress.visible & MAYBE_READ != 0;
+            progress.visible & usage.seen_by() != 0 || (usage.is_write() && may_follow_read && progress.available.intersects(usage.stage()))
         };
         if is_safe { Verdict::Ordered } else { Verdict::Unordered }
     }

@@ -1,4 +1,4 @@
-//! What the fixed stages of a draw read and write.
+//! What the fixed stages of a draw read and write. For what tests and blending read, the load operation stands.
 
 use smallvec::SmallVec;
 use vk::DynamicState as D;
@@ -47,26 +47,26 @@ impl DrawPlan {
             }
         }
         let Some(pass) = rec.pass.as_ref().filter(|_| is_on(D::RASTERIZER_DISCARD_ENABLE, &|it| !it.discards)) else { return plan };
-        let mut add = |slot, is_write| plan.attachments.push(AttachmentUse { slot, is_write, layers: None });
+        let mut add = |slot| plan.attachments.push(AttachmentUse { slot, layers: None });
         if let Some(shader) = pipeline.stage(vk::ShaderStageFlags::FRAGMENT).and_then(Stage::reflection) {
             for index in (0..pass.colors.len().min(64)).filter(|index| !shader.outputs.slots_at(pass.mapping.location(*index)).is_empty()) {
                 if is_on(D::COLOR_WRITE_MASK_EXT, &|it| !it.masks_all.has(index))
                     && is_on(D::COLOR_WRITE_ENABLE_EXT, &|it| !it.write_disabled.has(index))
                 {
-                    add(AttachmentSlot::Color(index as u32), true);
+                    add(AttachmentSlot::Color(index as u32));
                 }
             }
         }
         let tests_depth = pass.depth.is_some() && is_on(D::DEPTH_TEST_ENABLE, &|it| it.depth_test);
-        if tests_depth || is_on(D::DEPTH_BOUNDS_TEST_ENABLE, &|it| it.depth_bounds_test) {
-            add(AttachmentSlot::Depth, tests_depth && is_on(D::DEPTH_WRITE_ENABLE, &|it| it.depth_write));
+        if tests_depth && is_on(D::DEPTH_WRITE_ENABLE, &|it| it.depth_write) {
+            add(AttachmentSlot::Depth);
         }
-        if is_on(D::STENCIL_TEST_ENABLE, &|it| it.stencil_test) {
-            let writes = |face: usize| {
-                is_on(D::STENCIL_WRITE_MASK, &|it| it.stencil_write_masks[face] != 0)
-                    && is_on(D::STENCIL_OP, &|it| it.stencil_operations[face].can_write(tests_depth))
-            };
-            add(AttachmentSlot::Stencil, writes(0) || writes(1));
+        let writes_stencil = |face: usize| {
+            is_on(D::STENCIL_WRITE_MASK, &|it| it.stencil_write_masks[face] != 0)
+                && is_on(D::STENCIL_OP, &|it| it.stencil_operations[face].can_write(tests_depth))
+        };
+        if is_on(D::STENCIL_TEST_ENABLE, &|it| it.stencil_test) && (writes_stencil(0) || writes_stencil(1)) {
+            add(AttachmentSlot::Stencil);
         }
         plan
     }

@@ -25,6 +25,8 @@ pub struct Hazard {
     pub is_racing: bool,
     pub is_across_queues: bool,
     pub is_in_one_pass: bool,
+    /// Some dependency waits for the earlier one.
+    pub is_awaited: bool,
     pub shortfall: Option<Shortfall>,
 }
 
@@ -106,6 +108,7 @@ impl Tracker {
             is_racing,
             is_across_queues: class.queue != self.classes.queue,
             is_in_one_pass: class.subpass.is_some() && class.queue == self.classes.queue,
+            is_awaited: self.classes.is_awaited(class),
             shortfall: None,
         };
         hazard.shortfall = if is_racing { None } else { self.shortfall(log, mark, index, &hazard) };

@@ -105,7 +105,7 @@ impl ShaderPlan {
             vk::ImageAspectFlags::STENCIL => cx.has(feature::rasterizationOrderStencilAttachmentAccess),
             _ => cx.has(feature::rasterizationOrderColorAttachmentAccess),
         };
-        let role = if is_in_order { Role::Raster } else { Role::Plain };
+        let role = if is_in_order { Role::Raster } else { Role::Input };
         let part = Part { pass, view: Some(view), aspect: view.range.aspects, views: pass.view_mask };
         let (layers, bounds) = (0..pass.layers.unwrap_or(1), pass.area.map_or(Bounds::ALL, Bounds::of_area));
         part.regions(cx, Some(layers), bounds, |region| self.touches.push(Touch { region, usage: Usage::INPUT_READ, role, dynamic: None }));

@@ -22,6 +22,10 @@ impl Life<'_> {
         if self.part.aspect == Aspects::STENCIL { stencil } else { plain }
     }
 
+    fn load_op(&self) -> vk::AttachmentLoadOp {
+        self.pick(self.attachment.load_op, self.attachment.stencil_load_op)
+    }
+
     fn initial_layout(&self) -> Layout {
         self.pick(self.attachment.initial_layout, self.attachment.stencil_initial_layout)
     }
@@ -104,14 +108,14 @@ impl Command<'_, '_> {
         }
         self.order(ordering);
         for life in lives.iter().filter(|life| life.uses.first().is_some_and(|(first, _)| *first == index)) {
-            self.load(life.part, life.pick(life.attachment.load_op, life.attachment.stencil_load_op));
+            self.load(life.part, life.load_op());
         }
     }
 
     fn end_subpass(&mut self, pass: &Pass, lives: &[Life]) {
         self.resolve(pass);
         for life in lives.iter().filter(|life| life.uses.last().is_some_and(|(last, _)| *last == pass.subpass)) {
-            self.store(life.part, life.pick(life.attachment.store_op, life.attachment.stencil_store_op));
+            self.store(life.part, life.load_op(), life.pick(life.attachment.store_op, life.attachment.stencil_store_op));
         }
     }
 

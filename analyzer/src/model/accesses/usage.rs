@@ -124,6 +124,12 @@ impl Usage {
         self == Usage::PRESENT || self == Usage::FIRST_ACQUIRE
     }
 
+    /// It sees what is visible to any of these. An input attachment holds what its load operation read.
+    #[inline]
+    pub(super) fn seen_by(self) -> Usages {
+        self.bit() | if self == Usage::INPUT_READ { Usage::COLOR_READ.bit() | Usage::EARLY_READ.bit() } else { 0 }
+    }
+
     #[inline]
     pub const fn bit(self) -> Usages {
         1 << self.0
@@ -134,15 +140,32 @@ impl Usage {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Role {
     Plain,
-    /// Before all else.
+    /// Before the other accesses to the attachment.
     Load,
     /// In rasterization order.
     Raster,
-    /// After all else.
+    /// An input attachment, which is read in no order with what draws write.
+    Input,
+    /// After the other accesses to the attachment.
     Resolve,
     Store,
     /// In any order with other atomic accesses, wherever they are.
     Atomic,
+}
+
+impl Role {
+    #[inline]
+    pub fn is_of_attachment(self) -> bool {
+        !matches!(self, Role::Plain | Role::Atomic)
+    }
+
+    /// Whether a subpass keeps two of its accesses in order.
+    #[inline]
+    pub(super) fn precedes(self, later: Role) -> bool {
+        self.is_of_attachment()
+            && later.is_of_attachment()
+            && !matches!((self, later), (Role::Input, Role::Raster) | (Role::Raster, Role::Input))
+    }
 }
 
 /// A synchronization scope, and the access scope in it.
@@ -165,11 +188,13 @@ static MEANINGS: LazyLock<[Meaning; 64]> = LazyLock::new(|| {
     let other_stages = TABLE.iter().fold(Stages::ALL_COMMANDS.expanded(), |rest, (stage, ..)| rest - *stage);
     std::array::from_fn(|index| {
         let (stage, access) = (Stages(1 << index), Access(1 << index));
+        // The Khronos layer counts the transfers of a graphics queue as graphics, and programs have come to rely on it.
+        let stage = if stage == Stages::ALL_GRAPHICS { stage | Stages::ALL_TRANSFER } else { stage };
         let (stages, accesses) = (stage.expanded() - PRESENT_STAGE, access.expanded());
         let when = |stages: Stages, then: Stages| if stage.intersects(stages) { then } else { Stages::EMPTY };
         // Only a scope that takes in all commands reaches what happens in no stage, such as a layout transition.
         let to_end = when(Stages::ALL_COMMANDS | Stages::ALL_GRAPHICS | Stages::BOTTOM_OF_PIPE, Stages::BOTTOM_OF_PIPE);
-        let from_start = when(Stages::ALL_COMMANDS | Stages::TOP_OF_PIPE, Stages::TOP_OF_PIPE);
+        let from_start = when(Stages::ALL_COMMANDS | Stages::ALL_GRAPHICS | Stages::TOP_OF_PIPE, Stages::TOP_OF_PIPE);
         // Programs do not agree on which of the two covers the counter of an indirect draw.
         let counter = if access == Access::INDIRECT_COMMAND_READ { Usage::COUNTER_READ.bit() } else { 0 };
         Meaning {

@@ -1,6 +1,6 @@
 //! Pipeline barriers, events and secondaries.
 
-use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
+use vk::PipelineStageFlags2 as Stages;
 
 use crate::model::accesses::{Bounds, Command, Edge, Masks, Ordering, Region, Since, Step};
 use crate::prelude::*;
@@ -77,14 +77,11 @@ fn add_all(command: &mut Command, ordering: &mut Ordering, dependency: Dependenc
     for barrier in dependency.barriers() {
         let (src, dst) = (barrier.src, barrier.dst);
         let masks = Masks { src_stages: src.stages, src_access: src.access, dst_stages: dst.stages, dst_access: dst.access };
-        let mut its_edges = edges(masks);
+        let its_edges = edges(masks);
         let is_global = matches!(barrier.target, BarrierTarget::Global);
         its_edges.iter().for_each(|edge| ordering.add_global(if is_global { *edge } else { edge.without_memory() }));
-        // An acquire has no source masks, and the layout has changed with the release.
+        // The layout of an acquired image has changed with its release.
         let is_acquire = command.rec.buffer.pool.as_ref().and_then(|pool| barrier.handover(cx, pool.family)) == Some(Handover::Acquire);
-        if is_acquire {
-            its_edges = edges(Masks { src_stages: Stages::ALL_COMMANDS, src_access: Access::MEMORY_WRITE, ..masks });
-        }
         match barrier.target {
             BarrierTarget::Global => {}
             BarrierTarget::Buffer { buffer, offset, size } => match cx.get(buffer) {

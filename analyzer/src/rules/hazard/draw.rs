@@ -106,7 +106,7 @@ fn clear(command: &mut Command, call: cmd::CmdClearAttachments) {
         for (_, slot) in slots.into_iter().filter(|(aspect, _)| attachment.aspect_mask().contains(*aspect)) {
             for rect in call.rects() {
                 let layers = rect.base_array_layer()..rect.base_array_layer().saturating_add(rect.layer_count());
-                command.use_attachment(AttachmentUse { slot, is_write: true, layers: Some(layers) });
+                command.use_attachment(AttachmentUse { slot, layers: Some(layers) });
             }
         }
     }

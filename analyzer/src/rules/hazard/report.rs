@@ -15,6 +15,7 @@ named_check!(PRESENT_AFTER_READ, "SYNC-HAZARD-PRESENT-AFTER-READ", Error, "a pre
 named_check!(PRESENT_AFTER_WRITE, "SYNC-HAZARD-PRESENT-AFTER-WRITE", Error, "a present that does not wait for a write to its image");
 named_check!(READ_AFTER_PRESENT, "SYNC-HAZARD-READ-AFTER-PRESENT", Error, "a read of an image that may still be on display");
 named_check!(WRITE_AFTER_PRESENT, "SYNC-HAZARD-WRITE-AFTER-PRESENT", Error, "a write to an image that may still be on display");
+named_check!(ATTACHMENT_DEPENDENCY, "lint::attachment-dependency", Warning, "two uses of an attachment that no dependency puts in order");
 
 #[inline]
 pub fn all(cx: &Check, found: Found) {
@@ -23,9 +24,25 @@ pub fn all(cx: &Check, found: Found) {
     }
 }
 
+/// A queue's accesses to an attachment stay in order on most devices, and unless it is asked to, the Khronos layer
+/// takes that for granted. It remains an error to load what was stored with no dependency of any kind.
+fn is_tolerated(hazard: &Hazard) -> bool {
+    let (earlier, later) = (&hazard.earlier, &hazard.later);
+    let is_resolved = |side: &Side| side.role == Role::Resolve && !side.usage.is_write();
+    match (earlier.role, later.role) {
+        _ if hazard.is_racing || hazard.is_across_queues => false,
+        (Role::Store, Role::Load) => hazard.is_awaited,
+        (Role::Input, Role::Raster | Role::Load) => false,
+        (Role::Raster | Role::Resolve, Role::Input) if hazard.is_in_one_pass => false,
+        _ if hazard.is_in_one_pass && (is_resolved(earlier) || is_resolved(later)) => false,
+        (earlier, later) => earlier.is_of_attachment() && later.is_of_attachment(),
+    }
+}
+
 fn kind(hazard: &Hazard) -> &'static NamedCheck {
     let (earlier, later) = (hazard.earlier.usage, hazard.later.usage);
     match (later.is_write(), earlier.is_write(), hazard.is_racing) {
+        _ if is_tolerated(hazard) => &ATTACHMENT_DEPENDENCY,
         (_, false, _) if later.is_presentation() => &PRESENT_AFTER_READ,
         (_, true, _) if later.is_presentation() => &PRESENT_AFTER_WRITE,
         (false, _, true) if earlier.is_presentation() => &READ_AFTER_PRESENT,
@@ -49,7 +66,7 @@ fn actor(side: &Side) -> String {
         Role::Load => format!("the load operation of {command}"),
         Role::Resolve => format!("the resolve operation of {command}"),
         Role::Store => format!("the store operation of {command}"),
-        Role::Plain | Role::Raster | Role::Atomic => command.to_string(),
+        Role::Plain | Role::Raster | Role::Input | Role::Atomic => command.to_string(),
     }
 }
 
