@@ -38,7 +38,6 @@ pub struct Pipeline {
 pub struct Stage {
     create: Kept,
     pub stage: vk::ShaderStageFlags,
-    pub module: Option<Ref<ShaderModule>>,
     /// Its module's, or that chained to it. `None` when the trace lacks it.
     pub code: Option<Arc<ShaderCode>>,
     reflection: OnceLock<Option<Arc<Reflection>>>,
@@ -46,10 +45,10 @@ pub struct Stage {
 
 impl Stage {
     pub fn described_by(cx: &Context, call: &Kept, info: vk::PipelineShaderStageCreateInfo) -> Stage {
-        let module = cx.get(info.module()).cloned();
+        let module = cx.get(info.module());
         let inline = info.chained::<vk::ShaderModuleCreateInfo>().filter(|_| info.module().is_null());
-        let code = module.as_ref().map_or_else(|| ShaderCode::of(inline?.code()), |module| module.code.clone());
-        Stage { create: call.part(info.node()), stage: info.stage(), module, code, reflection: OnceLock::new() }
+        let code = module.map_or_else(|| ShaderCode::of(inline?.code()), |module| module.code.clone());
+        Stage { create: call.part(info.node()), stage: info.stage(), code, reflection: OnceLock::new() }
     }
 
     /// What its entry point does once specialized, made on first use. `None` if the code is unknown or malformed, or

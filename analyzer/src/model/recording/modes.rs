@@ -9,6 +9,8 @@ pub struct Modes {
     pub feedback_buffers: Slots,
     pub conditional: Option<Conditional>,
     pub is_per_tile: bool,
+    /// The call that began the shader instrumentation of `VK_ARM_shader_instrumentation`.
+    pub instrumentation: Option<u64>,
     /// The last one that a command set.
     pub device_mask: Option<u32>,
 }
@@ -38,6 +40,8 @@ record! {
     },
     CmdEndConditionalRenderingEXT => |_, rec, _| rec.modes.conditional = None,
     CmdSetDeviceMask => |_, rec, call| rec.modes.device_mask = Some(call.device_mask()),
+    CmdBeginShaderInstrumentationARM => |cx, rec, _| rec.modes.instrumentation = Some(cx.call),
+    CmdEndShaderInstrumentationARM => |_, rec, _| rec.modes.instrumentation = None,
     CmdBeginPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = true,
     CmdEndPerTileExecutionQCOM => |_, rec, _| rec.modes.is_per_tile = false,
 }

@@ -39,7 +39,7 @@ command_checks! {
 
 fn arguments<'a>(cx: &Check<'a>, rec: &Recorder, buffer: vk::Buffer, offset: u64) -> Option<&'a Ref<Buffer>> {
     let at = At::default();
-    require!(cx, at, offset_02710, offset % 4 == 0, "offset {offset} is not a multiple of 4");
+    require!(cx, at, offset_02710, offset.is_multiple_of(4), "offset {offset} is not a multiple of 4");
     require!(cx, at, commandBuffer_02711, !is_protected(rec), "a protected command buffer cannot take arguments from a buffer");
     let buffer = cx.get(buffer)?;
     usable_buffer!(cx, at, buffer, INDIRECT_BUFFER, buffer_02709, buffer_02708);
@@ -56,7 +56,7 @@ fn draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stri
     if count > 1 {
         require_feature!(cx, at, drawCount_02718, true, multiDrawIndirect, "a drawCount of {count}");
         at_most!(cx, at, drawCount_02719, count, maxDrawIndirectCount, "drawCount");
-        let is_spaced = stride % 4 == 0 && stride >= size;
+        let is_spaced = stride.is_multiple_of(4) && stride >= size;
         require!(
             cx,
             at,
@@ -75,7 +75,7 @@ fn draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stri
 
 fn counted_draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stride: u32, size: u32) {
     let at = At::default();
-    let is_spaced = stride % 4 == 0 && stride >= size;
+    let is_spaced = stride.is_multiple_of(4) && stride >= size;
     require!(
         cx,
         at,
@@ -98,7 +98,7 @@ fn count_buffer(cx: &Check, buffer: vk::Buffer, offset: u64) {
     let at = At::default();
     let is_extra = !cx.has(ext::KHR_draw_indirect_count) && !cx.has(ext::AMD_draw_indirect_count);
     require_feature!(cx, at, None_04445, is_extra, drawIndirectCount, "{}", cx.record.command);
-    require!(cx, at, countBufferOffset_02716, offset % 4 == 0, "countBufferOffset {offset} is not a multiple of 4");
+    require!(cx, at, countBufferOffset_02716, offset.is_multiple_of(4), "countBufferOffset {offset} is not a multiple of 4");
     let Some(buffer) = cx.get(buffer) else { return };
     usable_buffer!(cx, at, buffer, INDIRECT_BUFFER, countBuffer_02715, countBuffer_02714);
     require!(
@@ -125,9 +125,9 @@ fn byte_count(cx: &Check, rec: &Recorder, call: cmd::CmdDrawIndirectByteCountEXT
     let (stride, offset, start) = (call.vertex_stride(), call.counter_buffer_offset(), call.counter_offset());
     require!(cx, call, vertexStride_02289, stride > 0, "vertexStride cannot be 0");
     at_most!(cx, call, vertexStride_02289, stride, maxTransformFeedbackBufferDataStride, "vertexStride");
-    require!(cx, call, vertexStride_09475, stride % 4 == 0, "vertexStride {stride} is not a multiple of 4");
+    require!(cx, call, vertexStride_09475, stride.is_multiple_of(4), "vertexStride {stride} is not a multiple of 4");
     require!(cx, call, counterOffset_09474, start % 4 == 0, "counterOffset {start} is not a multiple of 4");
-    require!(cx, call, counterBufferOffset_04568, offset % 4 == 0, "counterBufferOffset {offset} is not a multiple of 4");
+    require!(cx, call, counterBufferOffset_04568, offset.is_multiple_of(4), "counterBufferOffset {offset} is not a multiple of 4");
     let Some(buffer) = cx.get(call.counter_buffer()) else { return };
     usable_buffer!(cx, call, buffer, INDIRECT_BUFFER, counterBuffer_02290, counterBuffer_04567);
 }

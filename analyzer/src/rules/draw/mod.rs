@@ -40,6 +40,9 @@ fn launch(cx: &Check, rec: &Recorder, launch: Launch) {
         Shaders::Unbound => return unbound(cx, rec, point),
     };
     descriptors::check(cx, rec, launch, pipeline);
+    if cx.has(feature::rayQuery) && is_protected(rec) {
+        shaders::protected_rays(cx, pipeline);
+    }
     if let Some(draw) = Draw::of(rec, launch, pipeline) {
         graphics(cx, &draw);
     }
@@ -70,6 +73,10 @@ fn graphics(cx: &Check, draw: &Draw) {
     }
     if !is_mesh {
         vertices::vertex_buffers(cx, draw);
+        if let Some(query) = rec.active_queries.iter().find(|query| query.pool.ty == vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT) {
+            report!(cx, At::default(), stage_07073, "vertices are drawn while a query counts mesh primitives")
+                .see(&query.began, "it begins here");
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use vk::ShaderStageFlags as Stages;
 use vkcheck_shader::spirv::ExecutionMode as Mode;
+use vkcheck_shader::{Descriptor, DescriptorKind};
 
 use crate::check::At;
 use crate::prelude::*;
@@ -37,8 +38,34 @@ pub fn check(cx: &Check, rec: &Recorder) {
             "alpha to coverage is on, but the fragment shader has no alpha at location 0"
         );
     }
+    if let Some((shader, pass)) = shader(Stages::FRAGMENT).zip(rec.pass.as_ref().filter(|pass| pass.is_dynamic && pass.is_known)) {
+        input_attachments(cx, shader, pass);
+    }
     if let Some((control, evaluation)) = shader(Stages::TESSELLATION_CONTROL).zip(shader(Stages::TESSELLATION_EVALUATION)) {
         tessellation(cx, control, evaluation);
+    }
+}
+
+fn input_attachments(cx: &Check, shader: Shader, pass: &Pass) {
+    let others = pass.mapping.depth_stencil_inputs;
+    let has_no_index = |it: &Descriptor| it.kind == DescriptorKind::InputAttachment && it.input_attachment_index.is_none();
+    let has_source = others.contains(&None) || !shader.descriptors.iter().any(has_no_index);
+    require!(
+        cx,
+        shader,
+        pDepthInputAttachmentIndex_09596,
+        has_source,
+        "{shader} has an input attachment with no index, but depth and stencil both have one"
+    );
+    for (_, index) in fragment::attachments_read(shader) {
+        let is_mapped = others.contains(&Some(index)) || (0..pass.colors.len()).any(|color| pass.mapping.input_index(color) == index);
+        require!(
+            cx,
+            shader,
+            InputAttachmentIndex_09597,
+            is_mapped,
+            "{shader} reads input attachment {index}, but no attachment has that index"
+        );
     }
 }
 

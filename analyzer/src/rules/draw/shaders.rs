@@ -2,7 +2,7 @@
 
 use vk::{DynamicState as D, ShaderStageFlags as Stages};
 use vkcheck_shader::Access;
-use vkcheck_shader::spirv::BuiltIn;
+use vkcheck_shader::spirv::{BuiltIn, Capability};
 
 use super::Draw;
 use crate::check::At;
@@ -96,4 +96,17 @@ fn input_indices(cx: &Check, draw: &Draw, pass: &Pass, shader: Shader) {
         require!(cx, At::default(), None_10927, !depth, "{message} depth");
         require!(cx, At::default(), None_10928, !stencil, "{message} stencil");
     }
+}
+
+pub fn protected_rays(cx: &Check, pipeline: &Ref<Pipeline>) {
+    let queries_rays =
+        pipeline.stages.iter().filter_map(Stage::reflection).any(|shader| shader.module().has_capability(Capability::RayQueryKHR));
+    require!(
+        cx,
+        At::default(),
+        commandBuffer_04617,
+        !queries_rays,
+        "{} queries rays, which a protected command buffer cannot",
+        cx.name(pipeline)
+    );
 }

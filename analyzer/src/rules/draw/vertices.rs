@@ -43,7 +43,7 @@ fn multi_draw(cx: &Check, count: u32, lacks_draws: bool, stride: u32, size: u32)
         count == 0 || !lacks_draws,
         "drawCount is {count}, but the array of draws is missing"
     );
-    let is_spaced = count <= 1 || (stride % 4 == 0 && stride >= size);
+    let is_spaced = count <= 1 || (stride.is_multiple_of(4) && stride >= size);
     require!(
         cx,
         at,

@@ -34,6 +34,10 @@ checks! {
 command_checks! {
     EndCommandBuffer => end,
     CmdExecuteCommands => execute,
+    EndCommandBuffer | CmdExecuteCommands => |cx, rec, call| {
+        let Some(began) = rec.modes.instrumentation else { return };
+        report!(cx, call, commandBuffer_12372 | commandBuffer_12373, "shader instrumentation is still active").see(began, "it begins here");
+    },
     CmdSetDeviceMask => device_mask,
     CmdEndDebugUtilsLabelEXT => |cx, rec, call| {
         require!(cx, call, commandBuffer_01913, !rec.buffer.is_secondary || rec.summary.label_balance.change > 0, "this secondary has no open label to end");

@@ -15,6 +15,10 @@ const MOST_ENTRY_POINTS: usize = 64;
 checks! {
     CreateShaderModule => |cx, call| {
         let Some(info) = call.create_info().get() else { return };
+        let allowed = [vk::ShaderModuleValidationCacheCreateInfoEXT::ID, vk::ValidationFeaturesEXT::ID];
+        if let Some(other) = info.node().chain().filter_map(|(id, _)| id).find(|id| !allowed.contains(id)) {
+            report!(cx, call, pCreateInfo_06904, "{other} cannot be chained to a module's create info");
+        }
         // Sharing the new module's code saves its pipelines from parsing it again.
         let handle = cx.outputs(call).shader_module().get().unwrap_or_default();
         let mut holders = cx.world.living(vk::ShaderModule::TYPE, handle.raw(), cx.call + 1);
