@@ -31,7 +31,7 @@ fn fits(needs: vk::MemoryRequirements, memory_type: u32, offset: u64, size: u64)
 
 impl Device {
     pub(super) fn requirements(&mut self, resource: Key, plane: captured::ImageAspectFlags) -> Option<vk::MemoryRequirements> {
-        let real = self.memory.resources.get(&resource)?.real;
+        let real = self.memory.resources.get(&resource).filter(|resource| resource.is_disjoint == (plane != WHOLE))?.real;
         // SAFETY: the resource is alive, and each query gets the structs that it takes.
         unsafe {
             if resource.0 == captured::Buffer::TYPE {

@@ -59,6 +59,7 @@ struct Resource {
     format: captured::Format,
     layers: u32,
     is_3d: bool,
+    is_disjoint: bool,
     is_optimal: bool,
     is_linear_image: bool,
     /// By plane, or by 0 for the whole.
@@ -127,8 +128,17 @@ impl Device {
                 let (Some(info), (image, real)) = (call.view::<cmd::CreateImage>().create_info().get(), call.made()) else { return };
                 let is_linear_image = info.tiling() == captured::ImageTiling::LINEAR;
                 let (format, layers, is_3d) = (info.format(), info.array_layers(), info.image_type() == captured::ImageType::TYPE_3D);
-                let resource =
-                    Resource { real, format, layers, is_3d, is_linear_image, is_optimal: !is_linear_image, ..Resource::default() };
+                let is_disjoint = info.flags().contains(captured::ImageCreateFlags::DISJOINT);
+                let resource = Resource {
+                    real,
+                    format,
+                    layers,
+                    is_3d,
+                    is_disjoint,
+                    is_linear_image,
+                    is_optimal: !is_linear_image,
+                    ..Resource::default()
+                };
                 self.memory.resources.insert(key(captured::Image(image)), resource);
             }
             cmd::DestroyBuffer::ID => self.forget_resource(key(captured::Buffer(args.word(1)))),

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use ash::vk;
 use bumpalo::Bump;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::schema::{CommandId, Type};
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk as captured};
@@ -88,6 +88,10 @@ fn returns_status(command: CommandId) -> bool {
     command.result == Some(Type::Enum(captured::VkResult::SCHEMA))
 }
 
+fn runs_shaders(command: CommandId) -> bool {
+    ["vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"].iter().any(|start| command.name.starts_with(start))
+}
+
 pub fn captured_result(record: Record) -> Option<vk::Result> {
     record.head.result.filter(|_| returns_status(record.command)).map(|result| vk::Result::from_raw(result as i32))
 }
@@ -106,6 +110,8 @@ pub struct Player<'p> {
     files: Files,
     host_data: HostData,
     postponed: Postponed,
+    /// The command buffers from which a command has been left out since they were begun.
+    gapped: FxHashSet<u64>,
     instances: FxHashMap<OwnerId, Instance>,
     pub devices: FxHashMap<OwnerId, Device>,
     owners_made: OwnerId,
@@ -115,7 +121,7 @@ pub struct Player<'p> {
 
 impl<'p> Player<'p> {
     pub fn new(entry: &'p ash::Entry, plan: &'p Plan, options: &'p Options, reporter: &'static Reporter) -> Self {
-        let (objects, files, host_data, postponed, instances, devices) = Default::default();
+        let (objects, files, host_data, postponed, gapped, instances, devices) = Default::default();
         Player {
             entry,
             plan,
@@ -126,6 +132,7 @@ impl<'p> Player<'p> {
             files,
             host_data,
             postponed,
+            gapped,
             instances,
             devices,
             owners_made: 0,
@@ -175,6 +182,9 @@ impl<'p> Player<'p> {
                 (Event::Skipped { call, reason: format!("{command}: {reason}") }, Real::Missing)
             }
         };
+        if record.command.is_recorded && outputs == Real::Missing && !record.head.blocked {
+            self.gapped.insert(record.args.word(0));
+        }
         self.reporter.event(event);
         self.add_unmade(record, owner, outputs);
         Ok(())
@@ -211,6 +221,8 @@ impl<'p> Player<'p> {
             Err(Refusal::Because("the program died while its arguments were being read"))
         } else if !record.command.is_recorded && record.command.name.contains("Video") {
             Err(Refusal::Because("video is not replayed"))
+        } else if runs_shaders(record.command) && self.gapped.contains(&record.args.word(0)) {
+            Err(Refusal::Because("it may depend on an earlier command that was skipped"))
         } else if waits::is_fruitless(record)
             || (!has_succeeded(record) && !is_lost && (!self.plan.has_layer || makes_owner || is_out_of_pool))
         {
@@ -319,6 +331,7 @@ impl<'p> Player<'p> {
                     info.set("queueIndex", device.fit.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
                 }
             }
+            cmd::BeginCommandBuffer::ID => _ = self.gapped.remove(&call.record.args.word(0)),
             cmd::DestroyDevice::ID => self.postponed.finish(device, call.reporter),
             cmd::CopyMemoryToImage::ID | cmd::CopyImageToMemory::ID => self.host_data.supply(call, device)?,
             _ => {}

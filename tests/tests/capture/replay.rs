@@ -64,10 +64,10 @@ fn replayed_frames_equal_the_programs_own() {
     // The same from the text form, as far as the third present.
     let records = folder.trace().records;
     let presents: Vec<_> =
-        (1..).zip(&records).filter(|(_, record)| record["call"] == "vkQueuePresentKHR").map(|(number, _)| number).collect();
+        (1_usize..).zip(&records).filter(|(_, record)| record["call"] == "vkQueuePresentKHR").map(|(number, _)| number).collect();
     folder.write("trace.jsonl", &records);
     fs::remove_dir_all(folder.path("shots")).unwrap();
-    replay(&folder, &["trace.jsonl", "--screenshots", "shots", "--until", &(presents[2] as usize).to_string()]);
+    replay(&folder, &["trace.jsonl", "--screenshots", "shots", "--until", &presents[2].to_string()]);
     assert!(screenshots(&folder) == own[..3]);
 
     // A frame changes 8 rows of one texture and two values. The pictures that are read back are not the program's writes.
