@@ -32,6 +32,8 @@ pub struct Device {
     pub queues: Versioned<Vec<vk::Queue>>,
     /// For each physical device of the group, those whose images it can present.
     pub present_masks: Once<Vec<u32>>,
+    /// The call that took the profiling lock, while that is held.
+    pub profiling_since: Versioned<Option<u64>>,
     pub allocation_count: Versioned<u64>,
     pub samplers: Versioned<SamplerCounts>,
     /// By the layout's fingerprint.
@@ -77,6 +79,7 @@ impl Device {
             value_providers,
             queues: Versioned::default(),
             present_masks: Once::default(),
+            profiling_since: Versioned::default(),
             allocation_count: Versioned::default(),
             samplers: Versioned::default(),
             supported_set_layouts: Answers::default(),
@@ -145,6 +148,12 @@ impl Model for Queue {
 }
 
 track! {
+    AcquireProfilingLockKHR => |cx, _| {
+        if let Some(device) = cx.device.filter(|_| cx.result() == Some(vk::VkResult::SUCCESS)) {
+            device.profiling_since.update(cx, |since| _ = since.get_or_insert(cx.call));
+        }
+    },
+    ReleaseProfilingLockKHR => |cx, _| cx.device.into_iter().for_each(|device| device.profiling_since.set(cx, None)),
     GetDeviceQueue => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
     GetDeviceQueue2 => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
     GetDeviceGroupPresentCapabilitiesKHR => |cx, call| {

@@ -23,6 +23,8 @@ pub struct RecordedQueries {
     pub pools: BTreeMap<ObjectId, RecordedPool>,
     /// The first query of each type that it begins.
     pub begun: BTreeMap<vk::QueryType, Origin>,
+    /// Whether the profiling lock was held from its begin to its end.
+    pub was_profiling: bool,
 }
 
 pub struct RecordedPool {
@@ -107,12 +109,18 @@ impl Recorder {
         self.active_queries.iter().find(|active| active.pool == *pool && active.queries.start == query)
     }
 
+    /// Whether the profiling lock has been held since before the recording began.
+    pub fn is_profiling(&self, cx: &Context) -> bool {
+        cx.device.and_then(|device| device.profiling_since.get(cx)).is_some_and(|since| since < self.recording.began)
+    }
+
     fn queries_per_command(&self) -> u32 {
         self.pass.as_ref().map_or(1, |pass| pass.view_mask.count_ones().max(1))
     }
 }
 
 record! {
+    EndCommandBuffer => |cx, rec, _| rec.summary.queries.was_profiling = rec.is_profiling(cx),
     CmdBeginQuery => |cx, rec, call| begin(cx, rec, call.query_pool(), call.query(), call.flags(), None),
     CmdBeginQueryIndexedEXT => |cx, rec, call| begin(cx, rec, call.query_pool(), call.query(), call.flags(), Some(call.index())),
     CmdEndQuery | CmdEndQueryIndexedEXT => |cx, rec, call| {

@@ -7,6 +7,7 @@ use crate::prelude::*;
 use crate::rules::stage_mask::{Unsupported, check_features};
 
 checks! {
+    CreateEvent => |cx, call| require_feature!(cx, call, events_04468, cx.has(ext::KHR_portability_subset), events, "an event"),
     SetEvent | ResetEvent | GetEventStatus => |cx, call| {
         if let Some(event) = cx.get(call.event()).filter(|event| event.is_device_only) {
             report!(cx, call, event_03940 | event_03941 | event_03823, "{} is for the device only, but the host uses it", cx.name(event))

@@ -2,5 +2,6 @@
 
 mod active;
 mod begin;
+mod profiling;
 mod results;
 pub mod states;
