@@ -4,6 +4,7 @@
 
 pub mod binary;
 pub mod memory;
+pub mod shaders;
 
 #[cfg(feature = "reader")]
 mod error;

@@ -154,7 +154,7 @@ fn every_cut_is_refused_or_gives_a_true_beginning() {
                 assert!(!metadata.complete && names(THREADS).starts_with(&names(&outline(&lines))), "at {length}: {}", outline(&lines));
                 longest = longest.max(lines.len());
             }
-            Err(error) => assert!(length < size_of::<FileHeader>(), "at {length}: {error}"),
+            Err(error) => assert!(longest == 0 && error.to_string().starts_with(&format!("at byte {length}:")), "{error}"),
         }
     }
     assert_eq!(longest, 8);

@@ -166,8 +166,8 @@ impl<'a> Decoder<'a, '_> {
         if id == NOTE {
             let length = (self.word()? & tag::COUNT) as usize;
             let text = self.bytes(length)?;
-            let members: serde_json::Map<_, _> = serde_json::from_slice(text).map_err(|_| "a note is not a JSON object")?;
-            if text.contains(&b'\n') || members.contains_key("call") {
+            let members = crate::text::object(text).map_err(|_| "a note is not a JSON object")?;
+            if text.contains(&b'\n') || crate::text::reserved_key(&members).is_some() {
                 return Err("a note is not one line without a call");
             }
             self.words.point_to_bytes(start, text);

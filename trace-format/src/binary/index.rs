@@ -28,6 +28,7 @@ pub struct Block {
 pub struct Index {
     input: Box<dyn Input>,
     pub file: FileHeader,
+    pub size: u64,
     /// All sealed, in the order of [`Block::place`].
     pub blocks: Vec<Block>,
     pub metadata: Metadata,
@@ -54,9 +55,9 @@ impl Index {
         let size = input.seek(SeekFrom::End(0))?;
         let file = file.ok_or_else(|| damaged(size, "the file ends inside its header"))?;
         if file.version > VERSION {
-            let problem =
-                format!("it has format version {}, and this vkcheck reads up to version {VERSION}: use a newer one", file.version);
-            return Err(Error::NotATrace(problem));
+            let doubt = if file.checksum == file.with_checksum().checksum { "" } else { ", unless the file is damaged" };
+            let problem = format!("it has format version {}, and this vkcheck reads up to version {VERSION}", file.version);
+            return Err(damaged(std::mem::offset_of!(FileHeader, version) as u64, format!("{problem}: use a newer vkcheck{doubt}")));
         }
         if file.checksum != file.with_checksum().checksum {
             return Err(damaged(0, "the file's header does not match its checksum"));
@@ -70,7 +71,7 @@ impl Index {
         if file.is_live != 1 && size > file.length {
             return Err(damaged(file.length, "the trace ends here, but the file goes on"));
         }
-        let mut index = Index { input, file, blocks: Vec::new(), metadata: Metadata::default(), cut_key: None };
+        let mut index = Index { input, file, size, blocks: Vec::new(), metadata: Metadata::default(), cut_key: None };
         let live = index.scan(size.min(file.length))?;
         index.adopt(live)?;
         index.check_streams()?;

@@ -26,6 +26,7 @@ pub struct Reader {
     /// The runs of blocks that a long call needed before their turn.
     previews: HashMap<usize, Vec<Run>>,
     records_read: u64,
+    pub bytes_read: u64,
 }
 
 /// Key, stream, and index in the stream.
@@ -46,7 +47,15 @@ fn records_before(runs: &[Run], key: u64) -> u32 {
 impl Reader {
     pub fn new(input: Box<dyn Input>) -> Result<Reader, Error> {
         let index = Index::new(input)?;
-        Ok(Reader { index, next_block: 0, open: HashMap::new(), queue: BinaryHeap::new(), previews: HashMap::new(), records_read: 0 })
+        Ok(Reader {
+            index,
+            next_block: 0,
+            open: HashMap::new(),
+            queue: BinaryHeap::new(),
+            previews: HashMap::new(),
+            records_read: 0,
+            bytes_read: 0,
+        })
     }
 
     pub fn metadata(&self) -> &Metadata {
@@ -104,6 +113,9 @@ impl Reader {
         }
         batch.segments[0] = Arc::new(overlapped);
         self.records_read += batch.len() as u64;
+        if self.records_read == 0 && self.index.cut_key.is_some() {
+            return Err(damaged(self.index.size, "the file is cut here, before its first whole block of calls"));
+        }
         Ok((!batch.is_empty()).then_some(batch))
     }
 
@@ -125,6 +137,7 @@ impl Reader {
             tasks.push((self.next_block, header, self.index.payload(self.next_block)?));
             (found, words) = (found + header.records as usize, words + header.words as usize);
             self.next_block += 1;
+            self.bytes_read += u64::from(header.size);
         }
         let results: Vec<_> = tasks.par_iter().map(|(_, header, payload)| decode(header, payload)).collect();
         for ((block, ..), result) in tasks.into_iter().zip(results) {

@@ -1,9 +1,13 @@
 //! The text form: JSON Lines, one record a line.
 
+mod encoding;
+mod line;
 mod parse;
 mod print;
 mod reader;
 
+pub use encoding::to_utf8;
+pub(crate) use line::{object, reserved_key};
 pub use print::{write_metadata, write_record};
 pub(crate) use reader::Reader;
 

@@ -9,6 +9,9 @@ use vkcheck_api::schema::{CommandId, EnumId, Field, Shape, StructId, Type, struc
 use super::{implied_s_type, is_signed};
 use crate::{Head, Segment};
 
+/// Counted for the whole segment, to which the short lines around a huge one add little.
+const MAX_WORDS: usize = 1 << 25;
+
 /// What is wrong with a value, and the keys that lead to it, innermost first.
 pub struct Mistake {
     problem: String,
@@ -189,6 +192,10 @@ fn pointer(words: &mut Words, slot: usize, ty: Type, shape: Shape, value: &Value
         _ => items.len(),
     };
     let stride = if inner.is_some() { 1 } else { ty.words() };
+    // `{}` takes three characters, and may stand for a hundred words.
+    if words.0.len() + len * stride > MAX_WORDS {
+        return mistake(format!("the call is over the limit of {} MiB of values", MAX_WORDS >> 17));
+    }
     let first = words.point(slot, len, len * stride);
     for index in 0..len {
         let at = first + index * stride;
@@ -241,7 +248,8 @@ fn bytes(ty: Type, value: &Value) -> Result<Vec<u8>> {
         return Ok(text.into());
     }
     let digit = |digit: u8| char::from(digit).to_digit(16).map(|digit| digit as u8);
-    let digits = value.get("hex").and_then(Value::as_str).filter(|digits| digits.len() % 2 == 0);
+    let is_alone = value.as_object().is_some_and(|members| members.len() == 1);
+    let digits = value.get("hex").and_then(Value::as_str).filter(|digits| digits.len() % 2 == 0 && is_alone);
     let decoded = digits.and_then(|digits| digits.as_bytes().chunks(2).map(|pair| Some(digit(pair[0])? << 4 | digit(pair[1])?)).collect());
     decoded.map_or_else(|| expected(if ty == Type::Char { "a string" } else { "{\"hex\": \"…\"} with two digits a byte" }, value), Ok)
 }

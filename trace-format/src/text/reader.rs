@@ -3,22 +3,23 @@
 use std::io::{BufRead, BufReader, Read};
 use std::sync::Arc;
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use rayon::prelude::*;
-use serde_json::Value;
+use serde::Deserialize;
 
+use super::line::{NoObject, object, reserved_key};
 use super::{METADATA_KEY, parse};
 use crate::{Batch, Error, Metadata, Segment};
 
 /// Far above the largest shader, which takes two characters a byte.
 const MAX_LINE_BYTES: u64 = 256 << 20;
 /// A batch ends once it has this much text.
-const BATCH_BYTES: usize = 16 << 20;
+const BATCH_BYTES: usize = 4 << 20;
 const LINES_PER_TASK: usize = 256;
 
 pub struct Reader {
     input: Box<dyn BufRead + Send>,
     lines_read: u64,
+    pub bytes_read: u64,
     records_read: u64,
     pub metadata: Metadata,
 }
@@ -36,11 +37,12 @@ struct Parsed {
 }
 
 impl Reader {
+    /// `input` is UTF-8.
     pub fn new(input: impl Read + Send + 'static) -> Reader {
-        let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(input);
         Reader {
-            input: Box::new(BufReader::with_capacity(1 << 16, decoded)),
+            input: Box::new(BufReader::with_capacity(1 << 16, input)),
             lines_read: 0,
+            bytes_read: 0,
             records_read: 0,
             metadata: Metadata::default(),
         }
@@ -50,13 +52,14 @@ impl Reader {
         let mut batch = Batch::starting_at(self.records_read + 1);
         while batch.is_empty() {
             let is_start = self.lines_read == 0;
+            // Before a whole line is read, since other files may have no line break for a long time.
+            if is_start && self.input.fill_buf()?.trim_ascii_start().first().is_some_and(|first| *first != b'{') {
+                return Err(Error::NotATrace("it is neither a binary trace nor JSON Lines, whose line 1 begins with `{`".to_owned()));
+            }
             let lines = self.read_lines(limit)?;
             match lines.first() {
                 None if is_start => return Err(Error::NotATrace("it is empty".to_owned())),
                 None => return Ok(None),
-                Some(line) if is_start && !line.text.trim_ascii_start().starts_with(b"{") => {
-                    return Err(Error::NotATrace("it is neither a binary trace nor JSON Lines".to_owned()));
-                }
                 Some(_) => {}
             }
             for parsed in lines.par_chunks(LINES_PER_TASK).map(parse_lines).collect::<Vec<_>>() {
@@ -81,6 +84,7 @@ impl Reader {
                 break;
             }
             self.lines_read += 1;
+            self.bytes_read += text.len() as u64;
             if text.len() as u64 == MAX_LINE_BYTES {
                 return Err(Error::Text { line: self.lines_read, problem: format!("it is longer than {} MiB", MAX_LINE_BYTES >> 20) });
             }
@@ -97,28 +101,24 @@ fn parse_lines(lines: &[Line]) -> Result<Parsed, Error> {
     let mut parsed = Parsed::default();
     for line in lines {
         let fail = |problem: String| Error::Text { line: line.number, problem };
-        let record = match serde_json::from_slice(&line.text) {
-            Ok(Value::Object(record)) => record,
-            Ok(_) => return Err(fail("a record is a JSON object".to_owned())),
+        let record = match object(&line.text) {
+            Ok(record) => record,
             // Only the last line can lack its line break.
-            Err(error) if error.is_eof() && !line.text.ends_with(b"\n") => {
+            Err(NoObject::Cut(_)) if !line.text.ends_with(b"\n") => {
                 parsed.is_cut = true;
                 continue;
             }
-            Err(error) => {
-                let message = error.to_string();
-                return Err(fail(format!(
-                    "not JSON: {} at column {}",
-                    message.split(" at line ").next().unwrap_or_default(),
-                    error.column()
-                )));
-            }
+            Err(NoObject::Cut(problem) | NoObject::Wrong(problem)) => return Err(fail(problem)),
         };
-        match record.get(METADATA_KEY) {
-            _ if record.contains_key("call") => parse::call(&record, &mut parsed.segment).map_err(|mistake| fail(mistake.to_string()))?,
-            _ if record.contains_key("args") => return Err(fail("a record with `args` needs a `call`".to_owned())),
-            Some(metadata) => parsed.metadata = Some(serde_json::from_value(metadata.clone()).map_err(|error| fail(error.to_string()))?),
-            None => parse::note(line.text.trim_ascii(), &mut parsed.segment),
+        if record.contains_key("call") {
+            parse::call(&record, &mut parsed.segment).map_err(|mistake| fail(mistake.to_string()))?;
+        } else if let Some(metadata) = record.get(METADATA_KEY).filter(|_| record.len() == 1) {
+            parsed.metadata = Some(Metadata::deserialize(metadata).map_err(|error| fail(format!("`{METADATA_KEY}`: {error}")))?);
+        } else if let Some(key) = reserved_key(&record) {
+            let rule = if key == METADATA_KEY { "has no other key" } else { "needs a `call`" };
+            return Err(fail(format!("a record with `{key}` {rule}")));
+        } else {
+            parse::note(line.text.trim_ascii(), &mut parsed.segment);
         }
     }
     Ok(parsed)
