@@ -1,6 +1,6 @@
 //! Every id, and whether it is checked. It is read off the same declarations that report the rules.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
@@ -92,7 +92,19 @@ pub fn catalog() -> Vec<RuleEntry> {
     explicit.chain(implicit).chain(named).map(|entry| (entry.id.clone(), entry)).collect::<BTreeMap<_, _>>().into_values().collect()
 }
 
-/// A pattern is an id, or the beginning of one followed by `*`.
+/// The messages with which an explicit id is reported, as format strings.
+pub fn wordings(id: &str) -> Vec<&'static str> {
+    let ["VUID", owner, _, number] = id.split('-').collect::<Vec<_>>()[..] else { return Vec::new() };
+    let rule = number.parse().ok().and_then(Rule::numbered);
+    let reports = |site: &&Site| rule.is_some_and(|rule| site.rules.contains(&rule)) && site.owner.is_none_or(|fixed| fixed == owner);
+    let wordings: BTreeSet<_> = inventory::iter::<Site>().filter(reports).map(|site| site.wording).collect();
+    wordings.into_iter().collect()
+}
+
+/// In a pattern, each `*` stands for any text.
 pub fn id_matches(pattern: &str, id: &str) -> bool {
-    pattern.strip_suffix('*').map_or(pattern == id, |prefix| id.starts_with(prefix))
+    let Some((start, rest)) = pattern.split_once('*') else { return pattern == id };
+    let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
+    let between = id.strip_prefix(start).and_then(|id| id.strip_suffix(end));
+    between.and_then(|between| middle.split('*').try_fold(between, |rest, part| Some(rest.split_once(part)?.1))).is_some()
 }

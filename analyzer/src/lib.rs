@@ -17,8 +17,8 @@ mod rules;
 mod spirv_validator;
 mod stages;
 
-pub use catalog::{RuleEntry, catalog, id_matches};
-pub use finding::{Confirmation, Finding, Mark, Related, Severity};
+pub use catalog::{RuleEntry, catalog, id_matches, wordings};
+pub use finding::{Concerns, Confirmation, Finding, Mark, Related, Severity};
 pub use spirv_validator::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
 pub use stages::{Analysis, Options, Verdict};
 

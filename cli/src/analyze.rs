@@ -1,5 +1,6 @@
 //! `vkcheck analyze`.
 
+use std::collections::HashSet;
 use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -8,17 +9,25 @@ use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use rayon::prelude::*;
-use vkcheck_analyzer::{Analysis, Options, Severity};
-use vkcheck_trace_format::{Error, Trace};
+use vkcheck_analyzer::{Analysis, Options, Verdict};
+use vkcheck_trace_format::{Error, Metadata, Trace};
 
+use crate::gate::{Gate, GateArgs, LevelArgs, Levels, Shard};
 use crate::output;
-use crate::report::{self, TraceReport};
+use crate::progress::{Progress, Reading};
+use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
 use crate::spirv_val::SpirvVal;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     settings: Settings,
+    /// Write the report to this file in place of standard output
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Check only the K-th of N shares of the traces, for `vkcheck merge` to join
+    #[arg(long, value_name = "K/N", conflicts_with = "write_baseline")]
+    shard: Option<Shard>,
     /// Traces, or folders to search for *.bin and *.jsonl
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -26,14 +35,13 @@ pub struct Args {
 
 #[derive(clap::Args)]
 pub struct Settings {
-    #[arg(long, value_enum, default_value_t)]
-    format: report::Format,
+    #[command(flatten)]
+    gate: GateArgs,
+    #[command(flatten)]
+    levels: LevelArgs,
     /// Threads to use [default: one for each core]
-    #[arg(long, short, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
-    /// Also report advice that is off by default: an id, or its beginning and *
-    #[arg(long, value_name = "ID")]
-    warn: Vec<String>,
+    #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
     /// Do not run spirv-val on shaders, even if it is installed
     #[arg(long)]
     no_spirv_val: bool,
@@ -53,52 +61,87 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             bail!("{} holds no traces (*.bin or *.jsonl)", path.display());
         }
     }
-    analyze_and_report(&traces, &args.settings)
+    let mut seen = HashSet::new();
+    traces.retain(|trace| seen.insert(trace.clone()));
+    let job = Job::new(&args.settings, args.output.as_deref(), &traces)?;
+    match args.shard {
+        Some(shard) => job.run(&shard.share(traces.clone()), Some(ShardOf { shard, traces: traces.len() })),
+        None => job.run(&traces, None),
+    }
 }
 
-/// A trace that cannot be read is named on standard error, and the others are still reported.
-pub fn analyze_and_report(traces: &[PathBuf], settings: &Settings) -> Result<ExitCode> {
-    let spirv_validator = (!settings.no_spirv_val).then(|| Arc::new(SpirvVal::default()) as _);
-    let options = Options { advice: settings.warn.clone(), spirv_validator };
-    crate::rules::check_patterns(&options.advice)?;
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.jobs.map_or(0, NonZeroUsize::get)).build().into_diagnostic()?;
-    let analyze = |path: &PathBuf| {
-        analyze(path, options.clone(), settings.window.get()).into_diagnostic().wrap_err_with(|| format!("cannot read {}", path.display()))
-    };
-    let (mut reports, mut has_failed) = (Vec::new(), false);
-    for outcome in pool.install(|| traces.par_iter().map(analyze).collect::<Vec<_>>()) {
-        match outcome {
-            Ok(report) => reports.push(report),
-            Err(error) => {
-                output::print_error(&error);
-                has_failed = true;
-            }
-        }
-    }
-    for report in &mut reports {
-        match settings.confirm.confirm(&report.file, &mut report.findings) {
-            Ok(replay) => report.replay = replay,
-            Err(error) => {
-                output::print_error(&error);
-                has_failed = true;
-            }
-        }
-    }
-    output::print(|out| report::write(out, settings.format, &reports))?;
-    let has_errors = reports.iter().flat_map(|report| &report.findings).any(|finding| finding.severity == Severity::Error);
-    let has_errors = has_errors || reports.iter().filter_map(|report| report.replay.as_ref()).any(|replay| replay.has_errors());
-    Ok(ExitCode::from(if has_failed { 2 } else { u8::from(has_errors) }))
+/// Settings that have proved sound, so that a mistake in them shows before a program is run or a trace is read.
+pub struct Job<'a> {
+    settings: &'a Settings,
+    gate: Gate<'a>,
+    levels: Levels,
 }
 
-fn analyze(path: &Path, options: Options, window: usize) -> Result<TraceReport, Error> {
+impl<'a> Job<'a> {
+    pub fn new(settings: &'a Settings, output: Option<&Path>, inputs: &[PathBuf]) -> Result<Job<'a>> {
+        let levels = Levels::new(&settings.levels)?;
+        let gate = Gate::new(&settings.gate, output, inputs.iter().chain(&levels.config).map(PathBuf::as_path))?;
+        Ok(Job { settings, gate, levels })
+    }
+
+    /// A trace that cannot be read is named on standard error, and the others are still reported.
+    pub fn run(&self, traces: &[PathBuf], shard: Option<ShardOf>) -> Result<ExitCode> {
+        let spirv_validator = (!self.settings.no_spirv_val).then(|| Arc::new(SpirvVal::default()) as _);
+        let options = Options { advice: self.levels.advice.clone(), objects: self.levels.objects(), spirv_validator };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.settings.jobs.map_or(0, usize::from)).build().into_diagnostic()?;
+        let progress = Progress::over(traces);
+        let analyze = |path: &PathBuf| analyze(path, options.clone(), self.settings.window.get(), progress.of_file());
+        let outcomes: Vec<_> = pool.install(|| traces.par_iter().map(analyze).collect());
+        drop(progress);
+
+        let (mut report, mut files) = (Report { version: report::VERSION, shard, ..Report::default() }, Vec::new());
+        for (path, outcome) in traces.iter().zip(outcomes) {
+            let mut fail = |error: miette::Report| {
+                output::print_error(&error);
+                report.failures.push(Failure { path: path.display().to_string(), message: output::describe(&error) });
+            };
+            match outcome.into_diagnostic().wrap_err_with(|| format!("cannot read {}", path.display())) {
+                Ok((verdict, metadata)) => {
+                    let trace = self.judge(path, verdict, metadata, fail);
+                    report.traces.push(trace);
+                    files.push(path);
+                }
+                Err(error) => fail(error),
+            }
+        }
+        self.gate.conclude(report, |report, width| {
+            pool.install(|| report.traces.par_iter_mut().zip(&files).for_each(|(trace, file)| report::fetch_calls(trace, file, width)));
+        })
+    }
+
+    fn judge(&self, path: &Path, mut verdict: Verdict, metadata: Metadata, fail: impl FnOnce(miette::Report)) -> TraceReport {
+        let mut findings = std::mem::take(&mut verdict.findings);
+        let mut trace = TraceReport::new(path.display().to_string(), verdict, metadata);
+        trace.replay = self.settings.confirm.confirm(path, &mut findings).map_err(fail).ok().flatten().map(|replay| Replay {
+            facts: serde_json::json!(replay).as_object().cloned().unwrap_or_default(),
+            failed: replay.has_errors(),
+            summary: replay.lines(),
+        });
+        findings.into_iter().filter_map(|finding| self.levels.judge(finding)).for_each(|finding| trace.add(finding));
+        trace
+    }
+}
+
+fn analyze(path: &Path, options: Options, window: usize, mut progress: Reading) -> Result<(Verdict, Metadata), Error> {
     let mut trace = Trace::open(path)?;
-    let mut analysis = Analysis::new(options);
+    let (mut analysis, mut has_calls) = (Analysis::new(options), false);
     let mut next = trace.next_batch(window)?;
     while let Some(batch) = next {
+        has_calls = has_calls || batch.calls().next().is_some();
+        progress.advance(trace.position(), batch.len());
         // The next window is decoded while this one is in its serial stages.
         next = rayon::join(|| analysis.feed(&batch), || trace.next_batch(window)).1?;
     }
-    Ok(TraceReport::new(path, analysis.finish(), trace.metadata()))
+    // Any JSON Lines file would otherwise pass as a trace of notes.
+    if !has_calls {
+        return Err(Error::NotATrace("it holds no Vulkan call".to_owned()));
+    }
+    Ok((analysis.finish(), trace.metadata().clone()))
 }
 
 fn collect_traces(path: &Path, traces: &mut Vec<PathBuf>) -> Result<()> {

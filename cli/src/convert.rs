@@ -8,6 +8,7 @@ use std::process::ExitCode;
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use vkcheck_trace_format::{Batch, Error, Trace, binary, text};
 
+use crate::progress::{Progress, Reading};
 use crate::replace::{destination, replace};
 
 const BATCH_RECORDS: usize = 1 << 14;
@@ -25,6 +26,9 @@ pub struct Args {
     /// The form to write [default: text for *.jsonl, binary for *.bin, and otherwise the form that the input is not]
     #[arg(long, value_enum)]
     to: Option<Form>,
+    /// Leave out the code of shaders, and pipeline caches and binaries. The rules that read them are then skipped
+    #[arg(long)]
+    strip_shaders: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -40,7 +44,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     if fs::canonicalize(&args.input).is_ok_and(|input| input == target) {
         bail!("{} is the input: name another file to write", output.display());
     }
-    let mut input = Input { trace: args.reading(Trace::open(&args.input))?, args, output };
+    let progress = Progress::over(std::slice::from_ref(&args.input));
+    let mut input = Input { trace: args.reading(Trace::open(&args.input))?, args, output, progress: progress.of_file() };
     let form = args.to.unwrap_or(match output.extension().and_then(|extension| extension.to_str()) {
         Some("bin") => Form::Binary,
         Some("jsonl") => Form::Text,
@@ -64,6 +69,7 @@ struct Input<'a> {
     trace: Trace,
     args: &'a Args,
     output: &'a PathBuf,
+    progress: Reading<'a>,
 }
 
 impl Input<'_> {
@@ -72,7 +78,11 @@ impl Input<'_> {
     }
 
     fn each_record(&mut self, mut write: impl FnMut(&Batch, usize) -> Result<(), Error>) -> Result<()> {
-        while let Some(batch) = self.args.reading(self.trace.next_batch(BATCH_RECORDS))? {
+        while let Some(mut batch) = self.args.reading(self.trace.next_batch(BATCH_RECORDS))? {
+            if self.args.strip_shaders {
+                batch.strip_shaders();
+            }
+            self.progress.advance(self.trace.position(), batch.len());
             self.writing((0..batch.len()).try_for_each(|index| write(&batch, index)))?;
         }
         Ok(())

@@ -3,12 +3,11 @@
 use std::io::Write;
 use std::process::ExitCode;
 
-use miette::{Result, bail};
+use miette::Result;
 use serde::Serialize;
 use vkcheck_analyzer::{RuleEntry, catalog};
 
-use crate::output;
-use crate::report::Format;
+use crate::output::{self, Format};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -44,13 +43,4 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         }
     })?;
     Ok(ExitCode::SUCCESS)
-}
-
-/// Fails on a pattern that matches no id, which is most likely misspelt.
-pub fn check_patterns(patterns: &[String]) -> Result<()> {
-    let rules = if patterns.is_empty() { Vec::new() } else { catalog() };
-    match patterns.iter().find(|pattern| !rules.iter().any(|rule| vkcheck_analyzer::id_matches(pattern, &rule.id))) {
-        Some(pattern) => bail!(help = "`vkcheck rules ::` lists the checks that have no VUID", "no id matches `{pattern}`"),
-        None => Ok(()),
-    }
 }

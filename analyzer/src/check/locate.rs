@@ -1,7 +1,7 @@
 //! Finds the way from a call to one of its structs. It runs only after a rule has failed, so passing costs nothing.
 
 use vkcheck_api::node::Node;
-use vkcheck_api::schema::{Field, Shape, StructId, Type, struct_traits};
+use vkcheck_api::schema::{Field, HandleId, Shape, StructId, Type, struct_traits};
 use vkcheck_api::vuid::Vuid;
 use vkcheck_trace_format::Record;
 
@@ -10,6 +10,8 @@ struct Step {
     field: &'static Field,
     index: Option<usize>,
     reached: StructId,
+    /// How many words of the call are left from there.
+    remaining: usize,
 }
 
 #[derive(Clone)]
@@ -49,6 +51,19 @@ impl Location {
         Some((id_of(steps.last()?.reached)?, Location { steps, ..self }))
     }
 
+    /// The handles that are parameters of the call, or members of this struct or of one around it.
+    pub fn handles(&self, record: Record) -> impl Iterator<Item = (HandleId, u64)> {
+        let structs = self.steps.iter().map(move |step| (step.reached, record.args.skip(record.args.0.len() - step.remaining)));
+        structs.chain([(self.call, record.args)]).filter(|(id, _)| !id.is(struct_traits::UNION)).flat_map(|(id, node)| {
+            let typed =
+                |(index, field): (usize, &Field)| if let Type::Handle(ty) = field.ty { Some((ty, index, field.is_scalar())) } else { None };
+            id.info().fields.iter().enumerate().filter_map(typed).flat_map(move |(ty, index, is_scalar)| {
+                let (first, len) = if is_scalar { (node.skip(index), 1) } else { node.target(index) };
+                (0..len).map(move |element| (ty, first.word(element)))
+            })
+        })
+    }
+
     /// Such as `pCreateInfo.pSubpasses[1].flags`. The member is left out unless the struct has it.
     pub fn path_to(&self, member: &str) -> String {
         let parts = self.steps.iter().map(|step| match (step.field.shape, step.index) {
@@ -64,7 +79,7 @@ impl Location {
 fn search(id: StructId, node: Node, goal: Goal, steps: &mut Vec<Step>) -> bool {
     let is_link = steps.last().is_some_and(|step| step.field.shape == Shape::Chain);
     let mut enter = |field, index, reached, node: Node| {
-        steps.push(Step { field, index, reached });
+        steps.push(Step { field, index, reached, remaining: node.0.len() });
         let is_goal = match goal {
             Goal::Node(target) => target.is(node),
             Goal::Type(is_wanted) => is_wanted(reached),

@@ -7,17 +7,34 @@
 /// reported. `a_00001 | b_00002` names siblings with different numbers, and `(vkCmdDraw::None_09600)` one exact id.
 macro_rules! report {
     ($cx:expr, $at:expr, ($owner:ident::$rule:ident), $($message:tt)+) => {
-        report!(@site $cx, $at, Some(stringify!($owner)), [$rule], $($message)+)
+        report!(@worded template!($($message)+), $cx, $at, ($owner::$rule), $($message)+)
     };
     ($cx:expr, $at:expr, $($rule:ident)|+, $($message:tt)+) => {
-        report!(@site $cx, $at, None, [$($rule)+], $($message)+)
+        report!(@site template!($($message)+), $cx, $at, None, [$($rule)+], $($message)+)
     };
-    (@site $cx:expr, $at:expr, $owner:expr, [$($rule:ident)+], $($message:tt)+) => {{
-        const SITE: $crate::check::Site =
-            $crate::check::Site { rules: &[$(vkcheck_api::vuid::Rule::named(stringify!($rule))),+], owner: $owner, module: module_path!() };
+    (@worded $wording:expr, $cx:expr, $at:expr, ($owner:ident::$rule:ident), $($message:tt)+) => {
+        report!(@site $wording, $cx, $at, Some(stringify!($owner)), [$rule], $($message)+)
+    };
+    (@worded $wording:expr, $cx:expr, $at:expr, $($rule:ident)|+, $($message:tt)+) => {
+        report!(@site $wording, $cx, $at, None, [$($rule)+], $($message)+)
+    };
+    (@site $wording:expr, $cx:expr, $at:expr, $owner:expr, [$($rule:ident)+], $($message:tt)+) => {{
+        const SITE: $crate::check::Site = $crate::check::Site {
+            rules: &[$(vkcheck_api::vuid::Rule::named(stringify!($rule))),+],
+            owner: $owner,
+            module: module_path!(),
+            wording: $wording,
+        };
         inventory::submit!(SITE);
         $cx.report(&SITE, $crate::check::Place::place($at), format_args!($($message)+))
     }};
+}
+
+/// The format string of a message, for `vkcheck explain`.
+macro_rules! template {
+    ($text:expr $(, $($values:tt)*)?) => {
+        $text
+    };
 }
 
 /// `require!(cx, at, rule, condition, "message")` reports unless the condition holds.
@@ -31,7 +48,8 @@ macro_rules! require {
 macro_rules! require_feature {
     ($cx:expr, $at:expr, $($rule:tt)|+, $is_used:expr, $feature:ident, $($what:tt)+) => {
         if $is_used && !$cx.has(vkcheck_api::feature::$feature) {
-            report!($cx, $at, $($rule)|+, "{} needs the {} feature, which is not enabled", format_args!($($what)+), stringify!($feature))
+            report!(@worded concat!(template!($($what)+), " needs the ", stringify!($feature), " feature, which is not enabled"),
+                $cx, $at, $($rule)|+, "{} needs the {} feature, which is not enabled", format_args!($($what)+), stringify!($feature))
                 .help(concat!("enable ", stringify!($feature), " when creating the device"));
         }
     };
@@ -42,7 +60,10 @@ macro_rules! at_most {
     ($cx:expr, $at:expr, $($rule:tt)|+, $value:expr, $limit:ident $([$index:expr])?, $($what:tt)+) => {
         if let Some(limit) = $cx.limit(vkcheck_api::limit::$limit) {
             let (value, limit) = (u128::from($value), u128::from(limit$([$index])?));
-            require!($cx, $at, $($rule)|+, value <= limit, "{} is {value}, above the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+            if value > limit {
+                report!(@worded concat!(template!($($what)+), " is above the device's ", stringify!($limit)),
+                    $cx, $at, $($rule)|+, "{} is {value}, above the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+            }
         }
     };
 }
@@ -52,8 +73,10 @@ macro_rules! aligned {
     ($cx:expr, $at:expr, $($rule:tt)|+, $value:expr, $limit:ident, $($what:tt)+) => {
         if let Some(limit) = $cx.limit(vkcheck_api::limit::$limit) {
             let (value, limit) = (u64::from($value), u64::from(limit));
-            let holds = $crate::arithmetic::is_aligned(value, limit);
-            require!($cx, $at, $($rule)|+, holds, "{} is {value}, not a multiple of the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+            if !$crate::arithmetic::is_aligned(value, limit) {
+                report!(@worded concat!(template!($($what)+), " is not a multiple of the device's ", stringify!($limit)),
+                    $cx, $at, $($rule)|+, "{} is {value}, not a multiple of the device's {} of {limit}", format_args!($($what)+), stringify!($limit));
+            }
         }
     };
 }

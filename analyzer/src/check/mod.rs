@@ -12,8 +12,8 @@ use vkcheck_api::node::Node;
 use vkcheck_api::view::View;
 use vkcheck_api::vuid::Rule;
 
-use crate::finding::{Finding, Findings, Related, Severity};
-use crate::model::{Context, Labels, Origin};
+use crate::finding::{Concerns, Finding, Findings, Related, Severity};
+use crate::model::{Context, Labels, Named, Origin, RawHandle};
 use locate::Location;
 
 /// A place in the source that can report some rules.
@@ -22,6 +22,8 @@ pub struct Site {
     /// Fixes the id, where it does not follow from the call.
     pub owner: Option<&'static str>,
     pub module: &'static str,
+    /// The message without its values.
+    pub wording: &'static str,
 }
 
 pub struct Undecidable {
@@ -162,7 +164,7 @@ impl<'a> Check<'a> {
     }
 
     fn draft(&self, id: String, severity: Severity, location: Location, member: &str, message: Arguments) -> Reported<'a> {
-        let finding = Finding {
+        let mut finding = Finding {
             id,
             severity,
             call: self.call,
@@ -177,7 +179,14 @@ impl<'a> Check<'a> {
             frame: 0,
             last_frame: 0,
             confirmation: None,
+            spread: Vec::new(),
+            concerns: Concerns::among(&self.world.options.objects),
         };
+        if !self.world.options.objects.is_empty() {
+            let handles = location.handles(self.record);
+            handles.filter_map(|(ty, handle)| RawHandle(ty, handle).identity(self).2).for_each(|name| finding.concerns.note(&name));
+            finding.concerns.note_quoted(&finding.message);
+        }
         let mut drafts = self.sink.drafts.borrow_mut();
         drafts.push(finding);
         Reported(Some((self.sink, drafts.len() - 1, location.path_to("").len())))
@@ -210,7 +219,9 @@ impl Reported<'_> {
     pub fn see(self, origin: impl Into<Origin>, message: impl Display) -> Self {
         self.amend(|finding, _| {
             let Origin { call, labels } = origin.into();
-            finding.related.push(Related { call, message: message.to_string(), labels: labels.to_vec() });
+            let message = message.to_string();
+            finding.concerns.note_quoted(&message);
+            finding.related.push(Related { call, message, labels: labels.to_vec() });
         })
     }
 

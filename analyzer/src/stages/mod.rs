@@ -7,14 +7,16 @@ mod timeline;
 use vkcheck_trace_format::Batch;
 
 use crate::check::Sink;
-use crate::finding::{Finding, Findings};
+use crate::finding::{Finding, Findings, frames_per_part};
 use crate::model::{Queues, World};
 use timeline::Timeline;
 
 #[derive(Clone, Default)]
 pub struct Options {
-    /// Advice to turn on: ids, or their beginnings followed by `*`.
+    /// Advice to turn on: ids, or patterns for [`crate::id_matches`].
     pub advice: Vec<String>,
+    /// Patterns of debug names. Repeats are grouped only if they concern the same of these.
+    pub objects: Vec<String>,
     /// Without one, the report says that shaders were not checked for being valid SPIR-V.
     pub spirv_validator: Option<std::sync::Arc<dyn crate::SpirvValidator>>,
 }
@@ -29,6 +31,7 @@ pub struct Verdict {
     /// How many records there were.
     pub calls: u64,
     pub frames: u64,
+    pub frames_per_part: u64,
     /// In the order of their first calls.
     pub findings: Vec<Finding>,
     /// The calls in which the trace ends, with their commands.
@@ -62,12 +65,13 @@ impl Analysis {
     pub fn feed(&mut self, batch: &Batch) {
         self.calls += batch.len() as u64;
         self.world.start_window(batch.first);
-        let on_timeline = Sink::default();
+        let (on_timeline, presents) = (Sink::default(), self.timeline.presents.len());
         let mut work = self.timeline.walk(&mut self.world, batch, &on_timeline);
         let in_parallel = parallel::check(&self.world, batch, &mut work);
         let on_queues = queues::play(&self.world, batch, &work.on_queues, &mut self.queues);
         self.timeline.carry_over(work.recordings);
         self.findings = std::mem::take(&mut self.findings).merge(on_timeline.into_findings()).merge(in_parallel).merge(on_queues);
+        self.findings.tally(&self.timeline.presents, presents);
     }
 
     pub fn finish(mut self) -> Verdict {
@@ -78,6 +82,7 @@ impl Analysis {
         for finding in &mut findings {
             (finding.frame, finding.last_frame) = (frame_of(finding.call), frame_of(finding.last_call));
         }
-        Verdict { calls: self.calls, frames: presents.len() as u64, findings, unreturned, unchecked }
+        let frames_per_part = frames_per_part(presents.len()) as u64;
+        Verdict { calls: self.calls, frames: presents.len() as u64, frames_per_part, findings, unreturned, unchecked }
     }
 }

@@ -49,7 +49,7 @@ fn build(scenes: &Scenes, name: &str) -> Result<Scene, String> {
 
 fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
     static SPIRV_VAL: LazyLock<Arc<spirv_val::SpirvVal>> = LazyLock::new(Arc::default);
-    let options = Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()) };
+    let options = Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()), ..Options::default() };
     let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(options));
     while let Some(batch) = trace.next_batch(window).map_err(|error| error.to_string())? {
         analysis.feed(&batch);

@@ -13,6 +13,7 @@ use ash::vk;
 use vkcheck_api::schema::{CommandId, Field, Len, Link, Shape, StructId, Type, field_traits, struct_traits};
 use vkcheck_trace_format::binary::event::{MAX_DEPTH, Plan, push_bytes, push_scalar, tag};
 use vkcheck_trace_format::binary::frame::MAX_BLOCK_WORDS;
+use vkcheck_trace_format::shaders::holds_shader;
 
 use crate::address;
 use crate::objects::Device;
@@ -21,6 +22,11 @@ use pipeline::Pipeline;
 
 /// The arguments may take this much, and so may the outputs. What would not fit is recorded as omitted.
 const MAX_WORDS: usize = MAX_BLOCK_WORDS / 2 - 1024;
+
+fn strips_shaders() -> bool {
+    static IS_WANTED: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+    *IS_WANTED.get_or_init(|| std::env::var_os("VKCHECK_STRIP_SHADERS").is_some_and(|value| value == "1"))
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -294,6 +300,7 @@ impl<'a> Encoder<'a> {
         let count = match shape {
             _ if start == 0 => return self.words.push(tag::NULL),
             _ if field.ty == Type::Codec || (field.ty == Type::Byte && self.mode == Mode::Output) => return self.words.push(tag::OMITTED),
+            _ if holds_shader(owner.id, field) && strips_shaders() => return self.words.push(tag::OMITTED),
             Shape::Array(Len::Template) => return self.template_data(owner, start),
             Shape::Array(Len::Unstated) => return self.unfollowed(start),
             Shape::Texts(len) | Shape::Pointers(len) | Shape::Arrays(len) => return self.pointers(owner, field, start, len),

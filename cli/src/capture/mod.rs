@@ -4,6 +4,8 @@ mod layer;
 mod os;
 mod session;
 
+pub use layer::enable as enable_layer;
+
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
@@ -12,6 +14,7 @@ use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 
+use crate::output::{self, note};
 use crate::{analyze, replace};
 use session::Session;
 
@@ -31,9 +34,21 @@ pub struct Args {
     /// Also record what the program writes to mapped memory, so that a replay shows the same pictures
     #[arg(long)]
     memory: bool,
+    /// Leave out the code of shaders, and pipeline caches and binaries. The rules that read them are then skipped
+    #[arg(long)]
+    strip_shaders: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
     command: Vec<OsString>,
+}
+
+#[derive(clap::Args)]
+pub struct CaptureArgs {
+    /// Run nothing, and print the variables under which any program is recorded, for where it cannot be wrapped
+    #[arg(long, conflicts_with = "command")]
+    print_env: bool,
+    #[command(flatten)]
+    capture: Args,
 }
 
 #[derive(clap::Args)]
@@ -44,14 +59,38 @@ pub struct RunArgs {
     capture: Args,
 }
 
-pub fn capture(args: &Args) -> Result<ExitCode> {
-    record(args).map(|(status, _)| os::end_as(status))
+impl Args {
+    fn set_up(&self, command: &mut Command) -> Result<()> {
+        command.env("VKCHECK_MEMORY", if self.memory { "1" } else { "0" });
+        command.envs(self.strip_shaders.then_some(("VKCHECK_STRIP_SHADERS", "1")));
+        layer::enable(command)
+    }
+}
+
+pub fn capture(args: &CaptureArgs) -> Result<ExitCode> {
+    if args.print_env { print_environment(&args.capture) } else { record(&args.capture).map(|(status, _)| os::end_as(status)) }
+}
+
+fn print_environment(args: &Args) -> Result<ExitCode> {
+    let (mut command, destination) = (Command::new(""), replace::destination(&args.output)?);
+    replace::scratch_file(&destination)?;
+    args.set_up(command.env("VKCHECK_TRACE", destination))?;
+    output::print(|out| {
+        command.get_envs().try_for_each(|(name, value)| {
+            let pieces: Vec<_> = value.unwrap_or_default().as_encoded_bytes().split(|byte| *byte == b'\'').collect();
+            out.write_all(&[b"export ", name.as_encoded_bytes(), b"='", &pieces.join(&br"'\''"[..]), b"'\n"].concat())
+        })
+    })?;
+    Ok(ExitCode::SUCCESS)
 }
 
 /// The analysis decides the exit status unless it is clean. Then the program does.
 pub fn run(args: &RunArgs) -> Result<ExitCode> {
+    let inputs: Vec<_> =
+        args.capture.command.iter().map(PathBuf::from).filter(|path| path.exists()).chain([args.capture.output.clone()]).collect();
+    let job = analyze::Job::new(&args.settings, None, &inputs)?;
     let (status, traces) = record(&args.capture)?;
-    let verdict = analyze::analyze_and_report(&traces, &args.settings)?;
+    let verdict = job.run(&traces, None)?;
     Ok(if verdict == ExitCode::SUCCESS { os::end_as(status) } else { verdict })
 }
 
@@ -64,9 +103,8 @@ fn record(args: &Args) -> Result<(ExitStatus, Vec<PathBuf>)> {
     replace::scratch_file(&destination)?;
     let session = Session::new(destination);
     let mut command = Command::new(program);
-    layer::enable(command.args(&args.command[1..]))?;
+    args.set_up(command.args(&args.command[1..]))?;
     session.announce(&mut command);
-    command.env("VKCHECK_MEMORY", if args.memory { "1" } else { "0" });
 
     let child = os::Child::spawn(&mut command).into_diagnostic().wrap_err_with(|| format!("cannot run {}", program.display()))?;
     let status = child.wait().into_diagnostic().wrap_err("cannot wait for the program")?;
@@ -95,9 +133,4 @@ fn wait_for_descendants(session: &Session) {
         }
         std::thread::sleep(POLL_TIME);
     }
-}
-
-/// Standard error is the program's too, and may be closed by now.
-fn note(message: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "vkcheck: {message}");
 }

@@ -10,10 +10,12 @@ use vkcheck_api::vk;
 use vkcheck_trace_format::Record;
 
 use super::Names;
+use crate::report::printable;
 
 const MAX_ELEMENTS: usize = 4;
 const MAX_TEXT_CHARS: usize = 60;
 
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Line {
     pub text: String,
     /// The bytes of the member asked for, or else of the command's name.
@@ -31,6 +33,33 @@ impl Line {
         };
         [6, 3, 2, 1].into_iter().map(print).find(|line| line.text.chars().count() <= width).unwrap_or_else(|| print(0))
     }
+
+    /// A call that is already text, with its command in focus.
+    pub fn of_text(text: &str) -> Line {
+        Line { text: text.to_owned(), focus: 0..text.find('(').unwrap_or(text.len()) }
+    }
+
+    /// A line from a report that was read back may hold anything.
+    pub fn made_safe(self) -> Line {
+        let text = printable(&self.text);
+        if text == self.text && text.get(self.focus.clone()).is_some() { self } else { Line::of_text(&text) }
+    }
+
+    /// Cuts the ends that do not fit, and keeps the command and the focus in view.
+    pub fn cropped(self, width: usize) -> Line {
+        if self.text.chars().count() <= width {
+            return self;
+        }
+        let Line { text, focus } = &self;
+        let (before, focused) = (&text[..focus.start], cut(&text[focus.clone()], if focus.start == 0 { width - 1 } else { width * 2 / 3 }));
+        let before = cut(before, width - 1 - focused.chars().count());
+        let after = cut(&text[focus.end..], width - before.chars().count() - focused.chars().count());
+        Line { focus: before.len()..before.len() + focused.len(), text: before + &focused + &after }
+    }
+}
+
+fn cut(text: &str, width: usize) -> String {
+    if text.chars().count() <= width { text.to_owned() } else { text.chars().take(width.saturating_sub(1)).chain(['…']).collect() }
 }
 
 struct Printer<'a> {

@@ -1,101 +1,153 @@
-//! The report for a terminal: each finding with the calls of its story, errors first, then a summary.
+//! The report for a terminal: the worst findings with the calls of their stories, then a summary.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::io::{self, IsTerminal, Write};
+use std::{env, slice};
 
 use miette::{GraphicalReportHandler, GraphicalTheme};
-use vkcheck_analyzer::{Finding, Severity};
-use vkcheck_trace_format::Error;
 
-use super::TraceReport;
-use super::story::{Beat, Story};
-use crate::listing::{Line, Names, read_batches};
+use super::prose::{counted, printable, severity_name, totals, unmatched, worst_first};
+use super::{Finding, Report, TraceReport, story};
 
-const DEFAULT_WIDTH: usize = 120;
 /// What the call number and the frame around a snippet take.
 const GUTTER: usize = 12;
+/// How much is shown without `--all`.
+const MOST_STORIES: usize = 10;
+const MOST_LINES: usize = 20;
+const MOST_ALIKE: usize = 3;
+const MOST_LISTED: usize = 4;
 
-/// The calls that findings show, by number and by the member to underline.
-type Lines<'a> = BTreeMap<(u64, &'a str), Option<Line>>;
+/// How a report for people is laid out.
+#[derive(Clone, Copy)]
+pub struct Screen {
+    width: usize,
+    has_color: bool,
+    pub shows_all: bool,
+}
 
-pub fn write(out: &mut impl Write, reports: &[TraceReport]) -> io::Result<()> {
-    let has_color = io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    let width = terminal_size::terminal_size_of(io::stdout()).map_or(DEFAULT_WIDTH, |(width, _)| usize::from(width.0).max(40));
-    let theme = if has_color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
-    let handler = GraphicalReportHandler::new_themed(theme).with_width(width).with_break_words(false).without_primary_span_start();
-    for report in reports {
-        let lines = fetch_lines(report, width - GUTTER);
-        let mut findings: Vec<_> = report.findings.iter().collect();
-        findings.sort_by_key(|finding| finding.severity);
-        for finding in findings {
-            writeln!(out, "{}", story(report, finding, &lines).render(&handler))?;
-        }
-        summarize(out, report, &lines)?;
+impl Screen {
+    pub const FILE: Screen = Screen { width: 120, has_color: false, shows_all: false };
+
+    pub fn of_stdout() -> Screen {
+        let is_set = |name| env::var_os(name).is_some_and(|value| !value.is_empty());
+        let has_color = io::stdout().is_terminal() && !is_set("NO_COLOR") && env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let columns = env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+        let width = columns.or(terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0));
+        Screen { width: width.map_or(Screen::FILE.width, |width| usize::from(width).max(30)), has_color, shows_all: false }
+    }
+
+    /// The room for a call.
+    pub fn call_width(self) -> usize {
+        self.width - GUTTER
+    }
+
+    fn limit(self, most: usize) -> usize {
+        if self.shows_all { usize::MAX } else { most }
+    }
+
+    pub fn paragraph(self, out: &mut dyn Write, indent: &str, text: &str) -> io::Result<()> {
+        self.wrap(out, indent, &format!("{indent}  "), text)
+    }
+
+    /// Writes text whose lines fit, without breaking a word such as an id or a path.
+    pub fn wrap(self, out: &mut dyn Write, first_indent: &str, indent: &str, text: &str) -> io::Result<()> {
+        let options = textwrap::Options::new(self.width).initial_indent(first_indent).subsequent_indent(indent).break_words(false);
+        let options = options.wrap_algorithm(textwrap::WrapAlgorithm::FirstFit);
+        let options = options.word_separator(textwrap::WordSeparator::AsciiSpace).word_splitter(textwrap::WordSplitter::NoHyphenation);
+        write_inert(out, &textwrap::fill(&printable(text), options))
+    }
+}
+
+/// A CI runner takes some lines of a log for commands, and an object's name must not make one.
+fn write_inert(out: &mut dyn Write, text: &str) -> io::Result<()> {
+    for line in text.lines().map(|line| line.replace("##[", "##\\[").replace("##vso[", "##vso\\[")) {
+        writeln!(out, "{}", if line.trim_start().starts_with("::") { line.replacen("::", "\\::", 1) } else { line })?;
     }
     Ok(())
 }
 
-/// Reads the trace again, up to the last call that is shown. What cannot be read again, as from a pipe, stays `None`.
-fn fetch_lines(report: &TraceReport, width: usize) -> Lines<'_> {
-    let of_findings = report
-        .findings
-        .iter()
-        .flat_map(|finding| finding.related.iter().map(|related| (related.call, "")).chain([(finding.call, finding.member.as_str())]));
-    let mut lines: Lines = of_findings.chain(report.unreturned.iter().map(|call| (call.call, ""))).map(|key| (key, None)).collect();
-    if !lines.is_empty() && report.file.is_file() {
-        let (mut names, mut wanted) = (Names::default(), lines.iter_mut().peekable());
-        let _ = read_batches(&report.file, |batch| {
-            for record in batch.calls() {
-                names.follow(record);
-                while let Some(((_, member), line)) = wanted.next_if(|((call, _), _)| *call <= record.number) {
-                    *line = Some(Line::new(record, &names, member, width));
-                }
-            }
-            Ok::<_, Error>(wanted.peek().is_some())
-        });
+type Group<'a> = Vec<(&'a TraceReport, &'a Finding)>;
+
+/// The findings of all traces by id and command. With `--all`, each is by itself.
+fn groups(report: &Report, screen: Screen) -> Vec<Group<'_>> {
+    let (mut groups, mut places) = (Vec::<Group>::new(), HashMap::new());
+    for (trace, finding) in worst_first(report) {
+        let place = *places.entry((&finding.id, &finding.command, finding.severity as u8)).or_insert(groups.len());
+        match groups.get_mut(place).filter(|_| !screen.shows_all) {
+            Some(group) => group.push((trace, finding)),
+            None => groups.push(vec![(trace, finding)]),
+        }
     }
-    lines
+    groups
 }
 
-fn story<'a>(report: &TraceReport, finding: &'a Finding, lines: &'a Lines) -> Story<'a> {
-    let beat = |call: u64, member: &'a str, text: &str, labels: &[String]| {
-        let text = match (text, labels) {
-            (text, []) => text.to_owned(),
-            ("", labels) => format!("in {}", labels.join(" > ")),
-            (text, labels) => format!("{text}, in {}", labels.join(" > ")),
-        };
-        Beat { call, line: lines.get(&(call, member)).and_then(Option::as_ref), text }
-    };
-    let own_text = if finding.member.contains(['.', '[']) { &finding.member } else { "" };
-    let related = finding.related.iter().map(|related| beat(related.call, "", &related.message, &related.labels));
-    let beats = [beat(finding.call, &finding.member, own_text, &finding.labels)].into_iter().chain(related).collect();
-    let repeats = match (finding.count, finding.frame == finding.last_frame) {
-        (1, _) => None,
-        (count, true) => Some(format!("{count} times, calls {} to {}", finding.call, finding.last_call)),
-        (count, false) => Some(format!("{count} times, frames {} to {}", finding.frame, finding.last_frame)),
-    };
-    let frame = if report.frames > 0 { format!(", frame {}", finding.frame) } else { String::new() };
-    Story { finding, place: format!("{}{frame}", report.path), beats, repeats }
+pub fn write(out: &mut dyn Write, report: &Report, screen: Screen) -> io::Result<()> {
+    let groups = groups(report, screen);
+    let (told, rest) = groups.split_at(groups.len().min(screen.limit(MOST_STORIES)));
+    told.iter().try_for_each(|group| tell(out, group, screen))?;
+    for group in rest.iter().take(MOST_LINES) {
+        let (trace, finding) = group[0];
+        let alike = if group.len() > 1 { format!(", and {} more like it", group.len() - 1) } else { String::new() };
+        let place = format!("{} at call {} of {}{alike}", severity_name(finding.severity), finding.call, trace.path);
+        screen.paragraph(out, "", &format!("{} ({place}): {}", finding.id, finding.message))?;
+    }
+    if !rest.is_empty() {
+        let count = rest.iter().map(Vec::len).sum::<usize>() as u64;
+        screen.paragraph(out, "", &format!("--all tells {} in full", counted(count, "more finding")))?;
+        writeln!(out)?;
+    }
+    if screen.shows_all {
+        for trace in &report.traces {
+            trace
+                .accepted
+                .iter()
+                .try_for_each(|finding| screen.paragraph(out, "", &format!("{}: {}", finding.id, finding.plain(trace).join("; "))))?;
+        }
+    }
+    summarize(out, report, screen)
 }
 
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+fn tell(out: &mut dyn Write, group: &Group, screen: Screen) -> io::Result<()> {
+    let theme = if screen.has_color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+    let handler = GraphicalReportHandler::new_themed(theme).with_width(screen.width).with_break_words(false).without_primary_span_start();
+    let [(trace, finding), alike @ ..] = &group[..] else { return Ok(()) };
+    write_inert(out, &story::render(trace, finding, &handler, screen.call_width()))?;
+    for (trace, finding) in alike.iter().take(MOST_ALIKE) {
+        let repeats = if finding.count > 1 { format!(", {} times", finding.count) } else { String::new() };
+        screen.paragraph(out, "  ", &format!("also at call {} of {}{repeats}: {}", finding.call, trace.path, finding.message))?;
+    }
+    if alike.len() > MOST_ALIKE {
+        screen.paragraph(out, "  ", &format!("and {} more like it, which --all tells", alike.len() - MOST_ALIKE))?;
+    }
+    writeln!(out)
 }
 
-fn summarize(out: &mut impl Write, report: &TraceReport, lines: &Lines) -> io::Result<()> {
-    let of = |severity| report.findings.iter().filter(|finding| finding.severity == severity).count() as u64;
-    let (errors, warnings) = (counted(of(Severity::Error), "error"), counted(of(Severity::Warning), "warning"));
-    let frames = if report.frames > 0 { format!(" and {}", counted(report.frames, "frame")) } else { String::new() };
-    writeln!(out, "{}: {errors}, {warnings} in {}{frames}", report.path, counted(report.calls, "call"))?;
-    if !report.complete {
-        writeln!(out, "  the trace is cut off, and was checked as far as it goes")?;
+/// Cuts a long list of what was not checked.
+fn abridged(remark: &str, screen: Screen) -> String {
+    let items: Vec<_> = remark.split(", ").collect();
+    if screen.shows_all || !remark.starts_with("not checked") || items.len() <= MOST_LISTED + 1 {
+        return remark.to_owned();
     }
-    for call in &report.unreturned {
-        let line = lines.get(&(call.call, "")).and_then(Option::as_ref).map_or(call.command, |line| &line.text);
-        writeln!(out, "  call {} never returned: {line}", call.call)?;
+    format!("{} and {} more (--all)", items[..MOST_LISTED].join(", "), items.len() - MOST_LISTED)
+}
+
+fn summarize(out: &mut dyn Write, report: &Report, screen: Screen) -> io::Result<()> {
+    for trace in &report.traces {
+        screen.paragraph(out, "", &format!("{}: {}", trace.path, totals(slice::from_ref(trace))))?;
+        let remarks = report.remarks(trace);
+        let shown = remarks.len().min(screen.limit(MOST_LINES));
+        remarks[..shown].iter().try_for_each(|remark| screen.paragraph(out, "  ", &abridged(&remark.text, screen)))?;
+        if shown < remarks.len() {
+            writeln!(out, "  and {} more, which --all lists", remarks.len() - shown)?;
+        }
     }
-    for line in report.replay.iter().flat_map(|replay| replay.lines()) {
-        writeln!(out, "  replay: {}", super::printable(&line))?;
+    report.failures.iter().try_for_each(|failure| screen.paragraph(out, "", &format!("{}: failed", failure.path)))?;
+    if report.traces.len() > 1 || (report.traces.is_empty() && report.failures.is_empty()) {
+        screen.paragraph(out, "", &format!("{}: {}", counted(report.traces.len() as u64, "trace"), totals(&report.traces)))?;
     }
-    report.unchecked.iter().try_for_each(|remark| writeln!(out, "  not checked: {}", super::story::printable(remark)))
+    if !report.obsolete().is_empty() {
+        screen.paragraph(out, "", "The baseline has entries that match nothing, and can go:")?;
+        report.obsolete().iter().try_for_each(|entry| screen.paragraph(out, "  ", &unmatched(entry)))?;
+    }
+    Ok(())
 }

@@ -1,73 +1,50 @@
-//! The forms in which a verdict is written.
+//! A report, and the forms in which it is written.
 
+mod excerpts;
+mod github;
+mod html;
 mod human;
+mod junit;
+mod model;
+mod prose;
+mod sarif;
 mod story;
 
-pub use story::printable;
+pub use excerpts::fetch_calls;
+pub use human::Screen;
+pub use model::*;
+pub use prose::{counted, printable, specification_link};
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-use vkcheck_analyzer::{Finding, Verdict};
-use vkcheck_trace_format::Metadata;
-
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
-    #[default]
     Human,
     Json,
+    Sarif,
+    Junit,
+    Github,
+    Html,
 }
 
-#[derive(Serialize)]
-pub struct TraceReport {
-    #[serde(skip)]
-    pub file: PathBuf,
-    path: String,
-    calls: u64,
-    frames: u64,
-    complete: bool,
-    pub findings: Vec<Finding>,
-    unreturned: Vec<Unreturned>,
-    unchecked: Vec<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub replay: Option<crate::confirm::Replay>,
-}
-
-/// A call in which the trace ends.
-#[derive(Serialize)]
-struct Unreturned {
-    call: u64,
-    command: &'static str,
-}
-
-impl TraceReport {
-    pub fn new(path: &Path, verdict: Verdict, metadata: &Metadata) -> TraceReport {
-        TraceReport {
-            file: path.to_owned(),
-            path: path.display().to_string(),
-            calls: verdict.calls,
-            frames: verdict.frames,
-            complete: metadata.complete,
-            findings: verdict.findings,
-            unreturned: verdict.unreturned.into_iter().map(|(call, command)| Unreturned { call, command }).collect(),
-            unchecked: metadata.remarks.iter().cloned().chain(verdict.unchecked).collect(),
-            replay: None,
-        }
-    }
-}
-
-pub fn write(out: &mut impl Write, format: Format, reports: &[TraceReport]) -> io::Result<()> {
-    #[derive(Serialize)]
-    struct Document<'a> {
-        version: u32,
-        traces: &'a [TraceReport],
-    }
+pub fn write(out: &mut dyn Write, format: Format, report: &Report, screen: Screen) -> io::Result<()> {
     match format {
-        Format::Human => human::write(out, reports),
-        Format::Json => {
-            serde_json::to_writer_pretty(&mut *out, &Document { version: 1, traces: reports })?;
-            writeln!(out)
-        }
+        Format::Human => human::write(out, report, screen),
+        Format::Json => write_json(out, report),
+        Format::Sarif => write_json(out, &sarif::log(report)),
+        Format::Junit => junit::write(out, report),
+        Format::Github => github::write(out, report),
+        Format::Html => html::write(out, report),
     }
+}
+
+/// JSON escapes only some of the characters that steer a terminal. This escapes the rest, which reads back the same.
+pub fn write_json(out: &mut dyn Write, document: &impl serde::Serialize) -> io::Result<()> {
+    let text = serde_json::to_string_pretty(document)?;
+    let mut start = 0;
+    for (at, letter) in text.char_indices().filter(|(_, letter)| *letter != '\n' && prose::is_unsafe(*letter)) {
+        write!(out, "{}\\u{:04x}", &text[start..at], u32::from(letter))?;
+        start = at + letter.len_utf8();
+    }
+    writeln!(out, "{}", &text[start..])
 }

@@ -3,56 +3,63 @@
 use std::fmt::{self, Display};
 
 use miette::{Diagnostic, GraphicalReportHandler, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents};
-use vkcheck_analyzer::{Finding, Severity};
+use vkcheck_analyzer::Severity;
 
+use super::prose::{labelled, printable};
+use super::{Finding, TraceReport};
 use crate::listing::Line;
 
+/// The narrowest column to which a remark is wrapped.
+const LEAST_ROOM: usize = 12;
+
 /// One call of a story, and what to say under it.
-pub struct Beat<'a> {
-    pub call: u64,
-    pub line: Option<&'a Line>,
-    pub text: String,
+struct Beat {
+    call: u64,
+    line: Line,
+    text: String,
 }
 
-pub struct Story<'a> {
-    pub finding: &'a Finding,
-    pub place: String,
-    /// The finding's own call first.
-    pub beats: Vec<Beat<'a>>,
-    pub repeats: Option<String>,
+/// In the order of the calls. Where two are on the same call, the finding's own comes first.
+fn beats(trace: &TraceReport, finding: &Finding, width: usize) -> Vec<Beat> {
+    let own_line = finding.excerpt.clone().unwrap_or_else(|| Line::of_text(&finding.command));
+    let own_text = if finding.member.contains(['.', '[']) { &finding.member } else { "" };
+    let own = Beat { call: finding.call, line: own_line.made_safe().cropped(width), text: labelled(own_text, &finding.labels) };
+    let related = finding.related.iter().map(|related| {
+        let text = if related.call == own.call { Some(&own.line.text) } else { trace.listing.get(&related.call) };
+        let line = Line::of_text(text.map_or("…", String::as_str)).made_safe().cropped(width);
+        Beat { call: related.call, line, text: labelled(&related.message, &related.labels) }
+    });
+    let mut beats: Vec<_> = related.collect();
+    beats.insert(0, own);
+    beats.sort_by_key(|beat| beat.call);
+    beats
 }
 
-/// Text from a trace must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|letter| if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() }).collect()
-}
-
-impl Story<'_> {
-    pub fn render(mut self, handler: &GraphicalReportHandler) -> String {
-        self.beats.sort_by_key(|beat| beat.call);
-        let digits = self.beats.last().map_or(1, |beat| beat.call.max(10).ilog10()) as usize + 1;
-        let confirmation = self.finding.confirmation.as_ref().map(|confirmation| printable(&confirmation.to_string()));
-        let help =
-            [self.finding.help.as_deref().map(printable), self.repeats, confirmation].into_iter().flatten().collect::<Vec<_>>().join("\n");
-        let source = Source { name: printable(&self.place), text: String::new(), first_line: 10_usize.pow(digits as u32 - 1) };
-        let mut snippet = Snippet { finding: self.finding, help, source, labels: Vec::new() };
-        let (mut calls, mut start) = (Vec::new(), 0);
-        for beat in &self.beats {
-            let unread = Line { text: if beat.call == self.finding.call { self.finding.command } else { "…" }.to_owned(), focus: 0..1 };
-            let line = beat.line.unwrap_or(&unread);
-            if calls.last() != Some(&beat.call) {
-                start = snippet.source.text.len();
-                snippet.source.text += &format!("{}\n", line.text);
-                calls.push(beat.call);
-            }
-            let focus = if beat.line.is_some() { line.focus.clone() } else { 0..line.text.len() };
-            let text = Some(printable(&beat.text)).filter(|text| !text.is_empty());
-            snippet.labels.push(LabeledSpan::new_with_span(text, start + focus.start..start + focus.end));
+pub fn render(trace: &TraceReport, finding: &Finding, handler: &GraphicalReportHandler, width: usize) -> String {
+    let beats = beats(trace, finding, width);
+    let digits = beats.last().map_or(1, |beat| beat.call.max(10).ilog10().min(18)) as usize + 1;
+    let help = finding.notes().iter().map(|note| printable(note)).collect::<Vec<_>>().join("\n");
+    let source = Source { name: printable(&finding.place(trace)), text: String::new(), first_line: 10_usize.pow(digits as u32 - 1) };
+    let mut snippet = Snippet { finding, help, source, labels: Vec::new() };
+    let (mut calls, mut start) = (Vec::new(), 0);
+    for Beat { call, line: Line { text: line, focus }, text } in beats {
+        if calls.last() != Some(&call) {
+            start = snippet.source.text.len();
+            snippet.source.text += &format!("{line}\n");
+            calls.push(call);
         }
-        let mut rendered = String::new();
-        let _ = handler.render_report(&mut rendered, &snippet);
-        renumber(&rendered, snippet.source.first_line, &calls, digits)
+        let column = line[..focus.start].chars().count() + line[focus.clone()].chars().count() / 2;
+        let text = Some(fitted(&printable(&text), width.saturating_sub(column), text == finding.member)).filter(|text| !text.is_empty());
+        snippet.labels.push(LabeledSpan::new_with_span(text, start + focus.start..start + focus.end));
     }
+    let mut rendered = String::new();
+    let _ = handler.render_report(&mut rendered, &snippet);
+    renumber(&rendered, snippet.source.first_line, &calls, digits)
+}
+
+/// Wraps a remark. A path that does not fit is left out, since the call above it shows the same.
+fn fitted(text: &str, room: usize, is_path: bool) -> String {
+    if is_path && text.len() > room { String::new() } else { textwrap::fill(text, room.max(LEAST_ROOM)) }
 }
 
 /// miette numbers its lines in a row. They were made as wide as the numbers of the calls, which now take their place.
@@ -99,7 +106,7 @@ impl Display for Snippet<'_> {
 
 impl fmt::Debug for Snippet<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.finding.fmt(f)
+        Display::fmt(self, f)
     }
 }
 
@@ -107,7 +114,7 @@ impl std::error::Error for Snippet<'_> {}
 
 impl Diagnostic for Snippet<'_> {
     fn code<'a>(&'a self) -> Option<Box<dyn Display + 'a>> {
-        Some(Box::new(&self.finding.id))
+        Some(Box::new(printable(&self.finding.id)))
     }
 
     fn severity(&self) -> Option<miette::Severity> {

@@ -1,7 +1,16 @@
 //! The `vkcheck` binary on traces that need no driver. `tests/` at the top has the tests that capture.
 
 mod analyze;
+mod bad_input;
+mod baseline;
+mod browser;
 mod dump;
+mod formats;
+mod help;
+mod levels;
+mod properties;
 mod rules;
 mod samples;
+mod shards;
 mod support;
+mod terminal;

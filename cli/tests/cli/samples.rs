@@ -1,17 +1,19 @@
 //! The traces in `traces/`.
 
-use crate::support::{Folder, sample, samples};
+use serde_json::json;
+
+use crate::support::{Folder, Program, sample, samples};
 
 #[test]
 fn the_report_is_the_same_for_any_number_of_jobs_and_any_window() {
     let folder = Folder::new();
-    for (trace, format) in samples().iter().flat_map(|trace| [(trace, "human"), (trace, "json")]) {
-        let report = |option, value| folder.run(&["analyze", "--warn", "lint::*", "--format", format, option, value, trace]);
-        let first = report("--jobs", "1");
-        assert!(matches!(first.status, Some(0 | 1)), "{first:?}");
-        for (option, value) in [("--jobs", "2"), ("--jobs", "8"), ("--window", "1")] {
-            assert_eq!(report(option, value), first, "{trace} with {option} {value}");
-        }
+    let report = |option, value| {
+        let ran = folder.run(&["analyze", "--warn", "advice", "--all", "--format", "json=report.json", option, value, &sample("")]);
+        (ran.exits(1).says(&[&format!("{} traces", samples().len())]), folder.read("report.json"))
+    };
+    let first = report("--jobs", "1");
+    for (option, value) in [("--jobs", "2"), ("--jobs", "8"), ("--window", "1")] {
+        assert!(report(option, value) == first, "with {option} {value}");
     }
 }
 
@@ -30,4 +32,24 @@ fn no_sample_holds_a_path_of_the_machine_that_made_it() {
     for trace in samples() {
         assert!(!Folder::new().run(&["dump", "--format", "jsonl", &trace]).exits(0).out.contains("\"/"), "{trace}");
     }
+}
+
+#[test]
+fn stripping_leaves_no_shader_and_invents_no_finding() {
+    let folder = Folder::new();
+    let bytes = json!({"hex": "03022307"});
+    let module = json!({"sType": "VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO", "pCode": bytes});
+    let hidden = [
+        json!({"call": "vkCreateComputePipelines", "args": {"pCreateInfos": [{}, {"stage": {"pNext": [{"sType": 1999999000}, module]}}]}}),
+        json!({"call": "vkCreateShadersEXT", "args": {"pCreateInfos": [{"pCode": bytes}]}}),
+        json!({"call": "vkCreatePipelineCache", "args": {"pCreateInfo": {"pInitialData": bytes}}}),
+        json!({"call": "vkCreatePipelineBinariesKHR", "args": {"pCreateInfo": {"pKeysAndDataInfo": {"pPipelineBinaryData": [{"pData": bytes}]}}}}),
+    ];
+    folder.write("hidden.jsonl", hidden.into_iter().fold(Program::new(), Program::record).text());
+    for input in ["hidden.jsonl", &sample("bench.bin")] {
+        let code = |trace| folder.run(&["dump", "--format", "jsonl", trace]).exits(0).out.matches("\"03022307").count();
+        folder.run(&["convert", "--strip-shaders", input, "stripped.bin"]).exits(0);
+        assert!(code(input) >= 2 && code("stripped.bin") == 0, "{input}");
+    }
+    folder.vkcheck("analyze stripped.bin").exits(0).says(&["0 warnings", "lacks the code of some shaders"]);
 }

@@ -1,5 +1,6 @@
 //! Runs `vkcheck` in a folder of its own, on traces that the tests write.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -130,9 +131,24 @@ impl Folder {
         fs::write(self.path(name), content).unwrap();
     }
 
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Every file, hidden ones included.
+    pub fn contents(&self) -> BTreeMap<PathBuf, Vec<u8>> {
+        fs::read_dir(self.0.path())
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .map(|path| (path.clone(), fs::read(path).unwrap()))
+            .collect()
+    }
+
+    /// With the vkcheck under test first in `PATH`.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(self.0.path());
+        let path = format!("{}:{}", Path::new(VKCHECK).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        command.current_dir(self.0.path()).env("PATH", path);
         for variable in ["NO_COLOR", "COLUMNS", "VULKAN_REGISTRY", "VULKAN_SDK"] {
             command.env_remove(variable);
         }
@@ -141,6 +157,10 @@ impl Folder {
 
     pub fn run(&self, args: &[&str]) -> Ran {
         Ran::of(self.command(VKCHECK).args(args))
+    }
+
+    pub fn shell(&self, script: &str) -> Ran {
+        Ran::of(self.command("sh").args(["-c", script]))
     }
 
     /// Runs a line of arguments that have no spaces in them.

@@ -3,7 +3,7 @@
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use crate::support::{FAULTY, Folder, SCENARIO, refuse, said, succeed};
+use crate::support::{BENCH, FAULTY, Folder, SCENARIO, refuse, said, succeed, vkcheck_path};
 
 #[test]
 fn input_output_arguments_and_status_pass_through() {
@@ -63,4 +63,51 @@ fn a_damaged_cache_is_repaired() {
     let unpacked = fs::read_dir(folder.path(".cache/vkcheck")).unwrap().next().unwrap().unwrap().path();
     fs::write(unpacked.join("libvkcheck_layer.so"), "junk").unwrap();
     succeed(&mut folder.capture(&[SCENARIO, "instances"]));
+}
+
+#[test]
+fn run_writes_the_formats_for_ci_and_checks_its_options_before_the_program_runs() {
+    let folder = Folder::new();
+    refuse(&mut folder.vkcheck(&["run", "--allow", "no-such-rule", "touch", "ran"]), "no id or topic");
+    refuse(&mut folder.vkcheck(&["run", "--format", "json=trace.bin", "touch", "ran"]), "is an input");
+    assert_eq!(folder.files(), [""; 0]);
+    succeed(&mut folder.vkcheck(&["run", "--write-baseline", "known.json", FAULTY]));
+    let said = succeed(&mut folder.vkcheck(&["run", "--baseline", "known.json", "--format", "junit=report.xml", FAULTY]));
+    assert!(said.contains("in the baseline") && !said.contains("no longer found"), "{said}");
+    assert!(fs::read_to_string(folder.path("report.xml")).unwrap().contains("<skipped"));
+}
+
+#[test]
+fn stripped_shaders_are_never_recorded() {
+    let folder = Folder::new();
+    succeed(&mut folder.vkcheck(&["capture", "--strip-shaders", BENCH, "--frames", "1", "--draws", "4"]));
+    let trace = folder.trace();
+    let modules = trace.calls("vkCreateShaderModule");
+    assert!(modules.len() >= 2 && modules.iter().all(|call| call["args"]["pCreateInfo"]["pCode"] == "omitted"));
+    folder.assert_clean();
+}
+
+#[test]
+fn a_program_that_cannot_be_wrapped_is_recorded_through_its_environment() {
+    let folder = Folder::new();
+    let script = r#"eval "$("$0" capture --print-env -o "it's mine.bin")"; cd /; "$1" instances"#;
+    succeed(folder.command("sh").args(["-c", script]).arg(vkcheck_path()).arg(SCENARIO));
+    let trace = folder.read("it's mine.bin");
+    assert!(trace.is_complete() && !trace.calls("vkCreateInstance").is_empty());
+}
+
+#[test]
+fn doctor_says_what_is_missing() {
+    let folder = Folder::new();
+    let said = succeed(&mut folder.vkcheck(&["doctor"]));
+    assert!(said.contains("a trial was recorded") && said.ends_with("capture: ready\nreplay: ready\n"), "{said}");
+    for (variable, value, phrases) in [
+        ("VK_ICD_FILENAMES", "none.json", ["missing Vulkan driver", "mesa-vulkan-drivers", "replay: not ready"]),
+        ("VKCHECK_DISABLE", "1", ["missing capture layer", "capture: not ready", "replay: ready"]),
+    ] {
+        let output = folder.vkcheck(&["doctor"]).env(variable, value).env_remove("VK_DRIVER_FILES").output().unwrap();
+        let said = crate::support::said(&output);
+        assert!(output.status.code() == Some(1) && phrases.iter().all(|phrase| said.contains(phrase)), "{said}");
+    }
+    assert!(succeed(folder.vkcheck(&["doctor"]).env("PATH", "")).contains("install spirv-tools"));
 }
