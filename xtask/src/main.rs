@@ -2,6 +2,7 @@
 
 mod bench;
 mod generate;
+mod package;
 
 use std::path::{Path, PathBuf};
 
@@ -22,6 +23,8 @@ enum Task {
     },
     /// Measure capture and analysis beside GFXReconstruct and the Khronos layer
     Bench(bench::Args),
+    /// Build a tarball and a .deb
+    Package(package::Args),
 }
 
 fn workspace() -> &'static Path {
@@ -32,5 +35,6 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Generate { registry, check } => generate::run(&registry, check),
         Task::Bench(args) => bench::run(&args),
+        Task::Package(args) => package::run(&args),
     }
 }
