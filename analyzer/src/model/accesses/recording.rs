@@ -54,6 +54,7 @@ impl Accesses {
         let (mut log, mut is_needed) = (self.log, self.is_exposed);
         self.tracker.remaining().for_each(|access| is_needed[access as usize] = true);
         log.steps.retain(|step| !matches!(step, Step::Access(access) if !is_needed[*access as usize]));
+        log.barriers.iter_mut().for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
         Arc::new(log)
     }
 }
@@ -151,10 +152,14 @@ impl Command<'_, '_> {
 
     /// For a step that changes how accesses are ordered.
     pub fn synchronize(&mut self, step: Step) {
+        self.end_epoch();
+        self.play(step);
+    }
+
+    fn end_epoch(&mut self) {
         self.accesses.version += 1;
         self.accesses.unknown_reads = 0;
         self.accesses.drawn = Drawn::default();
-        self.play(step);
     }
 
     #[inline]
@@ -180,8 +185,13 @@ impl Command<'_, '_> {
             Crossing::IntoSubpass(index) => self.accesses.site = Site::Subpass(index),
             Crossing::OutOfPass => self.accesses.site = Site::Outside,
         }
+        self.end_epoch();
+        let index = self.accesses.log.barriers.len();
         self.accesses.log.barriers.push(ordering);
-        self.synchronize(Step::Barrier(self.accesses.log.barriers.len() as u32 - 1));
+        if self.play(Step::Barrier(index as u32)) {
+            let Accesses { log, is_exposed, .. } = &mut *self.accesses;
+            log.barriers[index].local.iter().filter_map(|local| local.transition).for_each(|access| is_exposed[access as usize] = true);
+        }
     }
 
     /// Takes in the summary of a secondary.

@@ -195,7 +195,7 @@ impl Region {
         match self.owner.get(cx) {
             Some(AnyObject::Buffer(buffer)) => {
                 let base = buffer.binding.get(cx).map_or(0, |binding| binding.offset);
-                format!("{} bytes at offset {}", self.end - self.start, self.start - base)
+                format!("{} bytes at offset {}", self.end - self.start, self.start.saturating_sub(base))
             }
             Some(AnyObject::Image(image)) => {
                 let (levels, layers) = (u64::from(image.mip_levels), u64::from(image.array_layers));

@@ -83,11 +83,11 @@ impl Default for Tracker {
 }
 
 impl Tracker {
-    /// Tells whether it is an access that could collide with one from before the log.
+    /// Tells whether it makes an access that could collide with one from before the log.
     pub fn play(&mut self, log: &Log, step: &Step, found: &mut Found) -> bool {
         match *step {
             Step::Access(index) => return self.access(log, index, found),
-            Step::Barrier(index) => self.barrier(log, index, found),
+            Step::Barrier(index) => return self.barrier(log, index, found),
             // Setting an event that is set does nothing.
             Step::SetEvent(event, stages) if self.classes.snapshot_of(Holder::Event(event)).is_none() => {
                 self.classes.take_snapshot(Holder::Event(event), super::Scope::first(stages, vk::AccessFlags2::EMPTY).stages);
@@ -146,7 +146,9 @@ impl Tracker {
         if access.usage.is_write() {
             self.write(log, mark);
         } else {
-            self.spaces.entry(region.space).or_default().reads.push(mark);
+            let marks = self.spaces.entry(region.space).or_default();
+            marks.placed.thin_out(|mark| mark.time);
+            marks.reads.push(mark);
         }
         is_exposed
     }
@@ -251,21 +253,22 @@ impl Tracker {
         self.has_writes = true;
     }
 
-    fn barrier(&mut self, log: &Log, index: u32, found: &mut Found) {
+    fn barrier(&mut self, log: &Log, index: u32, found: &mut Found) -> bool {
         let ordering = &log.barriers[index as usize];
         if ordering.crossing == Crossing::IntoSubpass(0) {
             self.leave_pass_object();
             self.classes.end_instance();
         }
         self.note(Recent::barrier(self, index));
-        let mut last_branch = None;
+        let (mut last_branch, mut is_exposed) = (None, false);
         for local in &ordering.local {
             if let Some(index) = local.transition {
                 self.place_reads(log, index);
                 let judge = |class: &Class| self.classes.judge_transition(class, &local.edges, ordering.crossing);
                 let span = log.accesses[index as usize].last_span();
-                self.written(local.region.space).map(|marks| self.check(marks, (log, index, span), judge, found));
+                is_exposed |= self.written(local.region.space).is_none_or(|marks| self.check(marks, (log, index, span), judge, found));
             } else if let Some(marks) = self.spaces.get_mut(&local.region.space) {
+                marks.placed.thin_out(|mark| mark.time);
                 marks.placed.change(local.region.range(), |marks| {
                     for mark in marks.iter_mut().filter(|mark| mark.bounds.meets(&local.region.bounds)) {
                         let known = last_branch.filter(|(from, edges, _)| *from == mark.class && *edges == &local.edges);
@@ -284,6 +287,7 @@ impl Tracker {
             self.write(log, self.mark(log, index, class));
         }
         self.time += ordering.local.len() as u64;
+        is_exposed
     }
 
     pub fn note(&mut self, mut recent: Recent) {

@@ -100,14 +100,13 @@ fn draw_indirectly(command: &mut Command, launch: Launch) {
 }
 
 fn clear(command: &mut Command, call: cmd::CmdClearAttachments) {
+    let mut runs: Vec<_> = call.rects().iter().map(|it| it.base_array_layer()..it.base_array_layer().saturating_add(it.layer_count())).collect();
+    runs.dedup();
     for attachment in call.attachments() {
         let color = AttachmentSlot::Color(attachment.color_attachment());
         let slots = [(Aspects::COLOR, color), (Aspects::DEPTH, AttachmentSlot::Depth), (Aspects::STENCIL, AttachmentSlot::Stencil)];
         for (_, slot) in slots.into_iter().filter(|(aspect, _)| attachment.aspect_mask().contains(*aspect)) {
-            for rect in call.rects() {
-                let layers = rect.base_array_layer()..rect.base_array_layer().saturating_add(rect.layer_count());
-                command.use_attachment(AttachmentUse { slot, layers: Some(layers) });
-            }
+            runs.iter().for_each(|layers| command.use_attachment(AttachmentUse { slot, layers: Some(layers.clone()) }));
         }
     }
 }
