@@ -8,15 +8,21 @@ use vk::{AttachmentLoadOp as LoadOp, AttachmentStoreOp as StoreOp, ImageAspectFl
 use super::{Bounds, Command, Region, Role, Site, Step, Usage};
 use crate::prelude::*;
 
+/// A color attachment of the current subpass by its index, or one of the other two. It fits in [`Slots`].
 #[derive(Clone, Copy, PartialEq)]
-pub enum AttachmentSlot {
-    Color(u32),
-    Depth,
-    Stencil,
+pub struct AttachmentSlot(pub(super) usize);
+
+impl AttachmentSlot {
+    pub const DEPTH: AttachmentSlot = AttachmentSlot(62);
+    pub const STENCIL: AttachmentSlot = AttachmentSlot(63);
+
+    pub fn color(index: usize) -> Option<AttachmentSlot> {
+        (index < AttachmentSlot::DEPTH.0).then_some(AttachmentSlot(index))
+    }
 }
 
 /// What a draw or a clear writes of one attachment of the current subpass.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct AttachmentUse {
     pub slot: AttachmentSlot,
     /// `None` for all that are rendered to.
@@ -26,7 +32,7 @@ pub struct AttachmentUse {
 /// The uses of attachments that need not be logged again.
 #[derive(Clone, Default)]
 pub(super) struct Drawn {
-    uses: SmallVec<[AttachmentUse; 4]>,
+    slots: Slots,
     /// Another access to one of these makes the next write news again.
     written: SmallVec<[Region; 2]>,
 }
@@ -85,7 +91,7 @@ impl Command<'_, '_> {
     /// Any access to an attachment may touch the whole render area.
     fn touch(&mut self, part: Part, layers: Option<Range<u32>>, usage: Usage, role: Role) {
         let (cx, Some(area)) = (self.cx, part.pass.area) else { return };
-        part.regions(cx, layers, Bounds::of_area(area), |region| self.access_as(region, usage, role));
+        part.regions(cx, layers, Bounds::of_area(area), |region| _ = self.access_as(region, usage, role));
     }
 
     pub(super) fn load(&mut self, part: Part, operation: LoadOp) {
@@ -133,26 +139,26 @@ impl Command<'_, '_> {
     }
 
     #[inline]
-    pub fn use_attachment(&mut self, used: AttachmentUse) {
-        if !self.accesses.drawn.uses.contains(&used) {
-            self.first_use(used);
+    pub(super) fn draw_to(&mut self, slots: Slots) {
+        while let Some(slot) = slots.first_outside(self.accesses.drawn.slots) {
+            self.use_attachment(AttachmentUse { slot: AttachmentSlot(slot as usize), layers: None });
         }
     }
 
-    fn first_use(&mut self, used: AttachmentUse) {
-        let Some(pass) = self.rec.pass.as_ref().filter(|pass| pass.is_known) else { return };
+    pub fn use_attachment(&mut self, used: AttachmentUse) {
         if used.layers.is_none() {
-            self.accesses.drawn.uses.push(used.clone());
+            self.accesses.drawn.slots.put(used.slot.0, true);
         }
+        let Some(pass) = self.rec.pass.as_ref().filter(|pass| pass.is_known) else { return };
         if pass.is_inherited {
             let (origin, command) = self.origin();
             self.play(Step::Attachment(Box::new((used, origin, command))));
             return;
         }
         let (target, aspect, usage) = match used.slot {
-            AttachmentSlot::Color(index) => (pass.colors.get(index as usize), Aspects::COLOR, Usage::COLOR_WRITE),
-            AttachmentSlot::Depth => (Some(&pass.depth), Aspects::DEPTH, Usage::LATE_WRITE),
-            AttachmentSlot::Stencil => (Some(&pass.stencil), Aspects::STENCIL, Usage::LATE_WRITE),
+            AttachmentSlot::DEPTH => (Some(&pass.depth), Aspects::DEPTH, Usage::LATE_WRITE),
+            AttachmentSlot::STENCIL => (Some(&pass.stencil), Aspects::STENCIL, Usage::LATE_WRITE),
+            AttachmentSlot(index) => (pass.colors.get(index), Aspects::COLOR, Usage::COLOR_WRITE),
         };
         let view = target.and_then(|target| target.as_ref()?.view.as_ref());
         let part = Part { pass, view, aspect, views: pass.view_mask };

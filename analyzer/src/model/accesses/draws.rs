@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 use vk::DynamicState as D;
 
-use super::{AttachmentSlot, AttachmentUse, Command, Region, Usage};
+use super::{AttachmentSlot, Command, ReadBatch, Region, Role, Usage};
 use crate::prelude::*;
 
 /// What follows from the graphics state, worked out once for all the draws that share it.
@@ -11,8 +11,17 @@ use crate::prelude::*;
 pub(super) struct DrawPlan {
     /// The calls that last changed that state, and the render pass instance.
     stamp: (u64, u64),
-    attachments: SmallVec<[AttachmentUse; 4]>,
+    attachments: Slots,
     bindings: SmallVec<[Binding; 4]>,
+    has_instance_rate: bool,
+}
+
+/// The index buffer, as the call with this number bound it.
+#[derive(Clone, Default)]
+pub(super) struct IndexPlan {
+    bound: u64,
+    region: Option<Region>,
+    batch: Option<ReadBatch>,
 }
 
 /// The bytes that the attributes of one vertex binding take from each element.
@@ -38,6 +47,7 @@ impl DrawPlan {
         let has_bound_strides = graphics.dynamic.has(D::VERTEX_INPUT_BINDING_STRIDE) && !graphics.dynamic.has(D::VERTEX_INPUT_EXT);
         for attribute in values(D::VERTEX_INPUT_EXT).iter().flat_map(|it| &it.vertex_layout.attributes) {
             let (number, start, end) = (attribute.binding, attribute.offset.into(), attribute.end());
+            plan.has_instance_rate |= attribute.divisor.is_some();
             match plan.bindings.iter_mut().find(|binding| binding.number == number) {
                 Some(binding) => (binding.start, binding.end) = (binding.start.min(start), binding.end.max(end)),
                 None => {
@@ -47,26 +57,26 @@ impl DrawPlan {
             }
         }
         let Some(pass) = rec.pass.as_ref().filter(|_| is_on(D::RASTERIZER_DISCARD_ENABLE, &|it| !it.discards)) else { return plan };
-        let mut add = |slot| plan.attachments.push(AttachmentUse { slot, layers: None });
+        let mut add = |slot: AttachmentSlot| plan.attachments.put(slot.0, true);
         if let Some(shader) = pipeline.stage(vk::ShaderStageFlags::FRAGMENT).and_then(Stage::reflection) {
             for index in (0..pass.colors.len().min(64)).filter(|index| !shader.outputs.slots_at(pass.mapping.location(*index)).is_empty()) {
                 if is_on(D::COLOR_WRITE_MASK_EXT, &|it| !it.masks_all.has(index))
                     && is_on(D::COLOR_WRITE_ENABLE_EXT, &|it| !it.write_disabled.has(index))
                 {
-                    add(AttachmentSlot::Color(index as u32));
+                    AttachmentSlot::color(index).into_iter().for_each(&mut add);
                 }
             }
         }
         let tests_depth = pass.depth.is_some() && is_on(D::DEPTH_TEST_ENABLE, &|it| it.depth_test);
         if tests_depth && is_on(D::DEPTH_WRITE_ENABLE, &|it| it.depth_write) {
-            add(AttachmentSlot::Depth);
+            add(AttachmentSlot::DEPTH);
         }
         let writes_stencil = |face: usize| {
             is_on(D::STENCIL_WRITE_MASK, &|it| it.stencil_write_masks[face] != 0)
                 && is_on(D::STENCIL_OP, &|it| it.stencil_operations[face].can_write(tests_depth))
         };
         if is_on(D::STENCIL_TEST_ENABLE, &|it| it.stencil_test) && (writes_stencil(0) || writes_stencil(1)) {
-            add(AttachmentSlot::Stencil);
+            add(AttachmentSlot::STENCIL);
         }
         plan
     }
@@ -76,12 +86,22 @@ impl Command<'_, '_> {
     /// Vertices and instances that are not given are not known.
     #[inline]
     pub fn draw(&mut self, vertices: Option<Run>, instances: Option<Run>) {
-        let (cx, rec) = (self.cx, self.rec);
+        let rec = self.rec;
         let Some(pipeline) = rec.bound.pipeline(vk::PipelineBindPoint::GRAPHICS) else { return self.may_read(Usage::VERTEX_READ.bit()) };
         let stamp = (rec.bound.dynamic.changed, rec.pass.as_ref().map_or(0, |pass| pass.changed));
         if self.accesses.draw_plan.stamp != stamp {
             self.accesses.draw_plan = DrawPlan::of(rec, pipeline, stamp);
         }
+        if vertices.is_some() || self.accesses.draw_plan.has_instance_rate {
+            self.read_vertices(vertices, instances);
+        } else {
+            self.may_read(Usage::VERTEX_READ.bit());
+        }
+        self.draw_to(self.accesses.draw_plan.attachments);
+    }
+
+    fn read_vertices(&mut self, vertices: Option<Run>, instances: Option<Run>) {
+        let (cx, rec) = (self.cx, self.rec);
         for index in 0..self.accesses.draw_plan.bindings.len() {
             let binding = self.accesses.draw_plan.bindings[index];
             let elements = match binding.divisor {
@@ -100,20 +120,21 @@ impl Command<'_, '_> {
                 None => self.may_read(Usage::VERTEX_READ.bit()),
             }
         }
-        for index in 0..self.accesses.draw_plan.attachments.len() {
-            self.use_attachment(self.accesses.draw_plan.attachments[index].clone());
-        }
     }
 
     #[inline]
     pub fn read_indices(&mut self, indices: Option<Run>) {
-        let region = indices.zip(self.rec.bound.indices.as_ref()).and_then(|((first, count), (bound, size))| {
-            bound_region(self.cx, bound)?.part(u64::from(first) * size, u64::from(count) * size)
-        });
-        match region {
-            Some(region) => self.access(region, Usage::INDEX_READ),
-            None => self.may_read(Usage::INDEX_READ.bit()),
+        let Some(((first, count), (bound, size))) =
+            indices.zip(self.rec.bound.indices.as_ref().filter(|(bound, _)| bound.buffer.is_some()))
+        else {
+            return self.may_read(Usage::INDEX_READ.bit());
+        };
+        if self.accesses.index_plan.bound != bound.call {
+            self.accesses.index_plan = IndexPlan { bound: bound.call, region: bound_region(self.cx, bound), batch: None };
         }
+        let IndexPlan { region: Some(region), mut batch, .. } = self.accesses.index_plan else { return };
+        self.access_part(&mut batch, &region, (u64::from(first) * size, u64::from(count) * size), Usage::INDEX_READ, Role::Plain);
+        self.accesses.index_plan.batch = batch;
     }
 }
 

@@ -1,11 +1,15 @@
 //! The accesses of a command buffer while it is recorded.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 use vkcheck_api::schema::CommandId;
 
 use super::shaders::ShaderPlan;
 use super::tracker::{Exempt, Tracker};
-use super::{Access, Crossing, DrawPlan, Drawn, Edge, Found, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages};
+use super::{
+    Access, Crossing, DrawPlan, Drawn, Edge, Found, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
+};
 use crate::prelude::*;
 
 /// Secondaries that nest can multiply their steps without end.
@@ -19,14 +23,22 @@ pub struct Accesses {
     is_exposed: Vec<bool>,
     /// Counts writes and barriers. While it stays, a read that is repeated can find nothing new.
     version: u64,
-    /// The latest batch of reads of each resource, and the version that it began in.
-    batches: FxHashMap<(ObjectId, Usage), (u64, u32)>,
+    /// The latest for each resource.
+    batches: FxHashMap<(ObjectId, Usage), ReadBatch>,
     /// Those that have been logged since the last barrier.
     unknown_reads: Usages,
     pub(super) site: Site,
     pub(super) drawn: Drawn,
     pub(super) draw_plan: DrawPlan,
+    pub(super) index_plan: IndexPlan,
     pub(super) shader_plan: ShaderPlan,
+}
+
+/// The [`Access`] that like reads join, as long as the version stays.
+#[derive(Clone, Copy)]
+pub struct ReadBatch {
+    version: u64,
+    access: u32,
 }
 
 /// One command, as it adds to the accesses of its recording.
@@ -92,33 +104,55 @@ impl Command<'_, '_> {
         self.access_as(region, usage, Role::Plain);
     }
 
-    #[inline]
-    pub fn access_as(&mut self, region: Region, usage: Usage, role: Role) {
-        if usage.is_write() || !self.join_batch(&region, usage, role) {
-            let index = self.add(self.describe(region, usage, role, self.accesses.site));
-            if !usage.is_write() {
-                self.accesses.batches.insert((region.owner.id, usage), (self.accesses.version, index));
-            }
+    /// Gives the batch that a read has joined.
+    pub fn access_as(&mut self, region: Region, usage: Usage, role: Role) -> Option<ReadBatch> {
+        let key = (region.owner.id, usage);
+        let fits = |batch: &ReadBatch| {
+            let first = &self.accesses.log.accesses[batch.access as usize];
+            first.role == role && first.region.bounds == region.bounds
+        };
+        let latest = if usage.is_write() { None } else { self.accesses.batches.get(&key).copied().filter(fits) };
+        if latest.is_some_and(|batch| self.join(batch, region.range())) {
+            return latest;
+        }
+        let access = self.add(self.describe(region, usage, role, self.accesses.site));
+        let batch = (!usage.is_write()).then_some(ReadBatch { version: self.accesses.version, access });
+        self.accesses.batches.extend(batch.map(|batch| (key, batch)));
+        batch
+    }
+
+    /// For a command that accesses a part of the same region again and again: `batch` spares it the search.
+    #[inline(always)]
+    pub(super) fn access_part(
+        &mut self,
+        batch: &mut Option<ReadBatch>,
+        whole: &Region,
+        (offset, size): (u64, u64),
+        usage: Usage,
+        role: Role,
+    ) {
+        let Some(range) = whole.cut(offset, size) else { return };
+        if !batch.is_some_and(|batch| self.join(batch, range.clone())) {
+            *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
         }
     }
 
-    #[inline]
-    fn join_batch(&mut self, region: &Region, usage: Usage, role: Role) -> bool {
-        let Accesses { log, tracker, is_exposed, version, batches, .. } = &mut *self.accesses;
-        let Some(&(_, index)) = batches.get(&(region.owner.id, usage)).filter(|(since, _)| since == version) else { return false };
-        let batch = &mut log.accesses[index as usize];
-        if batch.role != role || batch.region.bounds != region.bounds {
+    #[inline(always)]
+    fn join(&mut self, batch: ReadBatch, range: Range<u64>) -> bool {
+        let Accesses { log, tracker, is_exposed, version, .. } = &mut *self.accesses;
+        if batch.version != *version {
             return false;
         }
-        let (last, span) = (batch.last_span(), Span { start: region.start, end: region.end, call: self.cx.call });
+        let reads = &mut log.accesses[batch.access as usize];
+        let (last, span) = (reads.last_span(), Span { start: range.start, end: range.end, call: self.cx.call });
         if last.start <= span.start && span.end <= last.end {
             return true;
         }
-        if batch.command != self.cx.record.command || !batch.origin.labels.is(&self.rec.labels) {
+        if reads.command != self.cx.record.command || !reads.origin.labels.is(&self.rec.labels) {
             return false;
         }
-        batch.add_span(span);
-        is_exposed[index as usize] |= tracker.read_more(log, index, span, &mut self.found);
+        reads.add_span(span);
+        is_exposed[batch.access as usize] |= !tracker.has_writes() || tracker.read_more(log, batch.access, span, &mut self.found);
         true
     }
 

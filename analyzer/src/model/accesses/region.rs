@@ -131,9 +131,13 @@ impl Region {
     /// Some of its bytes, cut to size.
     #[inline]
     pub fn part(self, offset: u64, size: u64) -> Option<Region> {
+        self.cut(offset, size).map(|Range { start, end }| Region { start, end, ..self })
+    }
+
+    #[inline]
+    pub(super) fn cut(&self, offset: u64, size: u64) -> Option<Range<u64>> {
         let start = self.start.saturating_add(offset);
-        let end = start.saturating_add(size).min(self.end);
-        (start < end).then_some(Region { start, end, ..self })
+        Some(start..start.saturating_add(size).min(self.end)).filter(|range| !range.is_empty())
     }
 
     /// The part of these subresources that the image has. Bounds other than [`Bounds::ALL`] are for one mip level.

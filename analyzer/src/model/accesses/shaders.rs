@@ -6,7 +6,7 @@
 use vk::{AccessFlags2 as Flags, DescriptorType as Type};
 use vkcheck_shader::{Access as How, DescriptorKind};
 
-use super::{Bounds, Command, Part, Region, Role, Usage, Usages};
+use super::{Bounds, Command, Part, ReadBatch, Region, Role, Usage, Usages};
 use crate::prelude::*;
 
 /// Worked out once for all the launches that differ only in dynamic offsets.
@@ -28,6 +28,7 @@ struct Touch {
     usage: Usage,
     role: Role,
     dynamic: Option<Dynamic>,
+    batch: Option<ReadBatch>,
 }
 
 #[derive(Clone, Copy)]
@@ -78,7 +79,7 @@ impl ShaderPlan {
             _ => Flags::SHADER_STORAGE_READ,
         };
         let (usage, role) = (Usage::of_shader(variable.stage, access)?, if all.contains(How::ATOMIC) { Role::Atomic } else { Role::Plain });
-        let mut add = |region, dynamic| self.touches.push(Touch { region, usage, role, dynamic });
+        let mut add = |region, dynamic| self.touches.push(Touch { region, usage, role, dynamic, batch: None });
         match &first.descriptor.resource {
             Resource::Buffer { buffer, offset, range } if is_dynamic_descriptor(first.descriptor.ty) => {
                 let before = variable.set.shape().layout.bindings.iter().take_while(|it| it.number < variable.binding.number);
@@ -108,7 +109,9 @@ impl ShaderPlan {
         let role = if is_in_order { Role::Raster } else { Role::Input };
         let part = Part { pass, view: Some(view), aspect: view.range.aspects, views: pass.view_mask };
         let (layers, bounds) = (0..pass.layers.unwrap_or(1), pass.area.map_or(Bounds::ALL, Bounds::of_area));
-        part.regions(cx, Some(layers), bounds, |region| self.touches.push(Touch { region, usage: Usage::INPUT_READ, role, dynamic: None }));
+        part.regions(cx, Some(layers), bounds, |region| {
+            self.touches.push(Touch { region, usage: Usage::INPUT_READ, role, dynamic: None, batch: None })
+        });
         Some(())
     }
 }
@@ -127,17 +130,19 @@ impl Command<'_, '_> {
             plan.work_out(self.cx, rec, launch, pipeline);
         }
         let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
-        for index in 0..plan.touches.len() {
-            let Touch { region, usage, role, dynamic } = self.accesses.shader_plan.touches[index];
-            let region = match dynamic {
-                Some(Dynamic { set, position, range }) => match sets.slot(set) {
-                    SetSlot::Set(set) => set.dynamic_offsets.get(position).and_then(|offset| region.part((*offset).into(), range)),
-                    _ => None,
-                },
-                None => (!is_repeat).then_some(region),
-            };
-            region.into_iter().for_each(|region| self.access_as(region, usage, role));
+        let mut touches = std::mem::take(&mut plan.touches);
+        for touch in &mut touches {
+            match touch.dynamic {
+                Some(Dynamic { set, position, range }) => {
+                    let SetSlot::Set(set) = sets.slot(set) else { continue };
+                    let Some(&offset) = set.dynamic_offsets.get(position) else { continue };
+                    self.access_part(&mut touch.batch, &touch.region, (offset.into(), range), touch.usage, touch.role);
+                }
+                None if is_repeat => {}
+                None => _ = self.access_as(touch.region, touch.usage, touch.role),
+            }
         }
+        self.accesses.shader_plan.touches = touches;
         self.may_read(unknown);
     }
 }

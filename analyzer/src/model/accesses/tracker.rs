@@ -136,9 +136,14 @@ impl Tracker {
         if access.usage.is_write() {
             self.place_reads(log, index);
         }
-        if let Some(marks) = self.written(region.space).filter(|marks| marks.within(region.range()).next().is_some()) {
+        if let Some(marks) = self.written(region.space) {
             let judge = |class: &Class| self.classes.judge(class, access.usage, access.role);
-            is_exposed = access.all_spans().fold(false, |any, span| self.check(marks, (log, index, span), judge, found) | any);
+            // A batch is mostly safe from end to end, which spares checking its reads one by one.
+            let (whole, mut suspected) = (Span { start: region.start, end: region.end, call: access.origin.call }, Found::default());
+            is_exposed = self.check(marks, (log, index, whole), judge, if access.spans.is_empty() { found } else { &mut suspected });
+            if !suspected.0.is_empty() {
+                access.all_spans().for_each(|span| _ = self.check(marks, (log, index, span), judge, found));
+            }
         }
         self.time += 1;
         let class = self.classes.of_access(access.usage, access.role);
@@ -154,11 +159,15 @@ impl Tracker {
     }
 
     /// Checks one more read of a batch that has been played. The result is as that of [`Tracker::play`].
-    #[inline]
     pub fn read_more(&self, log: &Log, index: u32, span: Span, found: &mut Found) -> bool {
         let access = &log.accesses[index as usize];
         let judge = |class: &Class| self.classes.judge(class, access.usage, access.role);
         self.written(access.region.space).is_none_or(|marks| self.check(marks, (log, index, span), judge, found))
+    }
+
+    #[inline]
+    pub fn has_writes(&self) -> bool {
+        self.has_writes
     }
 
     #[inline]

@@ -100,12 +100,14 @@ fn draw_indirectly(command: &mut Command, launch: Launch) {
 }
 
 fn clear(command: &mut Command, call: cmd::CmdClearAttachments) {
-    let mut runs: Vec<_> = call.rects().iter().map(|it| it.base_array_layer()..it.base_array_layer().saturating_add(it.layer_count())).collect();
+    let mut runs: Vec<_> =
+        call.rects().iter().map(|it| it.base_array_layer()..it.base_array_layer().saturating_add(it.layer_count())).collect();
     runs.dedup();
     for attachment in call.attachments() {
-        let color = AttachmentSlot::Color(attachment.color_attachment());
-        let slots = [(Aspects::COLOR, color), (Aspects::DEPTH, AttachmentSlot::Depth), (Aspects::STENCIL, AttachmentSlot::Stencil)];
-        for (_, slot) in slots.into_iter().filter(|(aspect, _)| attachment.aspect_mask().contains(*aspect)) {
+        let color = AttachmentSlot::color(attachment.color_attachment() as usize);
+        let slots =
+            [(Aspects::COLOR, color), (Aspects::DEPTH, Some(AttachmentSlot::DEPTH)), (Aspects::STENCIL, Some(AttachmentSlot::STENCIL))];
+        for slot in slots.into_iter().filter_map(|(aspect, slot)| slot.filter(|_| attachment.aspect_mask().contains(aspect))) {
             runs.iter().for_each(|layers| command.use_attachment(AttachmentUse { slot, layers: Some(layers.clone()) }));
         }
     }
