@@ -263,3 +263,9 @@ fn no_content_of_an_event_causes_a_panic() {
     }
     assert!(accepted > 500, "only {accepted} were decoded and printed");
 }
+
+#[test]
+fn a_scalar_keeps_only_the_bits_of_its_type() {
+    let (lines, _) = read(&finished(&[sealed(0, 0, &[event("vkCmdSetLineStipple", 0, &[1, 0, 2, 0x3_0004])])])).unwrap();
+    assert!(lines[0].ends_with(r#""lineStipplePattern":4}}"#), "{}", lines[0]);
+}

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use vkcheck_api::node::{self, Words};
-use vkcheck_api::schema::{CommandId, Shape, StructId, Type, struct_traits};
+use vkcheck_api::schema::{CommandId, Field, Shape, StructId, Type, struct_traits};
 
 use super::event::{COMMAND, Event, Events, MAX_DEPTH, NOTE, Plan, Step, flag, join, tag};
 use super::frame::BlockHeader;
@@ -81,6 +81,14 @@ struct Layout {
     plan: &'static Plan,
     /// For each parameter, where its low and its high half are among the scalars. A half that is not there lies past their end.
     sources: Box<[[u16; 2]]>,
+    /// The parameters that are narrower than their word.
+    narrow: Box<[&'static Step]>,
+}
+
+/// The bits that a scalar can have. Whatever else its word holds is dropped.
+#[inline]
+fn mask(field: &Field, size: usize) -> u64 {
+    u64::MAX >> (64 - if let Shape::Bits(_, width) = field.shape { usize::from(width) } else { 8 * size })
 }
 
 impl Layouts {
@@ -99,7 +107,7 @@ impl Layouts {
                     (*half, next) = (next, next + 1);
                 }
             }
-            Layout { plan, sources: sources.into() }
+            Layout { plan, sources: sources.into(), narrow: plan.scalars.iter().filter(|step| step.size < 4).collect() }
         })
     }
 }
@@ -134,6 +142,7 @@ impl<'a> Decoder<'a, '_> {
             let input = self.take(layout.plan.scalar_words)?;
             let word = |index: u16| input.get(usize::from(index)).copied().unwrap_or(0);
             self.words.0.extend(layout.sources.iter().map(|source| join(source.map(word))));
+            layout.narrow.iter().for_each(|step| self.words.0[start + step.index] &= mask(step.field, step.size));
             self.pointers(start, &layout.plan.pointers, 0)?;
         }
         head.args = (start as u32, self.words.0.len() as u32);
@@ -146,7 +155,8 @@ impl<'a> Decoder<'a, '_> {
         (head.probe, head.blocked, head.unreturned, head.unread) =
             (has(flag::PROBE), has(flag::BLOCKED), has(flag::OPEN), has(flag::UNREAD));
         if has(flag::RESULT) {
-            head.result = Some(self.scalar(true)?).filter(|_| command.result.is_some());
+            let result = self.scalar(true)?;
+            head.result = command.result.map(|ty| result & u64::MAX >> (64 - 8 * ty.size()));
         }
         if has(flag::OUT) {
             let start = self.words.reserve(command.params.words());
@@ -214,7 +224,7 @@ impl<'a> Decoder<'a, '_> {
         let words = &mut self.words.0[at..];
         for step in scalars {
             let is_wide = step.size == 8;
-            words[step.index] = join([input[next], if is_wide { input[next + 1] } else { 0 }]);
+            words[step.index] = join([input[next], if is_wide { input[next + 1] } else { 0 }]) & mask(step.field, step.size);
             next += 1 + usize::from(is_wide);
         }
         self.pointers(at, pointers, depth)
@@ -244,7 +254,7 @@ impl<'a> Decoder<'a, '_> {
         if !field.is_scalar() {
             return self.pointer(at + 1, field.ty, field.shape, field.ty.size(), depth);
         }
-        self.words.0[at + 1] = self.scalar(field.ty.size() == 8)?;
+        self.words.0[at + 1] = self.scalar(field.ty.size() == 8)? & mask(field, field.ty.size());
         Ok(())
     }
 

@@ -167,9 +167,10 @@ fn placeholder(words: &mut Words, slot: usize, value: &Value, address_is_content
 }
 
 fn pointer(words: &mut Words, slot: usize, ty: Type, shape: Shape, value: &Value) -> Result {
-    let is_in_place = matches!(shape, Shape::Value) || (matches!(shape, Shape::Fixed(_)) && ty == Type::Char);
+    // A name that is held in place may well be "output". A struct held in place can be omitted, when a call is too large.
+    let is_name = matches!(shape, Shape::Fixed(_)) && ty == Type::Char && value.is_string();
     let address_is_content = shape == Shape::Pointer && matches!(ty, Type::Handle(_) | Type::Opaque32 | Type::Opaque64 | Type::Flags(_));
-    if !is_in_place && placeholder(words, slot, value, address_is_content) {
+    if !is_name && placeholder(words, slot, value, address_is_content) {
         return Ok(());
     }
     let inner = match shape {
