@@ -9,7 +9,7 @@ fn the_report_is_the_same_for_any_number_of_jobs_and_any_window() {
     let folder = Folder::new();
     let report = |option, value| {
         let ran = folder.run(&["analyze", "--warn", "advice", "--all", "--format", "json=report.json", option, value, &sample("")]);
-        (ran.exits(1).says(&[&format!("{} traces", samples().len())]), folder.read("report.json"))
+        (ran.exits(1).says(&["bench.bin: 0 errors", "v1-captured.bin: 0 errors"]), folder.read("report.json"))
     };
     let first = report("--jobs", "1");
     for (option, value) in [("--jobs", "2"), ("--jobs", "8"), ("--window", "1")] {
@@ -52,4 +52,16 @@ fn stripping_leaves_no_shader_and_invents_no_finding() {
         assert!(code(input) >= 2 && code("stripped.bin") == 0, "{input}");
     }
     folder.vkcheck("analyze stripped.bin").exits(0).says(&["0 warnings", "lacks the code of some shaders"]);
+}
+
+/// Both sides are printed by today's vkcheck, so a registry that renames a value changes nothing.
+#[test]
+fn the_frozen_traces_keep_giving_the_same_calls() {
+    for (name, lines) in [("v1-captured", 645), ("v1-converted", 12)] {
+        let dump =
+            |extension| Folder::new().run(&["dump", "--format", "jsonl", &sample(&format!("frozen/{name}.{extension}"))]).exits(0).out;
+        let (calls, expected) = (dump("bin"), dump("jsonl"));
+        assert_eq!([calls.lines().count(), expected.lines().count()], [lines; 2]);
+        calls.lines().zip(expected.lines()).for_each(|(call, expected)| assert_eq!(call, expected));
+    }
 }
