@@ -16,6 +16,8 @@ use crate::finding::{Concerns, Finding, Findings, Related, Severity};
 use crate::model::{Context, Labels, Named, Origin, RawHandle};
 use locate::Location;
 
+const MOST_FINDINGS_OF_A_CALL: usize = 1000;
+
 /// A place in the source that can report some rules.
 pub struct Site {
     pub rules: &'static [Rule],
@@ -120,7 +122,7 @@ impl<'a> Check<'a> {
     /// Use `report!` or `require!`.
     #[cold]
     pub fn report(&self, site: &Site, at: Node, message: Arguments) -> Reported<'a> {
-        let location = Location::of(at, self.record);
+        let Some(location) = self.locate(at) else { return Reported::NOTHING };
         let ids = site.rules.iter().flat_map(|rule| rule.ids());
         let found = match site.owner {
             Some(owner) => ids.into_iter().find(|id| id.owner == owner).map(|id| (id, location)),
@@ -133,7 +135,7 @@ impl<'a> Check<'a> {
     /// Reports an id that is made at run time. `member` is a field of the struct `at`.
     #[cold]
     pub fn report_id(&self, id: String, at: Node, member: &str, message: Arguments) -> Reported<'a> {
-        self.draft(id, Severity::Error, Location::of(at, self.record), member, message)
+        self.locate(at).map_or(Reported::NOTHING, |location| self.draft(id, Severity::Error, location, member, message))
     }
 
     #[inline]
@@ -148,7 +150,7 @@ impl<'a> Check<'a> {
             return Reported::NOTHING;
         }
         let severity = if check.level == Level::Error { Severity::Error } else { Severity::Warning };
-        self.draft(check.id.to_owned(), severity, Location::of(at.place(), self.record), "", message)
+        self.locate(at.place()).map_or(Reported::NOTHING, |location| self.draft(check.id.to_owned(), severity, location, "", message))
     }
 
     /// How many findings the current call has had.
@@ -161,6 +163,15 @@ impl<'a> Check<'a> {
     #[cold]
     pub fn unchecked(&self, remark: impl Display) {
         self.sink.findings.borrow_mut().unchecked.insert(remark.to_string());
+    }
+
+    /// `None` once the call has had its fill. Each finding costs a search of the call, which may be huge.
+    fn locate(&self, at: Node) -> Option<Location> {
+        if self.findings_so_far() >= MOST_FINDINGS_OF_A_CALL {
+            self.unchecked(format_args!("the rest of a {} after its first {MOST_FINDINGS_OF_A_CALL} findings", self.record.command));
+            return None;
+        }
+        Some(Location::of(at, self.record))
     }
 
     fn draft(&self, id: String, severity: Severity, location: Location, member: &str, message: Arguments) -> Reported<'a> {

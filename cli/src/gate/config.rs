@@ -36,7 +36,7 @@ pub fn read(path: &Path) -> Result<Vec<Setting>> {
     if let Some((_, version)) = table.get_ref().iter().find(|(key, _)| key.get_ref() == "version")
         && version.get_ref().as_integer().is_none_or(|number| number.as_str() != "1")
     {
-        return Err(file.mistake(version.span(), "`version` is not 1, the only one that this vkcheck reads".to_owned()));
+        return Err(file.mistake(version.span(), "`version` is not the number 1, the only version that this vkcheck reads".to_owned()));
     }
     let mut settings = Vec::new();
     for (key, value) in table.get_ref() {

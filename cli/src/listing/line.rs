@@ -122,7 +122,7 @@ impl Printer<'_> {
             let has_room = level < self.depth || (level == 0 && matches!(field.ty, Type::Handle(_)));
             let is_set = is_listed(field) && slot.word(0) != 0 && field.name != "sType";
             if field.shape == Shape::Chain && self.member != format!("{}.pNext", self.path) {
-                for (link_id, link) in node.chain().filter_map(|(id, link)| Some((id?, link))).filter(|_| is_listed(field)) {
+                for (link_id, link) in node.chain().take_while(|_| is_listed(field)).filter_map(|(id, link)| Some((id?, link))) {
                     let print = |printer: &mut Self| {
                         printer.put(link_id);
                         printer.structure(link_id, link, level + 1, true);

@@ -118,6 +118,11 @@ impl Finding {
         [self.help.clone(), repeats, confirmation, self.acceptance.as_ref().map(Acceptance::describe)].into_iter().flatten().collect()
     }
 
+    /// The path to what is at fault, unless that is just a parameter, which the call shows well enough.
+    pub fn nested_member(&self) -> &str {
+        if self.member.contains(['.', '[']) { &self.member } else { "" }
+    }
+
     /// Such as "trace.bin, frame 41".
     pub fn place(&self, trace: &TraceReport) -> String {
         let frame = if trace.frames > 0 { format!(", frame {}", self.frame) } else { String::new() };

@@ -22,8 +22,8 @@ struct Beat {
 /// In the order of the calls. Where two are on the same call, the finding's own comes first.
 fn beats(trace: &TraceReport, finding: &Finding, width: usize) -> Vec<Beat> {
     let own_line = finding.excerpt.clone().unwrap_or_else(|| Line::of_text(&finding.command));
-    let own_text = if finding.member.contains(['.', '[']) { &finding.member } else { "" };
-    let own = Beat { call: finding.call, line: own_line.made_safe().cropped(width), text: labelled(own_text, &finding.labels) };
+    let own =
+        Beat { call: finding.call, line: own_line.made_safe().cropped(width), text: labelled(finding.nested_member(), &finding.labels) };
     let related = finding.related.iter().map(|related| {
         let text = if related.call == own.call { Some(&own.line.text) } else { trace.listing.get(&related.call) };
         let line = Line::of_text(text.map_or("…", String::as_str)).made_safe().cropped(width);

@@ -157,3 +157,13 @@ fn a_huge_count_or_extent_in_a_tiny_trace_costs_little() {
         capped(&folder, "analyze --no-spirv-val huge.jsonl").exits(1).says(&["4000000000"]);
     }
 }
+
+#[test]
+fn a_call_with_endless_mistakes_costs_little() {
+    let infos = vec![json!({"pVertexInputState": {"flags": 1}}); 30_000];
+    let args = json!({"device": "0x3", "createInfoCount": infos.len(), "pCreateInfos": infos});
+    let chained = json!({"device": "0x3", "pCreateInfo": {"pNext": vec![json!({"sType": 1000072000}); 30_000]}});
+    let program = Program::new().record(json!({"call": "vkCreateGraphicsPipelines", "args": args}));
+    let folder = Folder::with(program.record(json!({"call": "vkCreateBuffer", "args": chained})));
+    capped(&folder, "analyze a.jsonl").exits(1).says(&["not checked: the rest of a vkCreateGraphicsPipelines after its first 1000"]);
+}

@@ -89,7 +89,7 @@ fn a_mistake_in_the_config_file_names_its_line_and_key() {
         ("warn = [\n'buffer',\n'lint::cal-failed']", ["line 5: no id or topic", "`lint::call-failed`?"]),
         ("warn = 912", ["line 3", "`warn` takes text"]),
         ("allow = buffer", ["line 3", "allow = buffer"]),
-        ("future = 1\nversion = 2", ["line 4", "`version` is not 1"]),
+        ("future = 1\nversion = 2", ["line 4", "`version` is not the number 1"]),
     ] {
         folder.write("vkcheck.toml", format!("# A comment\n\n{text}\n"));
         folder.vkcheck("analyze a.jsonl").refuses(&["cannot use vkcheck.toml"]).refuses(&phrases);

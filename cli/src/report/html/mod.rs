@@ -74,7 +74,7 @@ fn findings(out: &mut dyn Write, report: &Report) -> io::Result<()> {
 /// The calls of the story with their remarks, among the calls around the one at fault.
 fn calls(out: &mut dyn Write, trace: &TraceReport, finding: &Finding) -> io::Result<()> {
     let mut remarks: BTreeMap<_, Vec<String>> = trace.listing.range(around(finding.call)).map(|(call, _)| (*call, Vec::new())).collect();
-    remarks.insert(finding.call, vec![labelled(&finding.member, &finding.labels)]);
+    remarks.insert(finding.call, vec![labelled(finding.nested_member(), &finding.labels)]);
     for related in &finding.related {
         remarks.entry(related.call).or_default().push(labelled(&related.message, &related.labels));
     }
