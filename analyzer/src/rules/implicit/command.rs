@@ -97,6 +97,7 @@ fn not_recording(cx: &Check, buffer: &Ref<CommandBuffer>) {
     if let Some(ended) = buffer.recording.get(cx).and_then(|recording| Some(recording.ended.since(cx)?.0)) {
         reported.see(ended, "its recording ended here");
     }
+    in_scope(cx, "renderpass", "render pass", cx.record.command.info().render_pass, None);
 }
 
 #[inline]

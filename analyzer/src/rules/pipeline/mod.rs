@@ -34,6 +34,9 @@ fn create_graphics(cx: &Check, call: cmd::CreateGraphicsPipelines) {
         flags::common(cx, raw, raw.flags());
         flags::graphics(cx, info, pipeline.flags);
         flags::derivative(cx, raw, &pipeline, (raw.base_pipeline_handle(), raw.base_pipeline_index()), index, flags_at);
+        if let Some((message, destroyed)) = lost_sampler(cx, &pipeline).filter(|_| info.parts.intersects(SHADER_PARTS)) {
+            report!(cx, raw, layout_06602, "{message}").see(destroyed, "destroyed here");
+        }
         library::check(cx, info, &pipeline, graphics);
         library_layouts::check(cx, info, &pipeline, graphics);
         stages::graphics(cx, info, graphics);
@@ -61,7 +64,20 @@ fn create_compute(cx: &Check, call: cmd::CreateComputePipelines) {
         flags::compute(cx, info, &pipeline);
         flags::derivative(cx, info, &pipeline, (info.base_pipeline_handle(), info.base_pipeline_index()), index, flags_at);
         stages::compute(cx, info, &pipeline);
+        if let Some((message, destroyed)) = lost_sampler(cx, &pipeline) {
+            let id = "VUID-VkComputePipelineCreateInfo-layout-parameter".to_owned();
+            cx.report_id(id, info.node(), "layout", format_args!("{message}")).see(destroyed, "destroyed here");
+        }
     }
+}
+
+/// A layout is of no more use once one of its immutable samplers is gone. Gives a message, and the call that destroyed it.
+fn lost_sampler(cx: &Check, pipeline: &Pipeline) -> Option<(String, u64)> {
+    let layout = pipeline.layout.as_ref()?;
+    let mut samplers =
+        layout.sets.iter().flatten().flat_map(|set| set.bindings.iter()).flat_map(|it| it.immutable_samplers.iter().flatten());
+    let (sampler, destroyed) = samplers.find_map(|sampler| Some((sampler, sampler.meta.destroyed(cx)?)))?;
+    Some((format!("{} has the immutable {}, which has been destroyed", cx.name(layout), cx.name(sampler)), destroyed))
 }
 
 /// Whether an enum has this value on this device.
