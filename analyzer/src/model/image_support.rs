@@ -30,12 +30,6 @@ impl ImageFeatures {
         ImageFeatures { present, known: if cx.has(ext::EXT_image_drm_format_modifier) { present } else { optimal.known } }
     }
 
-    /// Whether it is known to have all of these.
-    #[inline]
-    pub fn has(self, all: Features) -> bool {
-        self.present.contains(all)
-    }
-
     /// Whether the format is known to be of no use at all.
     pub fn is_none(self) -> bool {
         self.present.is_empty() && !self.known.is_empty()

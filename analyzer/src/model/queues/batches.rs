@@ -21,7 +21,6 @@ pub struct Operation<'a> {
 }
 
 pub struct Batch<'a> {
-    pub at: At<'a>,
     pub waits: Vec<Operation<'a>>,
     /// Each with the struct that names it.
     pub buffers: Vec<(&'a Ref<CommandBuffer>, At<'a>)>,
@@ -52,12 +51,7 @@ fn with_timeline<'a>(cx: &Context<'a>, info: impl View<'a>, waits: List<vk::Sema
     let values = info.chained::<vk::TimelineSemaphoreSubmitInfo>();
     let (wait_values, signal_values) = values.map(|it| (it.wait_semaphore_values(), it.signal_semaphore_values())).unwrap_or_default();
     let at = info.node();
-    Batch {
-        at: At(at),
-        waits: operations(cx, at, waits, wait_values),
-        buffers: Vec::new(),
-        signals: operations(cx, at, signals, signal_values),
-    }
+    Batch { waits: operations(cx, at, waits, wait_values), buffers: Vec::new(), signals: operations(cx, at, signals, signal_values) }
 }
 
 impl<'a> Submission<'a> {
@@ -103,7 +97,6 @@ impl<'a> Batch<'a> {
             })
         };
         Batch {
-            at: At(info.node()),
             waits: info.wait_semaphore_infos().iter().enumerate().filter_map(operation).collect(),
             buffers: info
                 .command_buffer_infos()
