@@ -35,6 +35,14 @@ bitflags::bitflags! {
         const ZERO_EXTEND = 1 << 17;
         /// Given to an instruction whose effect is not known, which may do anything with it.
         const UNKNOWN = 1 << 18;
+        /// A cooperative matrix is loaded or stored.
+        const MATRIX = 1 << 19;
+        /// The target image of an `OpImageBlockMatch*`.
+        const BLOCK_TARGET = 1 << 20;
+        /// Its reference image.
+        const BLOCK_REFERENCE = 1 << 21;
+        /// The block match is of the `Window` or the `Gather` kind.
+        const BLOCK_WINDOW = 1 << 22;
     }
 }
 
@@ -102,23 +110,28 @@ pub(crate) fn accesses(module: &Module, instruction: Instruction<'_>) -> SmallVe
     use Op::*;
     let one = |index, access| smallvec![(instruction.word(index), access)];
     let all = |access| instruction.id_operands().map(|id| (id, access)).collect();
+    let blocks = |access: Access| {
+        smallvec![(instruction.word(0), access | Access::BLOCK_TARGET), (instruction.word(2), access | Access::BLOCK_REFERENCE)]
+    };
     let Some(op) = instruction.op() else { return instruction.operands().iter().map(|&word| (word, Access::UNKNOWN)).collect() };
     if let Some(access) = atomic_access(op).or_else(|| image_access(instruction)) {
         return one(0, access);
     }
     match op {
         Load | TensorReadARM | CooperativeVectorLoadNV => one(0, Access::READ),
-        CooperativeMatrixLoadKHR | CooperativeMatrixLoadNV | CooperativeMatrixLoadTensorNV => one(0, Access::READ),
+        CooperativeMatrixLoadKHR | CooperativeMatrixLoadNV | CooperativeMatrixLoadTensorNV => one(0, Access::READ | Access::MATRIX),
         Store | TensorWriteARM | CooperativeVectorStoreNV => one(0, Access::WRITE),
-        CooperativeMatrixStoreKHR | CooperativeMatrixStoreNV | CooperativeMatrixStoreTensorNV => one(0, Access::WRITE),
+        CooperativeMatrixStoreKHR | CooperativeMatrixStoreNV | CooperativeMatrixStoreTensorNV => one(0, Access::WRITE | Access::MATRIX),
         CopyMemory | CopyMemorySized => smallvec![(instruction.word(0), Access::WRITE), (instruction.word(1), Access::READ)],
         ArrayLength | TensorQuerySizeARM => one(0, Access::QUERY_SIZE),
         UntypedArrayLengthKHR => one(1, Access::QUERY_SIZE),
         TraceRayKHR | TraceNV | TraceMotionNV | TraceRayMotionNV => one(0, Access::READ),
         RayQueryInitializeKHR | HitObjectTraceRayNV | HitObjectTraceRayEXT => one(1, Access::READ),
         CooperativeVectorMatrixMulNV | CooperativeVectorMatrixMulAddNV | ImageSampleWeightedQCOM | ImageBoxFilterQCOM => all(Access::READ),
-        ImageBlockMatchSSDQCOM | ImageBlockMatchSADQCOM | ImageBlockMatchWindowSSDQCOM | ImageBlockMatchWindowSADQCOM => all(Access::READ),
-        ImageBlockMatchGatherSSDQCOM | ImageBlockMatchGatherSADQCOM => all(Access::READ),
+        ImageBlockMatchSSDQCOM | ImageBlockMatchSADQCOM => blocks(Access::READ),
+        ImageBlockMatchWindowSSDQCOM | ImageBlockMatchWindowSADQCOM | ImageBlockMatchGatherSSDQCOM | ImageBlockMatchGatherSADQCOM => {
+            blocks(Access::READ | Access::BLOCK_WINDOW)
+        }
         PtrEqual | PtrNotEqual | PtrDiff | UntypedPrefetchKHR => SmallVec::new(),
         _ if module.is_non_semantic(instruction) => SmallVec::new(),
         _ => match module.glsl_op(instruction) {

@@ -70,6 +70,8 @@ pub struct Descriptor {
     pub array: Option<Count>,
     pub image: Option<ImageType>,
     pub input_attachment_index: Option<u32>,
+    /// It has the storage class `TileAttachmentQCOM`.
+    pub is_tile_attachment: bool,
     /// The decoration is on the variable, or on every member of its block.
     pub non_writable: bool,
     pub non_readable: bool,
@@ -123,7 +125,7 @@ fn declared(view: Specialized<'_>, variable: Variable, blocks: &mut BlockDecorat
     let module = view.module;
     let element = module.innermost_element(variable.ty);
     let kind = match variable.storage_class.known()? {
-        StorageClass::UniformConstant => handle_kind(module, element),
+        StorageClass::UniformConstant | StorageClass::TileAttachmentQCOM => handle_kind(module, element),
         StorageClass::Uniform if !module.has_decoration(element, None, Decoration::BufferBlock) => DescriptorKind::UniformBuffer,
         StorageClass::Uniform | StorageClass::StorageBuffer => DescriptorKind::StorageBuffer,
         _ => return None,
@@ -148,6 +150,7 @@ fn declared(view: Specialized<'_>, variable: Variable, blocks: &mut BlockDecorat
         array,
         image: module.image_type(element),
         input_attachment_index: number(Decoration::InputAttachmentIndex),
+        is_tile_attachment: variable.storage_class == StorageClass::TileAttachmentQCOM,
         non_writable: has(Decoration::NonWritable),
         non_readable: has(Decoration::NonReadable),
         access: Access::empty(),

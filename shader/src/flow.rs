@@ -162,8 +162,10 @@ impl Tracer<'_> {
     fn add_root(&mut self, id: Id) {
         use StorageClass::*;
         let Some(variable) = self.module.variable(id) else { return };
-        let is_resource =
-            matches!(variable.storage_class.known(), Some(UniformConstant | Uniform | StorageBuffer | PushConstant | Input | Output));
+        let is_resource = matches!(
+            variable.storage_class.known(),
+            Some(UniformConstant | TileAttachmentQCOM | Uniform | StorageBuffer | PushConstant | Input | Output)
+        );
         if is_resource || self.is_traced(variable.ty) {
             self.roots.insert(id, smallvec![Origin { place: Place::whole(id), sampler: None }]);
         }

@@ -9,6 +9,8 @@ pub struct Buffer {
     pub requirements: Once<Requirements>,
     pub requires_dedicated: Once<bool>,
     pub binding: Once<Binding>,
+    /// Once the program has asked for it.
+    pub address: Once<u64>,
     pub exercised: Exercised,
 }
 
@@ -31,6 +33,7 @@ impl Model for Buffer {
             requirements: Once::default(),
             requires_dedicated: Once::default(),
             binding: Once::default(),
+            address: Once::default(),
             exercised: Exercised::default(),
         }
     }

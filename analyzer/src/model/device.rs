@@ -40,6 +40,7 @@ pub struct Device {
     pub(super) supported_set_layouts: Answers<u64, bool>,
     /// The address space that its sparse resources take.
     pub sparse_bytes: Versioned<u128>,
+    pub(super) addresses: Versioned<Addresses>,
 }
 
 impl Model for Device {
@@ -84,6 +85,7 @@ impl Device {
             samplers: Versioned::default(),
             supported_set_layouts: Answers::default(),
             sparse_bytes: Versioned::default(),
+            addresses: Versioned::default(),
         }
     }
 }
@@ -133,17 +135,16 @@ impl Device {
 
 pub struct Queue {
     pub family: u32,
-    pub index: u32,
     pub flags: vk::DeviceQueueCreateFlags,
 }
 
 impl Model for Queue {
     fn create(new: &Creation) -> Queue {
         if let Some(call) = new.call_as::<cmd::GetDeviceQueue>() {
-            return Queue { family: call.queue_family_index(), index: call.queue_index(), flags: vk::DeviceQueueCreateFlags::EMPTY };
+            return Queue { family: call.queue_family_index(), flags: vk::DeviceQueueCreateFlags::EMPTY };
         }
         let info: vk::DeviceQueueInfo2 = new.info();
-        Queue { family: info.queue_family_index(), index: info.queue_index(), flags: info.flags() }
+        Queue { family: info.queue_family_index(), flags: info.flags() }
     }
 }
 

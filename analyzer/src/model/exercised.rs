@@ -43,7 +43,7 @@ impl Descriptor {
             (Resource::Image { view: it, .. }, Type::STORAGE_IMAGE) => view(it.as_ref(), ImageUsage::STORAGE),
             (Resource::Image { view: it, .. }, Type::INPUT_ATTACHMENT) => view(it.as_ref(), ImageUsage::INPUT_ATTACHMENT),
             (Resource::Image { view: it, .. }, _) => view(it.as_ref(), ImageUsage::SAMPLED),
-            (Resource::Opaque, _) => {}
+            (Resource::NullBuffer | Resource::Opaque, _) => {}
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The simulated device. It takes any call, however wrong, and only it writes: rules read.
 
 pub mod accesses;
+mod addresses;
 mod barrier;
 mod buffer;
 mod command_buffer;
@@ -44,6 +45,7 @@ mod swapchain;
 mod update_template;
 mod world;
 
+pub use addresses::*;
 pub use barrier::*;
 pub use buffer::*;
 pub use command_buffer::*;

@@ -34,7 +34,8 @@ pub enum Resource {
         layout: vk::ImageLayout,
         sampler: Option<Ref<Sampler>>,
     },
-    /// A null descriptor, a handle that was not valid, or a type that is not modelled.
+    NullBuffer,
+    /// Another null descriptor, a handle that was not valid, or a type that is not modelled.
     Opaque,
 }
 
@@ -44,7 +45,7 @@ impl Descriptor {
             Resource::Buffer { buffer, .. } => [Some(buffer.into()), None],
             Resource::Texels(view) => [Some(view.into()), None],
             Resource::Image { view, sampler, .. } => [view.as_ref().map(Into::into), sampler.as_ref().map(Into::into)],
-            Resource::Opaque => [None, None],
+            Resource::NullBuffer | Resource::Opaque => [None, None],
         };
         objects.into_iter().flatten()
     }
@@ -64,7 +65,7 @@ impl Descriptor {
                 let of_view = view.as_ref().and_then(|view| dead(&view.meta).or_else(|| of_image(view.image.as_ref()?)));
                 of_view.or_else(|| dead(&sampler.as_ref()?.meta))
             }
-            Resource::Opaque => None,
+            Resource::NullBuffer | Resource::Opaque => None,
         }
     }
 }

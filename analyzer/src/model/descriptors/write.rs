@@ -144,6 +144,7 @@ impl Given {
                 layout,
                 sampler: sampler.filter(|_| !binding.has_immutable_samplers).and_then(|sampler| cx.get(sampler)).cloned(),
             },
+            Given::Buffer { buffer, .. } if buffer.is_null() => Resource::NullBuffer,
             Given::Buffer { buffer, offset, range } => {
                 cx.get(buffer).map_or(Resource::Opaque, |buffer| Resource::Buffer { buffer: buffer.clone(), offset, range })
             }

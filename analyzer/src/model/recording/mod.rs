@@ -6,6 +6,7 @@ mod bound;
 mod descriptors;
 mod dynamic_state;
 mod events;
+mod heaps;
 mod labels;
 mod modes;
 mod pass;
@@ -23,6 +24,7 @@ pub use bound::*;
 pub use descriptors::*;
 pub use dynamic_state::*;
 pub use events::*;
+pub use heaps::*;
 pub use labels::*;
 pub use modes::*;
 pub use pass::*;
@@ -48,6 +50,7 @@ pub struct Recorder {
     /// Checking a command for hazards and adding its accesses are one walk: see [`Recorder::follow`].
     pub(super) accesses: RefCell<Accesses>,
     pub bound: Bound,
+    pub heaps: Heaps,
     pub labels: Labels,
     pub modes: Modes,
     pub pass: Option<Pass>,
@@ -97,6 +100,7 @@ impl Recorder {
         let pass = Pass::inherited(cx, &buffer, &recording);
         let summary = Summary { inherited: pass.clone(), ..Summary::default() };
         Recorder {
+            heaps: Heaps::inherited(&buffer, &recording),
             buffer,
             recording,
             active_queries: Vec::new(),

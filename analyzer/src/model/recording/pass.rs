@@ -40,6 +40,7 @@ pub struct Pass {
     /// The sample count of `VK_EXT_multisampled_render_to_single_sampled`, where that is on.
     pub implicit_samples: Option<vk::SampleCountFlags>,
     pub mapping: AttachmentMapping,
+    pub tile_shading: vk::TileShadingRenderPassFlagsQCOM,
     /// Whether an action or synchronization command has been recorded in it.
     pub has_work: bool,
 }
@@ -60,7 +61,6 @@ pub struct Target {
 #[derive(Clone)]
 pub struct ResolveTarget {
     pub view: Option<Ref<ImageView>>,
-    pub layout: vk::ImageLayout,
 }
 
 /// A rectangle, wide enough for any sum. Each array is x, then y.
@@ -117,6 +117,11 @@ pub fn shared_area<'a>(info: impl View<'a>, area: vk::Rect2D) -> Option<Area> {
     info.chained().is_none_or(|group: vk::DeviceGroupRenderPassBeginInfo| group.device_render_area_count() == 0).then(|| area.into())
 }
 
+/// Empty unless the struct asks for `VK_QCOM_tile_shading`.
+pub fn tile_shading<'a>(info: impl View<'a>) -> vk::TileShadingRenderPassFlagsQCOM {
+    info.chained().map(vk::RenderPassTileShadingCreateInfoQCOM::flags).unwrap_or_default()
+}
+
 impl Pass {
     /// The current subpass of a render pass object.
     #[inline]
@@ -145,6 +150,7 @@ impl Pass {
             pass.views = pass.framebuffer.as_ref().map(|framebuffer| framebuffer.views.clone()).unwrap_or_default();
             pass.enter_subpass(info.subpass());
         }
+        pass.tile_shading |= tile_shading(info);
         Some(pass)
     }
 
@@ -192,7 +198,7 @@ impl Pass {
             let it = object.attachment(reference)?;
             let layout = |reference: &AttachmentRef| if is_stencil { reference.stencil_layout } else { reference.layout };
             let (load_op, store_op) = if is_stencil { (it.stencil_load_op, it.stencil_store_op) } else { (it.load_op, it.store_op) };
-            let resolve = resolve.filter(|it| it.is_used()).map(|it| ResolveTarget { view: view(it), layout: layout(it) });
+            let resolve = resolve.filter(|it| it.is_used()).map(|it| ResolveTarget { view: view(it) });
             Some(Target {
                 view: view(reference),
                 format: it.format,
@@ -213,6 +219,7 @@ impl Pass {
         self.stencil = aspect(true).filter(|target| target.format.has_stencil());
         self.view_mask = subpass.view_mask;
         self.implicit_samples = subpass.implicit_samples;
+        self.tile_shading = object.tile_shading;
         self.is_known = object.is_complete;
     }
 
@@ -222,8 +229,7 @@ impl Pass {
         let target = |it: vk::RenderingAttachmentInfo| {
             let view = cx.get(it.image_view())?;
             let is_resolved = !it.resolve_mode().is_empty() && !it.resolve_image_view().is_null();
-            let resolve =
-                is_resolved.then(|| ResolveTarget { view: cx.get(it.resolve_image_view()).cloned(), layout: it.resolve_image_layout() });
+            let resolve = is_resolved.then(|| ResolveTarget { view: cx.get(it.resolve_image_view()).cloned() });
             let (layout, load_op, store_op) = (it.image_layout(), it.load_op(), it.store_op());
             Some(Target { view: Some(view.clone()), format: view.format, samples: view.samples, layout, load_op, store_op, resolve })
         };
@@ -247,6 +253,7 @@ impl Pass {
             area: shared_area(info, info.render_area()),
             layers: Some(info.layer_count()),
             view_mask: info.view_mask(),
+            tile_shading: tile_shading(info),
             device_mask: info.chained().map(vk::DeviceGroupRenderPassBeginInfo::device_mask),
             colors: colors.iter().map(target).collect(),
             depth: others[0].get().and_then(target),

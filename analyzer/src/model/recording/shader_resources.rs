@@ -44,12 +44,18 @@ pub struct LateUse {
 }
 
 impl Pipeline {
+    /// Leaves out a fragment shader behind a rasterizer that discards.
+    #[inline]
+    pub fn running_stages(&self) -> impl Iterator<Item = &Stage> {
+        self.stages
+            .iter()
+            .filter(|stage| stage.stage != vk::ShaderStageFlags::FRAGMENT || !self.graphics.as_ref().is_some_and(|it| it.discards()))
+    }
+
     /// The variables that its shaders statically use, each with its set and binding number.
     #[inline]
     pub fn variables(&self) -> impl Iterator<Item = (vk::ShaderStageFlags, &Reflection, &Variable, (u32, u32))> {
-        let is_run =
-            |stage: &&Stage| stage.stage != vk::ShaderStageFlags::FRAGMENT || !self.graphics.as_ref().is_some_and(|it| it.discards());
-        let shaders = self.stages.iter().filter(is_run).filter_map(|stage| Some((stage.stage, stage.reflection()?)));
+        let shaders = self.running_stages().filter_map(|stage| Some((stage.stage, stage.reflection()?)));
         shaders
             .flat_map(|(stage, shader)| shader.descriptors.iter().filter_map(move |it| Some((stage, shader, it, it.set.zip(it.binding)?))))
     }
@@ -63,7 +69,7 @@ impl Pipeline {
         }
     }
 
-    /// Descriptor buffers and heaps are not modelled.
+    /// What descriptor buffers and heaps hold is not known.
     #[inline]
     pub fn uses_sets(&self) -> bool {
         !self.flags.intersects(vk::PipelineCreateFlags2::DESCRIPTOR_BUFFER_EXT | vk::PipelineCreateFlags2::DESCRIPTOR_HEAP_EXT)
@@ -89,9 +95,15 @@ impl Recorder {
 }
 
 impl Bound {
-    /// Leaves out those whose set is missing or does not fit the pipeline.
+    /// Leaves out tile attachments, which are reached as attachments and not through their descriptors' memory.
     #[inline]
     pub fn variables(&self, launch: Launch) -> impl Iterator<Item = BoundVariable<'_>> {
+        self.all_variables(launch).filter(|it| !it.variable.is_tile_attachment)
+    }
+
+    /// Leaves out those whose set is missing or does not fit the pipeline.
+    #[inline]
+    pub fn all_variables(&self, launch: Launch) -> impl Iterator<Item = BoundVariable<'_>> {
         let pipeline = self.pipeline(launch.bind_point()).filter(|pipeline| pipeline.uses_sets());
         let sets = self.sets(launch);
         pipeline.into_iter().flat_map(move |pipeline| {
@@ -132,6 +144,17 @@ impl<'r> ShaderAccess<'r> {
     pub fn layout_need(&self, cx: &Context) -> Option<LayoutNeed<'r>> {
         let Resource::Image { view: Some(view), layout, .. } = &self.descriptor.resource else { return None };
         LayoutNeed::of_view(cx, view, *layout).filter(|_| self.touches_memory())
+    }
+
+    /// The sampler that goes with the image: its own, or a separate one.
+    #[inline]
+    pub fn sampler(self, sets: &'r BoundSets) -> Option<&'r Ref<Sampler>> {
+        let ShaderAccess { of, how, element, descriptor } = self;
+        let Some(separate) = how.sampler else { return of.binding.sampler(element, Some(descriptor)) };
+        let (variable, Index::Constant(element)) = (of.shader.descriptors.get(separate.descriptor)?, separate.index) else { return None };
+        let SetSlot::Set(set) = sets.slot(variable.set?) else { return None };
+        let binding = set.shape().layout.binding(variable.binding?).filter(|binding| binding.is_read_at_bind())?;
+        binding.sampler(element, set.contents.get(binding.number, element))
     }
 
     /// Whether it reads or writes the memory behind the descriptor.

@@ -15,6 +15,7 @@ pub struct RenderPass {
     pub dependencies: Vec<SubpassDependency>,
     pub correlation_masks: Vec<u32>,
     pub density_map: Option<AttachmentRef>,
+    pub tile_shading: vk::TileShadingRenderPassFlagsQCOM,
     /// False if the trace lacks one of its arrays. What is missing is then unknown, not absent.
     pub is_complete: bool,
     /// What `vkGetRenderAreaGranularity` said.

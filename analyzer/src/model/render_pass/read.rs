@@ -101,6 +101,7 @@ macro_rules! render_pass {
             subpasses: $info.subpasses().iter().map($subpass).collect(),
             dependencies: $info.dependencies().iter().map($dependency).collect(),
             correlation_masks: Vec::new(),
+            tile_shading: tile_shading($info),
             density_map: density_map.map(first_reference).filter(AttachmentRef::is_used),
             is_complete: has_subpasses
                 && !$info.subpasses().is_empty()

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use vk::{DescriptorType as Type, PipelineCreateFlags2 as Flags, ShaderStageFlags as Stages};
+use vk::{DescriptorType as Type, ShaderStageFlags as Stages};
 use vkcheck_shader::{Access, Descriptor as Variable, Reflection};
 
 use super::{attachment_access, explain_loss, is_protected, texels};
@@ -30,9 +30,6 @@ pub fn check(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline
 
 /// Whether the outcome also depends on dynamic state.
 fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> bool {
-    if pipeline.flags.contains(Flags::DESCRIPTOR_HEAP_EXT) {
-        return false;
-    }
     push_constants(cx, rec, pipeline);
     let mut last_set = None;
     for (_, shader, variable, (set, _)) in pipeline.variables() {
@@ -54,6 +51,16 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
             continue;
         }
         for access in it.accesses() {
+            if access.how.access.contains(Access::MATRIX) && matches!(access.descriptor.resource, Resource::NullBuffer) {
+                report!(
+                    cx,
+                    At::default(),
+                    OpCooperativeMatrix_12379,
+                    "{}, holds a cooperative matrix, but is a null descriptor",
+                    Named::from(access)
+                )
+                .see(access.descriptor.written, "the descriptor is written here");
+            }
             protection(cx, rec, access);
             layout(cx, rec, access);
             texels::check(cx, rec, launch, access);
@@ -64,7 +71,7 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
 }
 
 /// Prints as "`albedo` (set 0, binding 1) of the fragment shader", with the source line where that is known.
-pub struct Named<'s>(&'s Reflection, &'s Variable, Option<u32>);
+pub struct Named<'s>(pub &'s Reflection, pub &'s Variable, pub Option<u32>);
 
 impl<'s> From<ShaderAccess<'s>> for Named<'s> {
     fn from(access: ShaderAccess<'s>) -> Named<'s> {
@@ -254,7 +261,7 @@ fn protection(cx: &Check, rec: &Recorder, access: ShaderAccess) {
         Resource::Image { view, .. } => {
             view.as_ref().and_then(|view| Some(view.image.as_ref()?.flags.contains(vk::ImageCreateFlags::PROTECTED)))
         }
-        Resource::Opaque => None,
+        Resource::NullBuffer | Resource::Opaque => None,
     }) else {
         return;
     };

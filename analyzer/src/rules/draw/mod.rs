@@ -3,15 +3,18 @@
 mod attachment_access;
 mod attachments;
 mod bind;
+mod block_match;
 mod conditional;
 mod descriptors;
 mod dispatch;
 mod feedback;
+mod heaps;
 mod indirect;
 mod shader_objects;
 mod shaders;
 mod state;
 mod texels;
+mod tiles;
 mod unset;
 mod vertices;
 
@@ -39,7 +42,14 @@ fn launch(cx: &Check, rec: &Recorder, launch: Launch) {
         Shaders::Unknown => return,
         Shaders::Unbound => return unbound(cx, rec, point),
     };
-    descriptors::check(cx, rec, launch, pipeline);
+    if pipeline.flags.contains(vk::PipelineCreateFlags2::DESCRIPTOR_HEAP_EXT) {
+        heaps::of_pipeline(cx, rec, launch, pipeline);
+    } else {
+        descriptors::check(cx, rec, launch, pipeline);
+    }
+    if let Some(pass) = rec.pass.as_ref().filter(|pass| pass.tile_shading.contains(vk::TileShadingRenderPassFlagsQCOM::ENABLE)) {
+        tiles::check(cx, rec, launch, pipeline, pass);
+    }
     if cx.has(feature::rayQuery) && is_protected(rec) {
         shaders::protected_rays(cx, pipeline);
     }
@@ -202,4 +212,6 @@ use usable_buffer;
 undecidable! {
     None_07288: "whether a shader ends is not decidable",
     countBuffer_02717 | firstInstance_00501 | firstInstance_00554 | x_00417 | y_00418 | z_00419: "needs values that the GPU reads from a buffer",
+    pNext_09461 | None_09462 | robustBufferAccess2_08798: "needs values that the GPU reads from a buffer",
+    micromap_11637: "needs the serialized structures, which lie in device memory",
 }

@@ -16,6 +16,11 @@ pub fn check(cx: &Check, rec: &Recorder) {
         require!(cx, at, None_08876, pass.is_dynamic, "shader objects draw only in dynamic rendering").see(pass.began, "begun here");
         require!(cx, at, None_10772, pass.view_mask == 0, "shader objects cannot draw with multiview").see(pass.began, "begun here");
     }
+    for object in objects.iter().filter(|object| object.info().flags().contains(vk::ShaderCreateFlagsEXT::DESCRIPTOR_HEAP)) {
+        if let Some(shader) = object.reflection() {
+            super::heaps::of_shader(cx, rec, Launch::Draw, shader, object.info().chained());
+        }
+    }
     let differs =
         |other: &&Ref<ShaderObject>| first.push_constants.as_ref().zip(other.push_constants.as_ref()).is_some_and(|(a, b)| a != b);
     if let Some(other) = objects.iter().find(differs) {

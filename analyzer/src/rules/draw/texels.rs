@@ -2,8 +2,9 @@
 
 use vk::{DescriptorType as Type, FormatFeatureFlags2 as Features, ImageViewType as ViewType};
 use vkcheck_shader::spirv::{Dim, ImageFormat};
-use vkcheck_shader::{Access, ImageType, Index, ScalarKind};
+use vkcheck_shader::{Access, ImageType, ScalarKind};
 
+use super::block_match;
 use super::descriptors::Named;
 use crate::check::{At, Reported};
 use crate::prelude::*;
@@ -15,7 +16,11 @@ pub fn check(cx: &Check, rec: &Recorder, launch: Launch, access: ShaderAccess) {
         Resource::Image { view: Some(view), .. } if view.image.is_some() => {
             let user = User { cx, access, declared };
             user.image(view);
-            user.sampler(rec, launch).into_iter().for_each(|sampler| user.sampling(view, sampler));
+            if user.does(Access::SAMPLE | Access::GATHER) {
+                access.sampler(rec.bound.sets(launch)).into_iter().for_each(|sampler| user.sampling(view, sampler));
+            } else if user.does(Access::BLOCK_TARGET | Access::BLOCK_REFERENCE) {
+                block_match::check(cx, rec, launch, access, view);
+            }
         }
         Resource::Texels(view) => User { cx, access, declared }.texel_buffer(view),
         _ => {}
@@ -183,14 +188,15 @@ impl<'u> User<'u> {
         }
     }
 
-    /// The sampler that the image is sampled with: its own, or a separate one.
-    fn sampler(self, rec: &'u Recorder, launch: Launch) -> Option<&'u Ref<Sampler>> {
-        let ShaderAccess { of, how, element, descriptor } = Some(self.access).filter(|_| self.does(Access::SAMPLE | Access::GATHER))?;
-        let Some(separate) = how.sampler else { return of.binding.sampler(element, Some(descriptor)) };
-        let (variable, Index::Constant(element)) = (of.shader.descriptors.get(separate.descriptor)?, separate.index) else { return None };
-        let SetSlot::Set(set) = rec.bound.sets(launch).slot(variable.set?) else { return None };
-        let binding = set.shape().layout.binding(variable.binding?).filter(|binding| binding.is_read_at_bind())?;
-        binding.sampler(element, set.contents.get(binding.number, element))
+    fn conversion(self, view: &Ref<ImageView>, sampler: &Ref<Sampler>) {
+        let is_alike = match (&view.conversion, &sampler.conversion) {
+            (Some(ours), Some(its)) => ***ours == ***its,
+            (Some(_), None) => sampler.info().chained::<vk::SamplerYcbcrConversionInfo>().is_some(),
+            (None, Some(_)) => view.info().chained::<vk::SamplerYcbcrConversionInfo>().is_some(),
+            (None, None) => true,
+        };
+        let (name, with) = (self.cx.name(view), self.cx.name(sampler));
+        needs!(self, OpTypeSampledImage_12208, is_alike, "is {name} with {with}, whose Y'CbCr conversions differ");
     }
 
     fn sampling(self, view: &Ref<ImageView>, sampler: &Ref<Sampler>) {
@@ -199,6 +205,9 @@ impl<'u> User<'u> {
         let refusal = format_args!("which the format {format} of {name} does not support");
         let filters = [info.mag_filter(), info.min_filter()];
         let (is_linear, blends_levels) = (filters.contains(&vk::Filter::LINEAR), info.mipmap_mode() == vk::SamplerMipmapMode::LINEAR);
+        if self.access.how.sampler.is_none() {
+            self.conversion(view, sampler);
+        }
         if self.does(Access::SAMPLE) && sampler.conversion.is_none() {
             let is_average = sampler.reduction == vk::SamplerReductionMode::WEIGHTED_AVERAGE;
             if is_average && !info.compare_enable() && view.features.lacks(Features::SAMPLED_IMAGE_FILTER_LINEAR) {

@@ -13,7 +13,9 @@ impl<'a> Walk<'_, 'a> {
     #[inline]
     pub(super) fn fields(&mut self, holder: Holder<'a>, first: usize) {
         for (index, field) in holder.id.info().fields.iter().enumerate().skip(first) {
-            let is_plain = field.is_scalar() && matches!(field.ty, Type::U32 | Type::I32 | Type::U64 | Type::F32) && !field.is(LENGTH_RULE);
+            let is_plain = field.is_scalar()
+                && matches!(field.ty, Type::U32 | Type::I32 | Type::U64 | Type::F32)
+                && !field.is(LENGTH_RULE | PARAMETER_RULE);
             if !is_plain {
                 self.field(holder, index, field, holder.node.skip(index));
             }

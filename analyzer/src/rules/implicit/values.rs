@@ -5,6 +5,7 @@ use vkcheck_api::schema::{EnumId, EnumValue, Provider, Type, field_traits::*};
 use super::{Slot, Walk};
 use crate::check::At;
 use crate::prelude::*;
+use crate::rules::memory::address;
 
 named_check!(BOOL32_VALUE, "lint::bool32-value", Error, "a VkBool32 is neither VK_TRUE nor VK_FALSE");
 
@@ -23,6 +24,7 @@ impl<'a> Walk<'_, 'a> {
                 let message = format_args!("{slot} is {word}, but a VkBool32 is VK_TRUE (1) or VK_FALSE (0)");
                 self.cx.flag(&BOOL32_VALUE, At(slot.holder.node), message).member(slot);
             }
+            Type::U64 if word != 0 && slot.field.is(PARAMETER_RULE) => address::in_use(self.cx, At(slot.holder.node), &slot, word),
             Type::Opaque64 if word == 0 && !is_optional && slot.field.is(PARAMETER_RULE) => {
                 self.report_field(slot, "parameter", format_args!("{slot} is NULL, but it is required"));
             }

@@ -1,5 +1,8 @@
-//! Asking for the device addresses of buffers and memory.
+//! Asking for the device addresses of buffers and memory, and passing them to commands.
 
+use std::fmt::Display;
+
+use crate::check::At;
 use crate::prelude::*;
 
 checks! {
@@ -17,6 +20,27 @@ checks! {
         require!(cx, info, memory_03336, memory.flags.contains(address), "{} was allocated without {address}", cx.name(memory));
         require!(cx, call, pInfo_10727, memory.flags.contains(replay), "{} was allocated without {replay}", cx.name(memory));
     },
+}
+
+/// Any member that has to be a valid `VkDeviceAddress`.
+pub fn in_use(cx: &Check, at: At, member: &dyn Display, address: u64) {
+    // Elsewhere an address is one to be given to a new object, or is there only to be measured.
+    let writes_descriptors = [cmd::GetDescriptorEXT::ID, cmd::WriteResourceDescriptorsEXT::ID].contains(&cx.record.command.params);
+    if !cx.record.command.info().is_recorded && !writes_descriptors {
+        return;
+    }
+    let addresses = Addresses::of(cx);
+    if addresses.has_unknown || addresses.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx)) {
+        return;
+    }
+    let reported = match addresses.buffers_at(cx, address).next() {
+        Some(buffer) => {
+            report!(cx, at, (VkDeviceAddress::None_10894), "{member} is {address:#x}, in {}, which has no memory", cx.name(buffer))
+        }
+        None => report!(cx, at, (VkDeviceAddress::size_11364), "{member} is {address:#x}, which lies in no live buffer")
+            .help("take it from vkGetBufferDeviceAddress, and add less than the buffer's size"),
+    };
+    reported.member(member);
 }
 
 fn buffer_address(cx: &Check, call: cmd::GetBufferDeviceAddress) {

@@ -1,6 +1,6 @@
+pub mod address;
 pub mod bind;
 
-mod address;
 mod advice;
 mod allocate;
 mod external;

@@ -13,6 +13,7 @@ command_checks! {
 undecidable! {
     commandBuffer_06533 | commandBuffer_06534 | pCommandBuffers_06535 | pCommandBuffers_06536:
         "depends on which texels the shaders really read and write",
+    pDepthAttachment_11535: "it has the same words as 06029, which is reported",
 }
 
 struct Secondary<'a> {
