@@ -110,7 +110,7 @@ fn inline_block(cx: &Check, info: Info, binding: Binding) {
     }
     let size = binding.descriptor_count();
     require_feature!(cx, binding, descriptorType_04604, true, inlineUniformBlock, "an inline uniform block");
-    require!(cx, binding, descriptorType_02209, size % 4 == 0, "an inline uniform block has {size} bytes, not a multiple of 4")
+    require!(cx, binding, descriptorType_02209, size.is_multiple_of(4), "an inline uniform block has {size} bytes, not a multiple of 4")
         .member("descriptorCount");
     if !info.flags().contains(Flags::DESCRIPTOR_BUFFER_EXT) {
         at_most!(cx, binding, descriptorType_08004, size, maxInlineUniformBlockSize, "the size of an inline uniform block");
