@@ -69,6 +69,9 @@ fn protected(cx: &Check, info: vk::BufferCreateInfo) {
     let descriptors = Usage::UNIFORM_TEXEL_BUFFER | Usage::STORAGE_TEXEL_BUFFER | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
     let forbidden = buffer_usage(info, info.usage()) - transfers - descriptors - Usage::SHADER_DEVICE_ADDRESS - Usage::DESCRIPTOR_HEAP_EXT;
     require!(cx, info, flags_09641, forbidden.is_empty(), "a protected buffer cannot have the usage {forbidden}").member("usage");
+    let is_heap = buffer_usage(info, info.usage()).contains(Usage::DESCRIPTOR_HEAP_EXT);
+    let is_allowed = !is_heap || cx.limit(limit::protectedDescriptorHeaps) != Some(false);
+    require!(cx, info, flags_11277, is_allowed, "a descriptor heap cannot be protected, since the device lacks protectedDescriptorHeaps");
 }
 
 /// A capture tool may ask for the address that a buffer had in an earlier run.
