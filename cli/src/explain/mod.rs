@@ -9,12 +9,16 @@ use std::process::ExitCode;
 
 use miette::{Result, bail};
 use vkcheck_analyzer::{RuleEntry, Severity, catalog, id_matches, wordings};
+use vkcheck_api::schema::CommandId;
 
 use crate::report::{Screen, specification_link};
 use crate::{output, suggest};
 
 /// Paragraphs, each under a line of patterns. The first whose patterns fit an id is shown.
 const NOTES: &str = include_str!("notes.txt");
+/// No pattern tells these ids from the other rules of a destroy.
+const ALLOCATOR_NOTE: &str =
+    "An object must be destroyed as it was created: with a compatible pAllocator if it had one, and otherwise with NULL.";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,6 +50,10 @@ fn status(rule: &RuleEntry) -> String {
 }
 
 fn note(id: &str) -> Option<String> {
+    let number = id.rsplit('-').next().and_then(|number| number.parse().ok());
+    if CommandId::all().filter_map(|command| command.allocator_rules).flatten().any(|rule| Some(rule) == number) {
+        return Some(ALLOCATOR_NOTE.to_owned());
+    }
     let mut notes = NOTES.split("\n\n").filter_map(|note| note.split_once('\n'));
     let (_, text) = notes.find(|(patterns, _)| patterns.split(' ').any(|pattern| id_matches(pattern, id)))?;
     let mut parts = id.split('-').skip(1);
