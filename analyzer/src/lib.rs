@@ -13,12 +13,14 @@ mod arithmetic;
 mod catalog;
 mod finding;
 mod model;
+mod profile;
 mod rules;
 mod spirv_validator;
 mod stages;
 
 pub use catalog::{RuleEntry, catalog, id_matches, wordings};
 pub use finding::{Concerns, Confirmation, Finding, Mark, Related, Severity};
+pub use profile::{DeviceProfile, LimitValue, ListedFamily, ListedFormat};
 pub use spirv_validator::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
 pub use stages::{Analysis, Options, Verdict};
 

@@ -219,6 +219,10 @@ impl Reported<'_> {
         self
     }
 
+    pub fn error_if(self, is_error: bool) -> Self {
+        self.amend(|finding, _| finding.severity = if is_error { Severity::Error } else { finding.severity })
+    }
+
     /// What to do about it.
     #[inline]
     pub fn help(self, help: impl Display) -> Self {

@@ -20,6 +20,11 @@ impl<T> Once<T> {
         self.0.get_or_init(|| (cx.call, value));
     }
 
+    /// Only for the timeline. It also knows of a value from the current call.
+    pub(super) fn is_unset(&self) -> bool {
+        self.0.get().is_none()
+    }
+
     #[inline]
     pub fn get(&self, cx: &Context) -> Option<&T> {
         self.since(cx).map(|(_, value)| value)

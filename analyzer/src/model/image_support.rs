@@ -154,6 +154,7 @@ fn learn(cx: &Tracking, query: ImageQuery, answer: Option<vk::ImageFormatPropert
             bytes: answer.max_resource_size(),
             external: external.map(ExternalSupport::from),
         };
-        gpu.image_formats.learn(cx, query, Some(limits));
+        let limits = if cx.world.options.device.is_some() { gpu.on_profile(cx, &query, limits) } else { Some(limits) };
+        gpu.image_formats.learn(cx, query, limits);
     }
 }

@@ -5,6 +5,7 @@ use vkcheck_api::node::Node;
 use vkcheck_api::schema::{Provider, ProviderSet, Shape, StructId, Type};
 use vkcheck_api::view::Element;
 
+use crate::LimitValue;
 use crate::prelude::*;
 
 #[derive(Clone, Copy)]
@@ -34,6 +35,8 @@ pub struct FormatFeatures {
 
 pub struct PhysicalDevice {
     limits: Box<[Once<[u64; 4]>]>,
+    /// Set for those that a profile has replaced with another value.
+    changed_limits: Box<[Once<()>]>,
     features: Box<[Once<bool>]>,
     property_structs: Box<[Once<Kept>]>,
     pub extensions: Once<ProviderSet>,
@@ -62,6 +65,7 @@ impl Model for PhysicalDevice {
         }
         PhysicalDevice {
             limits: unknown(Limit::COUNT),
+            changed_limits: unknown(Limit::COUNT),
             features: unknown(Feature::COUNT),
             property_structs: unknown(StructId::all().len()),
             extensions: Once::default(),
@@ -86,13 +90,18 @@ impl PhysicalDevice {
         self.limits[limit.index()].get(cx).map(|words| T::read(Node(words)))
     }
 
+    pub fn changed_limit<'a, T: Element<'a>>(&'a self, cx: &Context, limit: Limit<T>) -> Option<T> {
+        self.changed_limits[limit.index()].get(cx).and_then(|_| self.limit(cx, limit))
+    }
+
     /// A whole struct of `VkPhysicalDeviceProperties2`'s chain, for what is not in [`limit`] or is ambiguous there.
     pub fn properties<'a, V: View<'a>>(&'a self, cx: &Context) -> Option<V> {
         self.property_structs[V::ID.index()].get(cx).map(Kept::view)
     }
 
     pub fn supports_feature(&self, cx: &Context, feature: Feature) -> Option<bool> {
-        self.features[feature.index()].get(cx).copied()
+        let on_profile = cx.world.options.device.as_ref().and_then(|profile| profile.has_feature(feature));
+        on_profile.or_else(|| self.features[feature.index()].get(cx).copied())
     }
 
     /// Whether it has one of these device extensions or core versions, if that is known.
@@ -102,7 +111,14 @@ impl PhysicalDevice {
         if by_version == Some(true) || by_extension == Some(true) { Some(true) } else { by_version.and(by_extension) }
     }
 
+    #[inline]
     pub fn format_features(&self, cx: &Context, format: vk::Format) -> Option<FormatFeatures> {
+        let captured = self.captured_format_features(cx, format);
+        let Some(profile) = &cx.world.options.device else { return captured };
+        profile.format_features(format, captured, |feature| self.supports_feature(cx, feature) == Some(true))
+    }
+
+    pub fn captured_format_features(&self, cx: &Context, format: vk::Format) -> Option<FormatFeatures> {
         let [narrow, wide] = self.format_slot(format)?;
         wide.get(cx).or(narrow.get(cx)).copied()
     }
@@ -159,9 +175,9 @@ fn filled_links<'a>(cx: &Tracking<'a>, head: Node<'a>) -> impl Iterator<Item = (
 }
 
 fn learn_core_limits(cx: &Tracking, core: vk::PhysicalDeviceProperties) {
-    learn_limits(cx, vk::PhysicalDeviceProperties::ID, core.node());
-    learn_limits(cx, vk::PhysicalDeviceLimits::ID, core.limits().node());
-    learn_limits(cx, vk::PhysicalDeviceSparseProperties::ID, core.sparse_properties().node());
+    learn_limits(cx, core, vk::PhysicalDeviceProperties::ID, core.node());
+    learn_limits(cx, core, vk::PhysicalDeviceLimits::ID, core.limits().node());
+    learn_limits(cx, core, vk::PhysicalDeviceSparseProperties::ID, core.sparse_properties().node());
 }
 
 fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a>) {
@@ -183,7 +199,7 @@ fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a
     links.sort_by_key(|(id, _)| ["s", "KHR", "EXT"].iter().position(|end| id.name.ends_with(end)).unwrap_or(3));
     let kept = Kept::of(all);
     for (id, link) in links {
-        learn_limits(cx, id, link);
+        learn_limits(cx, all.properties(), id, link);
         // The first of the two calls that fetch an array says only how long it is.
         if id.fields.iter().enumerate().all(|(index, field)| field.length().is_none() || link.word(index) != 0) {
             gpu.property_structs[id.index()].set(cx, kept.part(link));
@@ -198,12 +214,18 @@ fn is_blank(id: StructId, node: Node) -> bool {
     })
 }
 
-fn learn_limits(cx: &Tracking, id: StructId, node: Node) {
+fn learn_limits(cx: &Tracking, core: vk::PhysicalDeviceProperties, id: StructId, node: Node) {
     let Some(gpu) = cx.gpu else { return };
-    for (index, field) in id.fields.iter().enumerate() {
-        let Some(limit) = Limit::named(field.name) else { continue };
+    let version = cx.instance().map_or(0, |instance| instance.api_version).min(core.api_version());
+    for (index, field) in id.info().fields.iter().enumerate() {
+        let Some(limit) = Limit::named(field.name).filter(|limit| gpu.limits[limit.index()].is_unset()) else { continue };
         let (first, len) = if field.shape == Shape::Value { (node.skip(index), 1) } else { node.target(index) };
-        gpu.limits[limit.index()].set(cx, std::array::from_fn(|index| if index < len { first.word(index) } else { 0 }));
+        let words = std::array::from_fn(|index| if index < len { first.word(index) } else { 0 });
+        let judged = cx.world.options.device.as_ref().map_or(words, |profile| profile.limit(LimitValue { field, words }, version));
+        gpu.limits[limit.index()].set(cx, judged);
+        if judged != words {
+            gpu.changed_limits[limit.index()].set(cx, ());
+        }
     }
 }
 
@@ -257,7 +279,8 @@ fn learn_families<'a>(cx: &Tracking, room: Option<u32>, families: impl ExactSize
             transfer_granularity: [granularity.width(), granularity.height(), granularity.depth()],
         }
     };
-    gpu.queue_families.set(cx, families.map(describe).collect());
+    let judged = |(index, family)| cx.world.options.device.as_ref().map_or(family, |profile| profile.family_like(index, family));
+    gpu.queue_families.set(cx, families.map(describe).enumerate().map(judged).collect());
 }
 
 fn learn_format(cx: &Tracking, format: vk::Format, narrow: Option<vk::FormatProperties>, wide: Option<vk::FormatProperties3>) {

@@ -17,6 +17,8 @@ pub struct Options {
     pub advice: Vec<String>,
     /// Patterns of debug names. Repeats are grouped only if they concern the same of these.
     pub objects: Vec<String>,
+    /// The device to judge by, in place of the captured one.
+    pub device: Option<std::sync::Arc<crate::DeviceProfile>>,
     /// Without one, the report says that shaders were not checked for being valid SPIR-V.
     pub spirv_validator: Option<std::sync::Arc<dyn crate::SpirvValidator>>,
 }

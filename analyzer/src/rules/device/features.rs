@@ -17,7 +17,9 @@ fn features(cx: &Check, info: vk::DeviceCreateInfo) {
     no_struct_twice(cx, info);
     prerequisites(cx, info);
     for feature in requested_features(info).filter(|feature| cx.gpu.and_then(|gpu| gpu.supports_feature(cx, *feature)) == Some(false)) {
-        cx.flag(&FEATURE_NOT_SUPPORTED, info, format_args!("{feature} is asked for, but the physical device does not support it"));
+        // On the captured device the call fails, and the program may cope. On a profile, that is all there is to see.
+        cx.flag(&FEATURE_NOT_SUPPORTED, info, format_args!("{feature} is asked for, but the physical device does not support it"))
+            .error_if(cx.world.options.device.is_some());
     }
 }
 

@@ -5,5 +5,6 @@ mod extensions;
 mod features;
 mod inquiries;
 mod instance;
+mod profile;
 mod queues;
 mod small_objects;

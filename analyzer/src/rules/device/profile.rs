@@ -1,0 +1,19 @@
+//! What a program asks of its device that a profile lacks.
+
+use crate::prelude::*;
+
+named_check!(NO_EXTENSION, "lint::extension-not-supported", Error, "a device is created with an extension that the --device profile lacks");
+
+checks! {
+    CreateDevice => |cx, call| {
+        let Some((profile, info)) = cx.world.options.device.as_ref().zip(call.create_info().get()) else { return };
+        cx.unchecked(profile.left_open());
+        for (index, name) in info.enabled_extension_names().iter().enumerate() {
+            if name.text().is_some_and(|name| profile.has_extension(&name) == Some(false)) {
+                cx.flag(&NO_EXTENSION, info, format_args!("{name} is enabled, but the device does not have it"))
+                    .member(format_args!("ppEnabledExtensionNames[{index}]"))
+                    .help("vkCreateDevice would fail there: enable it only where vkEnumerateDeviceExtensionProperties lists it");
+            }
+        }
+    },
+}
