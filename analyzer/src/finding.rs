@@ -40,6 +40,8 @@ pub struct Finding {
     /// How often it occurs in each [`crate::Verdict::frames_per_part`] frames, up to the last part in which it does.
     pub spread: Vec<u64>,
     pub concerns: Concerns,
+    /// The profiles on which it holds. Whoever joins the verdicts of several fills this in.
+    pub devices: Vec<String>,
     /// The analysis leaves it for a replay to fill in.
     pub confirmation: Option<Confirmation>,
 }

@@ -48,6 +48,7 @@ pub unsafe fn interpreted(command: u16, args: &[u64]) -> u64 {
 unsafe fn record_command(mut stream: Box<Stream>, command: CommandId, args: &[u64], next: usize, device: Option<&Device>) -> u64 {
     // SAFETY: these are the arguments of the command.
     unsafe {
+        stream.locate(command.index());
         let pool = Pool::of(args[0]).map(|(pool, _)| pool);
         if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
             // The tick puts this thread's commands after those of the pool's last user.
@@ -105,6 +106,7 @@ pub unsafe fn record_as(
         let tracker = device.and_then(|device| Some((device, device.memory.as_ref()?)));
         tracker.inspect(|(device, tracker)| tracker.before(command, device, args, is_whole, &mut stream));
         let rewritten = tracker.filter(|_| is_whole).and_then(|(_, tracker)| tracker.rewrite(command, args));
+        stream.locate(command.index());
         let begun = stream.begin(command.index() as u32, stream::tick(), &words);
         track::use_pool(subject, device, args, &mut memory, stream.id);
         track::before(subject, device, args, &mut memory);

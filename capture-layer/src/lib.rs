@@ -15,6 +15,7 @@ mod objects;
 mod os;
 mod probe;
 mod recorder;
+mod stacks;
 mod store;
 mod stream;
 #[cfg(test)]

@@ -10,6 +10,7 @@ use std::{env, fs, io, ptr};
 use vkcheck_trace_format::binary::frame::{FileHeader, metadata_block, progress};
 
 use crate::os::{self, FolderLock, TraceFile};
+use crate::stacks::Sites;
 use crate::store::Store;
 use crate::stream::{self, Stream};
 use crate::{lock, objects, say};
@@ -27,6 +28,7 @@ pub struct Recorder {
     #[allow(clippy::vec_box, reason = "a thread holds its stream as one pointer")]
     pub idle_streams: Mutex<Vec<Box<Stream>>>,
     pub stream_count: AtomicU32,
+    pub sites: Sites,
     instances: Mutex<usize>,
 }
 
@@ -51,7 +53,7 @@ impl Recorder {
             };
             let store = open_store(Path::new(&path));
             let store = store.map_err(|error| say(format_args!("cannot write {}: {error}. Nothing is recorded.", path.display()))).ok()?;
-            Some(Recorder { store, idle_streams: Mutex::default(), stream_count: AtomicU32::new(0), instances: Mutex::new(0) })
+            Some(Recorder { store, idle_streams: Mutex::default(), stream_count: AtomicU32::new(0), sites: Sites::default(), instances: Mutex::new(0) })
         });
     }
 

@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use rayon::prelude::*;
-use vkcheck_analyzer::{Analysis, Options, Verdict};
+use vkcheck_analyzer::{Analysis, DeviceProfile, Options, Verdict};
 use vkcheck_trace_format::{Error, Metadata, Trace};
 
 use crate::gate::{Gate, GateArgs, LevelArgs, Levels, Shard};
-use crate::output;
+use crate::{output, profile};
 use crate::progress::{Progress, Reading};
 use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
 use crate::spirv_val::SpirvVal;
@@ -39,6 +39,9 @@ pub struct Settings {
     gate: GateArgs,
     #[command(flatten)]
     levels: LevelArgs,
+    /// Judge by a Vulkan profile in place of the captured device, or by the limits that all devices have. May be repeated
+    #[arg(long = "device", value_name = "FILE[:NAME]|minimum", conflicts_with = "confirm")]
+    devices: Vec<String>,
     /// Threads to use [default: one for each core]
     #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     jobs: Option<u16>,
@@ -75,22 +78,24 @@ pub struct Job<'a> {
     settings: &'a Settings,
     gate: Gate<'a>,
     levels: Levels,
+    devices: Vec<Arc<DeviceProfile>>,
 }
 
 impl<'a> Job<'a> {
     pub fn new(settings: &'a Settings, output: Option<&Path>, inputs: &[PathBuf]) -> Result<Job<'a>> {
         let levels = Levels::new(&settings.levels)?;
-        let gate = Gate::new(&settings.gate, output, inputs.iter().chain(&levels.config).map(PathBuf::as_path))?;
-        Ok(Job { settings, gate, levels })
+        let (files, devices) = profile::load_all(&settings.devices)?;
+        let gate = Gate::new(&settings.gate, output, inputs.iter().chain(&files).chain(&levels.config).map(PathBuf::as_path))?;
+        Ok(Job { settings, gate, levels, devices })
     }
 
     /// A trace that cannot be read is named on standard error, and the others are still reported.
     pub fn run(&self, traces: &[PathBuf], shard: Option<ShardOf>) -> Result<ExitCode> {
         let spirv_validator = (!self.settings.no_spirv_val).then(|| Arc::new(SpirvVal::default()) as _);
-        let options = Options { advice: self.levels.advice.clone(), objects: self.levels.objects(), spirv_validator };
+        let options = Options { advice: self.levels.advice.clone(), objects: self.levels.objects(), spirv_validator, device: None };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.settings.jobs.map_or(0, usize::from)).build().into_diagnostic()?;
         let progress = Progress::over(traces);
-        let analyze = |path: &PathBuf| analyze(path, options.clone(), self.settings.window.get(), progress.of_file());
+        let analyze = |path: &PathBuf| analyze(path, &options, &self.devices, self.settings.window.get(), progress.of_file());
         let outcomes: Vec<_> = pool.install(|| traces.par_iter().map(analyze).collect());
         drop(progress);
 
@@ -127,21 +132,23 @@ impl<'a> Job<'a> {
     }
 }
 
-fn analyze(path: &Path, options: Options, window: usize, mut progress: Reading) -> Result<(Verdict, Metadata), Error> {
+fn analyze(path: &Path, options: &Options, devices: &[Arc<DeviceProfile>], window: usize, mut progress: Reading) -> Result<(Verdict, Metadata), Error> {
     let mut trace = Trace::open(path)?;
-    let (mut analysis, mut has_calls) = (Analysis::new(options), false);
+    let judges = devices.iter().cloned().map(Some).chain(devices.is_empty().then_some(None));
+    let mut analyses: Vec<_> = judges.map(|device| Analysis::new(Options { device, ..options.clone() })).collect();
+    let mut has_calls = false;
     let mut next = trace.next_batch(window)?;
     while let Some(batch) = next {
         has_calls = has_calls || batch.calls().next().is_some();
         progress.advance(trace.position(), batch.len());
         // The next window is decoded while this one is in its serial stages.
-        next = rayon::join(|| analysis.feed(&batch), || trace.next_batch(window)).1?;
+        next = rayon::join(|| analyses.iter_mut().for_each(|analysis| analysis.feed(&batch)), || trace.next_batch(window)).1?;
     }
     // Any JSON Lines file would otherwise pass as a trace of notes.
     if !has_calls {
         return Err(Error::NotATrace("it holds no Vulkan call".to_owned()));
     }
-    Ok((analysis.finish(), trace.metadata().clone()))
+    Ok((profile::join(devices, analyses.into_iter().map(Analysis::finish)), trace.metadata().clone()))
 }
 
 fn collect_traces(path: &Path, traces: &mut Vec<PathBuf>) -> Result<()> {

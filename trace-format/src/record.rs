@@ -32,6 +32,8 @@ pub struct Head {
     pub thread: u32,
     /// How many later records began before this call returned.
     pub overlaps: u32,
+    /// The note that tells where the program made the call, by its `site`. 0 if there is none.
+    pub site: u32,
     pub probe: bool,
     pub blocked: bool,
     /// The trace ends inside this call.
@@ -97,7 +99,7 @@ impl Batch {
                 (start, segment.words.0.len() as u32)
             });
             let overlaps = calls[index + 1..].iter().take_while(|later| later.number <= record.returned_after()).count() as u32;
-            segment.heads.push(Head { args, out, overlaps, ..*record.head });
+            segment.heads.push(Head { args, out, overlaps, site: 0, ..*record.head });
         }
         let mut batch = Batch::starting_at(1);
         batch.push(&Arc::new(segment), 0..calls.len());

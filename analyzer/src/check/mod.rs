@@ -191,6 +191,7 @@ impl<'a> Check<'a> {
             last_frame: 0,
             confirmation: None,
             spread: Vec::new(),
+            devices: Vec::new(),
             concerns: Concerns::among(&self.world.options.objects),
         };
         if !self.world.options.objects.is_empty() {

@@ -73,7 +73,7 @@ impl DeviceProfile {
         match listed {
             Some(listed) if self.is_whole_device => return Some(FormatFeatures { linear, optimal, buffer, is_wide: listed.is_wide }),
             // The tool that described the device may be older than a format that came with an extension.
-            None if self.is_whole_device && format.0 > F::ASTC_12x12_SRGB_BLOCK.0 && !format.is_multi_planar() => return captured,
+            None if self.is_whole_device && format.0 > F::ASTC_12X12_SRGB_BLOCK.0 && !format.is_multi_planar() => return captured,
             _ => {}
         }
         let (of_images, of_buffers) = mandatory(format);

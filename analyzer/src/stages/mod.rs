@@ -29,6 +29,7 @@ impl Options {
     }
 }
 
+#[derive(Default)]
 pub struct Verdict {
     /// How many records there were.
     pub calls: u64,

@@ -3,7 +3,6 @@
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use vkcheck_trace_format::memory::{NoteWriter, Target};
 
-use super::note;
 use crate::encode::Memory;
 use crate::generated::TEXEL_BLOCKS;
 use crate::stream::Stream;
@@ -43,7 +42,7 @@ pub unsafe fn record(info: &vk::CopyMemoryToImageInfoEXT, image: (vk::Format, u3
     // SAFETY: the caller's promise.
     for region in unsafe { elements(info.p_regions, info.region_count) } {
         let Some(size) = size(region, image).and_then(|size| u32::try_from(size).ok()) else { continue };
-        let mut notes = NoteWriter::new(Target::Host { address: address(region.p_host_pointer) }, |text| note(stream, text));
+        let mut notes = NoteWriter::new(Target::Host { address: address(region.p_host_pointer) }, |text| stream.note(text));
         // SAFETY: the memory is checked.
         notes.run(0, unsafe { Memory::checked().slice(region.p_host_pointer.cast(), size) });
         notes.flush();

@@ -15,12 +15,11 @@ use std::sync::{Mutex, OnceLock};
 use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
 use vkcheck_api::schema::CommandId;
-use vkcheck_trace_format::binary::event::{NOTE, push_bytes, tag};
 use vkcheck_trace_format::memory::{BEGIN, NoteWriter, Target};
 
 use crate::encode::Memory;
 use crate::objects::Device;
-use crate::stream::{self, Stream};
+use crate::stream::Stream;
 use crate::{address, call, elements, lock, say, target};
 use allocation::{Allocation, Mapping, Use};
 use ranges::Ranges;
@@ -35,18 +34,8 @@ pub fn is_wanted() -> bool {
 /// Says in the trace that it holds the contents of memory.
 pub fn announce(stream: &mut Stream) {
     if is_wanted() {
-        note(stream, BEGIN.as_bytes());
+        stream.note(BEGIN.as_bytes());
     }
-}
-
-fn note(stream: &mut Stream, text: &[u8]) {
-    let mut words = stream.buffer();
-    words.push(tag::DATA | text.len() as u32);
-    push_bytes(&mut words, text);
-    if stream.begin(NOTE, stream::tick(), &words).is_some() {
-        stream.end(0, &[], None);
-    }
-    stream.keep_buffer(words);
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -138,7 +127,7 @@ impl Scanner<'_> {
             return;
         }
         let (part, target) = (part(allocation), Target::Mapped { device: self.device, memory });
-        let mut notes = NoteWriter::new(target, |text| note(self.stream, text));
+        let mut notes = NoteWriter::new(target, |text| self.stream.note(text));
         // SAFETY: the tracker forgets a mapping before the driver removes it.
         unsafe { allocation.scan(&part, |offset, bytes| notes.run(offset, bytes)) };
         notes.flush();

@@ -53,6 +53,9 @@ impl Stream {
     /// Says whether the fast path can go on.
     #[cold]
     unsafe fn retarget(&mut self, command_buffer: u64, command: usize) -> bool {
+        if crate::stacks::are_wanted() {
+            return false;
+        }
         let clock = now();
         // SAFETY: the device outlives the call, and its destruction advances the clock.
         let Some((pool, _)) = (unsafe { Pool::of(command_buffer) }) else { return false };

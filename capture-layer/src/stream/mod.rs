@@ -14,12 +14,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use vkcheck_trace_format::binary::event::{HEADER_WORDS, flag, split};
+use vkcheck_trace_format::binary::event::{HEADER_WORDS, NOTE, flag, push_bytes, split, tag};
 
 use crate::lock;
 use crate::objects::Pool;
 use crate::os::ThreadExit;
 use crate::recorder::Recorder;
+use crate::stacks::{self, KnownChains};
 use crate::store::Chunk;
 
 /// Alone on its cache line, since every command reads it.
@@ -75,7 +76,10 @@ pub struct Stream {
     /// The key that an event without one would have.
     key: u64,
     target: direct::Target,
-    recorder: &'static Recorder,
+    pub recorder: &'static Recorder,
+    /// The site of the next event, or 0.
+    site: u32,
+    pub chains: KnownChains,
     /// Buffers to encode into, kept so that a call allocates nothing.
     spare: Vec<Vec<u32>>,
 }
@@ -111,6 +115,8 @@ impl Stream {
                     key: 0,
                     target: direct::Target::NONE,
                     recorder,
+                    site: 0,
+                    chains: KnownChains::default(),
                     spare: Vec::new(),
                 }))
             })
@@ -181,9 +187,30 @@ impl Stream {
         Some(())
     }
 
+    /// Has the next event say where the program made its call, if that is wanted.
+    #[inline]
+    pub fn locate(&mut self, command: usize) {
+        if stacks::are_wanted() {
+            self.site = stacks::current_site(self, command);
+        }
+    }
+
+    /// Writes a record that is no call.
+    pub fn note(&mut self, json: &[u8]) {
+        let mut words = self.buffer();
+        words.push(tag::DATA | json.len() as u32);
+        push_bytes(&mut words, json);
+        if self.begin(NOTE, tick(), &words).is_some() {
+            self.end(0, &[], None);
+        }
+        self.keep_buffer(words);
+    }
+
     /// Writes an open event. `first` is its command and flags. `None` means that recording has stopped.
     pub fn begin(&mut self, first: u32, key: u64, args: &[u32]) -> Option<()> {
-        let length = HEADER_WORDS + KEY_WORDS + args.len();
+        let site = Some(std::mem::take(&mut self.site)).filter(|site| *site != 0);
+        let first = first | site.map_or(0, |_| flag::SITED);
+        let length = HEADER_WORDS + KEY_WORDS + site.as_slice().len() + args.len();
         if key & STOPPED != 0 {
             return None;
         }
@@ -195,6 +222,7 @@ impl Stream {
         // SAFETY: there is room.
         self.end = unsafe {
             let at = self.write(self.start, &[first | flag::KEYED | flag::OPEN, length as u32, low, high]);
+            let at = self.write(at, site.as_slice());
             self.write(at, args)
         };
         self.chunk.publish(self.end);

@@ -34,6 +34,9 @@ pub struct Args {
     /// Also record what the program writes to mapped memory, so that a replay shows the same pictures
     #[arg(long)]
     memory: bool,
+    /// Also record where each call came from, so that findings show the function, file and line
+    #[arg(long)]
+    stacks: bool,
     /// Leave out the code of shaders, and pipeline caches and binaries. The rules that read them are then skipped
     #[arg(long)]
     strip_shaders: bool,
@@ -62,6 +65,7 @@ pub struct RunArgs {
 impl Args {
     fn set_up(&self, command: &mut Command) -> Result<()> {
         command.env("VKCHECK_MEMORY", if self.memory { "1" } else { "0" });
+        command.envs(self.stacks.then_some(("VKCHECK_STACKS", "1")));
         command.envs(self.strip_shaders.then_some(("VKCHECK_STRIP_SHADERS", "1")));
         layer::enable(command)
     }

@@ -3,18 +3,34 @@
 mod capability;
 mod combine;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 use serde_json::{Map, Value};
-use vkcheck_analyzer::{DeviceProfile, Finding, Verdict};
+use vkcheck_analyzer::{DeviceProfile, Verdict};
 
 use combine::{all_of, one_of};
 
 const MINIMUM: &str = "minimum";
+const MOST_BYTES: u64 = 64 << 20;
 
-/// A `--device` argument: the file that it names, if any, and the profile.
-pub fn load(argument: &str) -> Result<(Option<PathBuf>, DeviceProfile)> {
+/// The files that the `--device` arguments name, and their profiles. Each has a name of its own.
+pub fn load_all(arguments: &[String]) -> Result<(Vec<PathBuf>, Vec<Arc<DeviceProfile>>)> {
+    let (mut files, mut profiles) = (Vec::new(), Vec::<Arc<DeviceProfile>>::new());
+    for (_, argument) in arguments.iter().enumerate().filter(|(index, argument)| !arguments[..*index].contains(argument)) {
+        let (file, mut profile) = load(argument)?;
+        if profiles.iter().any(|earlier| earlier.name == profile.name) {
+            profile.name.clone_from(argument);
+        }
+        files.extend(file);
+        profiles.push(Arc::new(profile));
+    }
+    Ok((files, profiles))
+}
+
+fn load(argument: &str) -> Result<(Option<PathBuf>, DeviceProfile)> {
     if argument == MINIMUM {
         return Ok((None, DeviceProfile { name: MINIMUM.to_owned(), is_minimum: true, ..DeviceProfile::default() }));
     }
@@ -26,7 +42,7 @@ pub fn load(argument: &str) -> Result<(Option<PathBuf>, DeviceProfile)> {
 }
 
 fn read(path: &Path, name: Option<&str>) -> Result<DeviceProfile> {
-    let document: Value = serde_json::from_str(&crate::text_file::read(path)?).into_diagnostic()?;
+    let document: Value = serde_json::from_str(&crate::text_file::read(path, MOST_BYTES)?).into_diagnostic()?;
     let section = |key| document[key].as_object().ok_or_else(|| miette!(help = "`vulkaninfo --json` writes such a file", "it has no `{key}`"));
     let file = File { profiles: section("profiles")?, capabilities: section("capabilities")? };
     let names = || file.profiles.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
@@ -86,25 +102,20 @@ fn api_version(value: &Value) -> Result<Option<u32>> {
     }
 }
 
-/// One verdict from those of one trace on each device. A finding that reads the same on several is listed once.
-pub fn join(verdicts: Vec<(&str, Verdict)>) -> Option<Verdict> {
-    let (mut joined, mut findings): (Option<Verdict>, Vec<Finding>) = (None, Vec::new());
-    for (device, mut verdict) in verdicts {
+/// One verdict from those of one trace on each device, or on the captured one if there are none. A finding that reads the
+/// same on several is listed once.
+pub fn join(devices: &[Arc<DeviceProfile>], verdicts: impl Iterator<Item = Verdict>) -> Verdict {
+    let (mut joined, mut places) = (Verdict::default(), HashMap::new());
+    for (index, mut verdict) in verdicts.enumerate() {
         for finding in std::mem::take(&mut verdict.findings) {
-            let is_same = |known: &&mut Finding| (known.call, &known.id, &known.message, known.count) == (finding.call, &finding.id, &finding.message, finding.count);
-            match findings.iter_mut().find(is_same) {
-                Some(known) => known.devices.push(device.to_owned()),
-                None => findings.push(Finding { devices: vec![device.to_owned()], ..finding }),
-            }
+            let key = (finding.call, finding.id.clone(), finding.message.clone(), finding.member.clone(), finding.count);
+            let place = *places.entry(key).or_insert(joined.findings.len());
+            joined.findings.extend((place == joined.findings.len()).then_some(finding));
+            joined.findings[place].devices.extend(devices.get(index).map(|device| device.name.clone()));
         }
-        match &mut joined {
-            Some(first) => first.unchecked.extend(verdict.unchecked),
-            None => joined = Some(verdict),
-        }
+        verdict.unchecked.retain(|remark| !joined.unchecked.contains(remark));
+        joined = Verdict { findings: joined.findings, unchecked: [joined.unchecked, verdict.unchecked].concat(), ..verdict };
     }
-    findings.sort_by_key(|finding| finding.call);
-    let mut joined = joined?;
-    joined.unchecked.sort();
-    joined.unchecked.dedup();
-    Some(Verdict { findings, ..joined })
+    joined.findings.sort_by_key(|finding| finding.call);
+    joined
 }

@@ -10,6 +10,7 @@ use vkcheck_trace_format::Metadata;
 
 use crate::gate::{Entry, Shard};
 use crate::listing::Line;
+use crate::sites::Site;
 
 pub const VERSION: u32 = 1;
 
@@ -112,10 +113,23 @@ pub struct Finding {
     /// Where the program made the call. Every format points there if it is known, and otherwise at the trace.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<Source>,
+    /// Where the program made its call and the related ones, in their order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sites: Vec<CallSite>,
+    /// The `--device` profiles on which it holds.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub devices: Vec<String>,
     #[serde(flatten)]
     pub confirmation: Option<Confirmation>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub acceptance: Option<Acceptance>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct CallSite {
+    pub call: u64,
+    #[serde(flatten)]
+    pub site: Site,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -230,6 +244,8 @@ impl From<vkcheck_analyzer::Finding> for Finding {
             spread: found.spread,
             excerpt: None,
             source: None,
+            sites: Vec::new(),
+            devices: found.devices,
             confirmation: found.confirmation,
             acceptance: None,
         }

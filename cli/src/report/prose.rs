@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use vkcheck_analyzer::{Mark, Severity};
 
-use super::{Acceptance, Acceptor, Finding, Report, TraceReport};
+use super::{CallSite, Acceptance, Acceptor, Finding, Report, TraceReport};
 use crate::gate::Entry;
 
 /// Control characters, those that reorder or break a line, and those that XML forbids.
@@ -107,7 +107,7 @@ impl Acceptance {
 }
 
 impl Finding {
-    /// What follows its calls: what to do, how often it occurs, what a replay showed, and why it is accepted.
+    /// What follows its calls: what to do, how often it occurs, what a replay showed, why it is accepted, and their places.
     pub fn notes(&self) -> Vec<String> {
         let repeats = match (self.count, self.frame == self.last_frame) {
             (..=1, _) => None,
@@ -115,7 +115,12 @@ impl Finding {
             (count, false) => Some(format!("{count} times, frames {} to {}", self.frame, self.last_frame)),
         };
         let confirmation = self.confirmation.as_ref().map(ToString::to_string);
-        [self.help.clone(), repeats, confirmation, self.acceptance.as_ref().map(Acceptance::describe)].into_iter().flatten().collect()
+        let devices = (!self.devices.is_empty()).then(|| format!("on {}", self.devices.join(", ")));
+        let notes = [self.help.clone(), devices, repeats, confirmation, self.acceptance.as_ref().map(Acceptance::describe)];
+        let sites = self.sites.iter().flat_map(|CallSite { call, site }| {
+            [Some(format!("call {call} is at {site}")), site.text.as_ref().map(|text| format!("    {text}"))]
+        });
+        notes.into_iter().chain(sites).flatten().collect()
     }
 
     /// The path to what is at fault, unless that is just a parameter, which the call shows well enough.

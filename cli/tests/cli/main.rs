@@ -4,6 +4,7 @@ mod analyze;
 mod bad_input;
 mod baseline;
 mod browser;
+mod devices;
 mod dump;
 mod formats;
 mod help;

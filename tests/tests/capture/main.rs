@@ -9,6 +9,8 @@ mod handwritten;
 mod order;
 mod probes;
 mod processes;
+mod profiles;
 mod reduce;
 mod replay;
+mod stacks;
 mod support;

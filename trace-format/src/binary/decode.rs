@@ -136,6 +136,9 @@ impl<'a> Decoder<'a, '_> {
         if has(flag::PLACED) {
             (head.thread, head.overlaps) = (self.word()?, self.word()?);
         }
+        if has(flag::SITED) {
+            head.site = self.word()?;
+        }
         if has(flag::UNREAD) && !has(flag::PLACED) {
             self.words.reserve(layout.sources.len());
         } else {

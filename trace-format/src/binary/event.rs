@@ -28,7 +28,9 @@ pub mod flag {
     pub const UNREAD: u32 = 1 << 22;
     pub const PROBE: u32 = 1 << 23;
     pub const BLOCKED: u32 = 1 << 24;
-    pub const UNKNOWN: u32 = !0 << 25;
+    /// The number of its site, just before the arguments.
+    pub const SITED: u32 = 1 << 25;
+    pub const UNKNOWN: u32 = !0 << 26;
 }
 
 /// The word that stands for each field that is not a scalar.

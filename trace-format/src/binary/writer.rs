@@ -90,12 +90,14 @@ impl Encoder {
             (flag::UNREAD, head.unread),
             (flag::PROBE, head.probe),
             (flag::BLOCKED, head.blocked),
+            (flag::SITED, head.site != 0),
         ];
         let flags: u32 = flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum();
         self.words.extend([record.command.index() as u32 | flags, 0]);
         if flags & flag::PLACED != 0 {
             self.words.extend([head.thread, head.overlaps]);
         }
+        self.words.extend((head.site != 0).then_some(head.site));
         self.fields(plan.steps(false), record.args, 0);
         if let Some(result) = head.result {
             push_scalar(&mut self.words, result, true);

@@ -67,6 +67,7 @@ pub fn call(record: &Map<String, Value>, segment: &mut Segment) -> Result {
             ("result", None) => mistake(format!("{command} returns nothing")),
             ("thread", _) => count().map(|thread| head.thread = thread),
             ("overlaps", _) => count().map(|overlaps| head.overlaps = overlaps),
+            ("site", _) => count().map(|site| head.site = site),
             ("probe", _) => flag().map(|flag| head.probe = flag),
             ("blocked", _) => flag().map(|flag| head.blocked = flag),
             ("unreturned", _) => flag().map(|flag| head.unreturned = flag),

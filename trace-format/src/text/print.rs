@@ -35,6 +35,9 @@ pub fn write_record(out: &mut impl Write, batch: &Batch, index: usize) -> Result
         out.write_all(b",\"result\":")?;
         scalar(out, ty, result)?;
     }
+    if head.site != 0 {
+        write!(out, ",\"site\":{}", head.site)?;
+    }
     if head.overlaps != 0 {
         write!(out, ",\"overlaps\":{}", head.overlaps)?;
     }

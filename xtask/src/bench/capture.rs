@@ -18,8 +18,10 @@ pub fn run(bench: &Bench) -> Result<()> {
     let mut goals = Vec::new();
     for (threads, title) in [("1", "one recording thread"), ("2", "two recording threads")] {
         let args = ["--frames", &bench.frames.to_string(), "--threads", threads];
-        let [alone, ours, peer] =
-            best(bench.rounds, [bench.program(&args), bench.under_vkcheck("trace.bin", &args), bench.under_gfxreconstruct(&args)])?;
+        let mut with_stacks = bench.vkcheck(&["capture", "--stacks", "-o", "stacks.bin", "--"]);
+        with_stacks.arg(bench.programs.join("bench")).args(args);
+        let commands = [bench.program(&args), bench.under_vkcheck("trace.bin", &args), with_stacks, bench.under_gfxreconstruct(&args)];
+        let [alone, ours, with_stacks, peer] = best(bench.rounds, commands)?;
         bench.size(GFXR).context("GFXReconstruct's layer did not run (Debian: gfxreconstruct)")?;
         let added = |tool: &Figures, name| Ok::<_, anyhow::Error>(tool.get(name)? - alone.get(name)?);
 
@@ -27,6 +29,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         for (row, name, unit) in ROWS {
             println!("| {row} | {:.1} | {:.1} | {:.1} |", alone.get(name)? / unit, added(&ours, name)? / unit, added(&peer, name)? / unit);
         }
+        println!("| A command with `--stacks`, in the median frame (ns) | | {:.1} | |", added(&with_stacks, "command_ns")?);
         println!("| Compressing in the background (ns a command) | | {:.1} | |", ours.get("background_ns")? / ours.get("commands")?);
         println!(
             "| Peak memory (MiB) | {:.0} | {:.0} | {:.0} |",

@@ -1,7 +1,5 @@
 //! What a program asks of its device that a profile lacks.
 
-use crate::prelude::*;
-
 named_check!(NO_EXTENSION, "lint::extension-not-supported", Error, "a device is created with an extension that the --device profile lacks");
 
 checks! {
