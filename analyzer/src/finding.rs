@@ -11,7 +11,7 @@ use crate::id_matches;
 /// The most parts in a [`Finding::spread`].
 const MOST_PARTS: usize = 128;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
     Error,
@@ -124,7 +124,7 @@ struct Group {
 /// Findings with their repeats folded in. The result does not depend on how the calls were divided among tasks.
 #[derive(Default)]
 pub(crate) struct Findings {
-    groups: FxHashMap<(String, &'static str, String, Concerns), Group>,
+    groups: FxHashMap<(String, Severity, &'static str, String, Concerns), Group>,
     /// What could not be checked.
     pub unchecked: BTreeSet<String>,
 }
@@ -136,7 +136,7 @@ impl Findings {
 
     fn add_group(&mut self, group: Group) {
         let new = &group.first;
-        match self.groups.entry((new.id.clone(), new.command, without_numbers(&new.message), new.concerns.clone())) {
+        match self.groups.entry((new.id.clone(), new.severity, new.command, without_numbers(&new.message), new.concerns.clone())) {
             Entry::Vacant(entry) => drop(entry.insert(group)),
             Entry::Occupied(entry) => {
                 let (Group { first, untallied }, mut finding) = (entry.into_mut(), group.first);

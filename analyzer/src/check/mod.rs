@@ -224,6 +224,11 @@ impl Reported<'_> {
         self.amend(|finding, _| finding.severity = if is_error { Severity::Error } else { finding.severity })
     }
 
+    /// For a breach of a rule that the Khronos layer lets pass and that working programs are known to commit.
+    pub fn warning_if(self, is_tolerated: bool) -> Self {
+        self.amend(|finding, _| finding.severity = if is_tolerated { Severity::Warning } else { finding.severity })
+    }
+
     /// What to do about it.
     #[inline]
     pub fn help(self, help: impl Display) -> Self {

@@ -83,6 +83,7 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
     const HELP: &str = "name both families, or use VK_QUEUE_FAMILY_IGNORED for both to transfer nothing";
     let (at, src, dst) = (barrier.at, barrier.src.family, barrier.dst.family);
     let count = cx.gpu.and_then(|gpu| gpu.queue_families.get(cx)).map_or(IGNORED as usize, Vec::len);
+    let is_second_version = cx.record.command.params.name.ends_with('2');
     let (from, to, exists) = (Family(src), Family(dst), |family| (family as usize) < count || is_outside_family(family));
     require!(
         cx,
@@ -91,6 +92,7 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
         exists(src),
         "ownership goes from {from} to {to}, and the first is no queue family of the device"
     )
+    .warning_if(is_second_version && src == IGNORED)
     .member("srcQueueFamilyIndex")
     .help(HELP);
     require!(
@@ -100,6 +102,7 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
         exists(dst),
         "ownership goes from {from} to {to}, and the second is no queue family of the device"
     )
+    .warning_if(is_second_version && dst == IGNORED)
     .member("dstQueueFamilyIndex")
     .help(HELP);
     if let Some(pool) = rec.buffer.pool.as_ref().filter(|pool| exists(src) && exists(dst) && pool.family != src && pool.family != dst) {

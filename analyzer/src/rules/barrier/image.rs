@@ -124,7 +124,8 @@ fn aspects(cx: &Check, image: &Ref<Image>, range: vk::ImageSubresourceRange) {
         _ if image.is_disjoint() => {
             require!(cx, range, image_01672, mask.intersects(has), "the range names neither the color nor a plane of {name}")
         }
-        _ => require!(cx, range, image_09242, mask == Aspects::COLOR, "{name} is not disjoint, so the range names color, not {mask}"),
+        _ => require!(cx, range, image_09242, mask == Aspects::COLOR, "{name} is not disjoint, so the range names color, not {mask}")
+            .warning_if(image.is_multi_planar() && PLANES.contains(mask)),
     }
     .member("aspectMask");
 }

@@ -59,7 +59,8 @@ fn stays_local(cx: &Check, pass: &Pass, it: Dependency) {
         let outside = dst - Stages::FRAMEBUFFER_SPACE;
         require!(cx, it.at, None_07890, outside.is_empty(), "inside a render pass, {outside} cannot wait for a framebuffer-space stage");
         let is_local = it.flags.contains(Flags::BY_REGION);
-        require!(cx, it.at, dependencyFlags_07891, is_local, "inside a render pass, waiting for a framebuffer-space stage needs BY_REGION");
+        require!(cx, it.at, dependencyFlags_07891, is_local, "inside a render pass, waiting for a framebuffer-space stage needs BY_REGION")
+            .warning_if(it.stages.is_none() && !it.barriers().any(|barrier| matches!(barrier.target, BarrierTarget::Global)));
     }
     let graphics = Stages::ALL_GRAPHICS.expanded() | Stages::TOP_OF_PIPE | Stages::BOTTOM_OF_PIPE;
     let foreign = ((src | dst) - Stages::ALL_COMMANDS).expanded() - graphics;

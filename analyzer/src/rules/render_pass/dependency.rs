@@ -139,7 +139,8 @@ fn preserved_chains(cx: &Check, pass: &RenderPass) {
                 None_10915 | None_10916,
                 "attachment {index} is preserved, but the subpass depends on none that uses or preserves it"
             )
-            .member("pPreserveAttachments");
+            .member("pPreserveAttachments")
+            .warning_if(true);
         }
     }
 }
