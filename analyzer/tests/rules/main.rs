@@ -1,9 +1,11 @@
 //! Runs the `.cases` files: see "Testing a rule" in `docs/rules.md`.
 
 mod allocators;
+mod coverage;
 mod device;
 mod lower;
 mod mend;
+mod profiles;
 mod scene;
 mod shader_source;
 mod shaders;
@@ -16,8 +18,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-use libtest_mimic::{Arguments, Failed, Trial};
-use vkcheck_analyzer::{Analysis, Finding, Options, catalog};
+use libtest_mimic::{Arguments, Trial};
+use vkcheck_analyzer::{Analysis, Finding, Options};
 use vkcheck_trace_format::Trace;
 
 use scene::Scene;
@@ -50,6 +52,10 @@ fn build(scenes: &Scenes, name: &str) -> Result<Scene, String> {
 fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
     static SPIRV_VAL: LazyLock<Arc<spirv_val::SpirvVal>> = LazyLock::new(Arc::default);
     let options = Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()), ..Options::default() };
+    analyze_with(text, options, window)
+}
+
+fn analyze_with(text: &str, options: Options, window: usize) -> Result<Vec<Finding>, String> {
     let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(options));
     while let Some(batch) = trace.next_batch(window).map_err(|error| error.to_string())? {
         analysis.feed(&batch);
@@ -97,18 +103,6 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     if minds_hazards { mend::until_clean(&text, &findings, |text| analyze(text, usize::MAX)) } else { Ok(()) }
 }
 
-/// Each case checks that its ids fire, so it is enough that some case names each rule.
-fn every_claimed_rule_is_fired(named: &BTreeSet<String>) -> Result<(), Failed> {
-    let rule_of = |id: &str| id.rsplit_once('-').map(|(_, last)| last).filter(|last| last.parse::<u32>().is_ok()).unwrap_or(id).to_owned();
-    let fired: BTreeSet<_> = named.iter().map(|id| rule_of(id)).chain(allocators::rule_numbers()).collect();
-    let claimed = catalog().into_iter().filter(|rule| rule.checked && (rule.topic != Some("implicit") || rule.summary.is_some()));
-    let mut unfired: Vec<_> =
-        claimed.map(|rule| rule.id).filter(|id| !fired.contains(&rule_of(id.trim_start_matches("SYNC-HAZARD-")))).collect();
-    unfired.sort_by_key(|id| rule_of(id));
-    unfired.dedup_by_key(|id| rule_of(id));
-    if unfired.is_empty() { Ok(()) } else { Err(format!("no case fires {}", unfired.join(" ")).into()) }
-}
-
 fn main() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
     let (mut scenes, mut cases) = (Scenes::new(), Vec::new());
@@ -129,7 +123,8 @@ fn main() {
             }
         }
     }
-    let named = cases.iter().flat_map(|case| case.ids.clone()).collect();
+    let fired_elsewhere = allocators::rule_numbers().chain([profiles::RULE.to_owned()]);
+    let fired: BTreeSet<_> = cases.iter().flat_map(|case| &case.ids).map(|id| coverage::rule_of(id)).chain(fired_elsewhere).collect();
     let scenes = Arc::new(scenes);
     let trial = |case: Case| {
         let scenes = scenes.clone();
@@ -137,7 +132,11 @@ fn main() {
     };
     let mut trials: Vec<_> = cases.into_iter().map(trial).collect();
     trials.extend(shaders::trials(&scenes));
-    trials.push(Trial::test("every_claimed_rule_is_fired", move || every_claimed_rule_is_fired(&named)));
+    let counted = fired.clone();
+    trials.push(Trial::test("coverage_page_is_current", move || coverage::page_is_current(&counted)));
+    trials.push(Trial::test("every_claimed_rule_is_fired", move || coverage::every_claimed_rule_is_fired(&fired)));
+    let device = build(&scenes, "device").unwrap();
+    trials.push(Trial::test("a_profile_may_lack_an_extension", move || Ok(profiles::check_extensions(&device)?)));
     trials.push(Trial::test("every_destroy_checks_its_allocator", move || Ok(allocators::check_all(&build(&scenes, "device")?)?)));
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }
