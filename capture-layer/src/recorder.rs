@@ -53,7 +53,13 @@ impl Recorder {
             };
             let store = open_store(Path::new(&path));
             let store = store.map_err(|error| say(format_args!("cannot write {}: {error}. Nothing is recorded.", path.display()))).ok()?;
-            Some(Recorder { store, idle_streams: Mutex::default(), stream_count: AtomicU32::new(0), sites: Sites::default(), instances: Mutex::new(0) })
+            Some(Recorder {
+                store,
+                idle_streams: Mutex::default(),
+                stream_count: AtomicU32::new(0),
+                sites: Sites::default(),
+                instances: Mutex::new(0),
+            })
         });
     }
 

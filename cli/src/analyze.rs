@@ -13,10 +13,10 @@ use vkcheck_analyzer::{Analysis, DeviceProfile, Options, Verdict};
 use vkcheck_trace_format::{Error, Metadata, Trace};
 
 use crate::gate::{Gate, GateArgs, LevelArgs, Levels, Shard};
-use crate::{output, profile};
 use crate::progress::{Progress, Reading};
 use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
 use crate::spirv_val::SpirvVal;
+use crate::{output, profile};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -132,7 +132,13 @@ impl<'a> Job<'a> {
     }
 }
 
-fn analyze(path: &Path, options: &Options, devices: &[Arc<DeviceProfile>], window: usize, mut progress: Reading) -> Result<(Verdict, Metadata), Error> {
+fn analyze(
+    path: &Path,
+    options: &Options,
+    devices: &[Arc<DeviceProfile>],
+    window: usize,
+    mut progress: Reading,
+) -> Result<(Verdict, Metadata), Error> {
     let mut trace = Trace::open(path)?;
     let judges = devices.iter().cloned().map(Some).chain(devices.is_empty().then_some(None));
     let mut analyses: Vec<_> = judges.map(|device| Analysis::new(Options { device, ..options.clone() })).collect();

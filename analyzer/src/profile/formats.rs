@@ -23,10 +23,14 @@ const TABULATED: Features = BLENDED.or(STORAGE).or(ATOMIC).or(Features::DEPTH_ST
 fn mandatory(format: F) -> (Features, Features) {
     match format {
         F::B4G4R4A4_UNORM_PACK16 | F::E5B9G9R9_UFLOAT_PACK32 => (FILTERED, NONE),
-        F::R5G6B5_UNORM_PACK16 | F::A1R5G5B5_UNORM_PACK16 | F::R8G8B8A8_SRGB | F::B8G8R8A8_SRGB | F::A8B8G8R8_SRGB_PACK32 => (BLENDED, NONE),
+        F::R5G6B5_UNORM_PACK16 | F::A1R5G5B5_UNORM_PACK16 | F::R8G8B8A8_SRGB | F::B8G8R8A8_SRGB | F::A8B8G8R8_SRGB_PACK32 => {
+            (BLENDED, NONE)
+        }
         F::R8_UNORM | F::R8G8_UNORM | F::B8G8R8A8_UNORM | F::A2B10G10R10_UNORM_PACK32 | F::R16_SFLOAT | F::R16G16_SFLOAT => (BLENDED, READ),
         F::R8_SNORM | F::R8G8_SNORM => (FILTERED, READ),
-        F::R8_UINT | F::R8_SINT | F::R8G8_UINT | F::R8G8_SINT | F::R16_UINT | F::R16_SINT | F::R16G16_UINT | F::R16G16_SINT => (TARGET, READ),
+        F::R8_UINT | F::R8_SINT | F::R8G8_UINT | F::R8G8_SINT | F::R16_UINT | F::R16_SINT | F::R16G16_UINT | F::R16G16_SINT => {
+            (TARGET, READ)
+        }
         F::R8G8B8A8_UNORM | F::R16G16B16A16_SFLOAT => (BLENDED | STORAGE, WRITTEN),
         F::R8G8B8A8_SNORM => (FILTERED | STORAGE, WRITTEN),
         F::A8B8G8R8_UNORM_PACK32 => (BLENDED, WRITTEN),
@@ -66,7 +70,12 @@ fn mandatory_with(format: F, has: impl Fn(Feature) -> bool) -> Features {
 }
 
 impl DeviceProfile {
-    pub(crate) fn format_features(&self, format: F, captured: Option<FormatFeatures>, has: impl Fn(Feature) -> bool) -> Option<FormatFeatures> {
+    pub(crate) fn format_features(
+        &self,
+        format: F,
+        captured: Option<FormatFeatures>,
+        has: impl Fn(Feature) -> bool,
+    ) -> Option<FormatFeatures> {
         let Some(formats) = &self.formats else { return captured };
         let listed = formats.get(&format.0);
         let [linear, optimal, buffer] = listed.map_or([NONE; 3], |listed| listed.features.map(Features));

@@ -101,14 +101,15 @@ impl DeviceProfile {
     }
 
     /// What the profile leaves as captured, for the report.
-    pub(crate) fn left_open(&self) -> String {
+    pub(crate) fn left_open(&self) -> impl Iterator<Item = String> {
         let sections = [
             ("features", self.features.is_none()),
             ("extensions", self.extensions.is_none()),
             ("formats", self.formats.is_none()),
             ("queue families", self.queue_families.is_empty()),
         ];
-        let missing: String = sections.iter().filter(|(_, is_missing)| *is_missing).map(|(section, _)| format!("{section}, ")).collect();
-        format!("{missing}memory types, memory requirements, surfaces and unlisted limits on {}, where the captured device's stand in", self.name)
+        let absent: Vec<_> = sections.iter().filter(|(_, is_absent)| *is_absent).map(|(section, _)| *section).collect();
+        let topics = [absent.join(", "), "memory types, memory requirements, surfaces and unlisted limits".to_owned()];
+        topics.into_iter().filter(|topic| !topic.is_empty()).map(|topic| format!("{topic} on {} (they stay as captured)", self.name))
     }
 }

@@ -26,11 +26,14 @@ pub fn are_wanted() -> bool {
 #[derive(Default)]
 pub struct Sites(Mutex<FxHashMap<(u64, Vec<usize>), u32>>);
 
+/// The callers of a call, and the number of their site.
+type Chain = (Vec<Frame>, u32);
+
 /// One thread's chains. Unwinding costs microseconds, but seeing that the stack still holds a known chain takes a few loads.
 #[derive(Default)]
 pub struct KnownChains {
     unloads: u64,
-    by_depth: FxHashMap<(usize, usize), Vec<(Vec<Frame>, u32)>>,
+    by_depth: FxHashMap<(usize, usize), Vec<Chain>>,
 }
 
 /// The number of the current call's site. A new one is first written to the stream.

@@ -30,7 +30,10 @@ pub fn unwind(most: usize) -> Vec<Frame> {
     unsafe extern "C" fn visit(context: *mut c_void, data: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes its context, and the data below.
         let ((frames, most), frame) = unsafe {
-            (&mut *data.cast::<(Vec<Frame>, usize)>(), Frame { return_address: _Unwind_GetIP(context), stack_pointer: _Unwind_GetCFA(context) })
+            (
+                &mut *data.cast::<(Vec<Frame>, usize)>(),
+                Frame { return_address: _Unwind_GetIP(context), stack_pointer: _Unwind_GetCFA(context) },
+            )
         };
         frames.extend(Some(frame).filter(|frame| frame.return_address != 0));
         c_int::from(frames.len() >= *most)
@@ -48,13 +51,18 @@ pub fn unwind(most: usize) -> Vec<Frame> {
 /// The first frame must be that of a caller. Each that matches shows that the next one is on the stack too.
 pub unsafe fn is_on_stack(chain: &[Frame]) -> bool {
     // SAFETY: the caller's promise.
-    let is_in_place = |frame: &Frame| unsafe { ((frame.stack_pointer - size_of::<usize>()) as *const usize).read_volatile() } == frame.return_address;
+    let is_in_place =
+        |frame: &Frame| unsafe { ((frame.stack_pointer - size_of::<usize>()) as *const usize).read_volatile() } == frame.return_address;
     cfg!(target_arch = "x86_64") && !chain.is_empty() && chain.iter().all(is_in_place)
 }
 
 /// Asks about each loaded module in turn, until there is an answer.
 fn find_module<T, F: FnMut(&libc::dl_phdr_info) -> Option<T>>(ask: F) -> Option<T> {
-    unsafe extern "C" fn visit<T, F: FnMut(&libc::dl_phdr_info) -> Option<T>>(info: *mut libc::dl_phdr_info, _: usize, data: *mut c_void) -> c_int {
+    unsafe extern "C" fn visit<T, F: FnMut(&libc::dl_phdr_info) -> Option<T>>(
+        info: *mut libc::dl_phdr_info,
+        _: usize,
+        data: *mut c_void,
+    ) -> c_int {
         // SAFETY: the C library passes a module, and the data below.
         let ((ask, answer), info) = unsafe { (&mut *data.cast::<(F, Option<T>)>(), &*info) };
         *answer = ask(info);
@@ -86,7 +94,8 @@ pub fn module_at(address: usize) -> Option<Module> {
         let offset = address.checked_sub(base)? as u64;
         of_type(libc::PT_LOAD).find(|segment| (segment.p_vaddr..segment.p_vaddr + segment.p_memsz).contains(&offset))?;
         // SAFETY: a module's notes are loaded with it.
-        let notes = |segment: &libc::Elf64_Phdr| unsafe { elements((base + segment.p_vaddr as usize) as *const u8, segment.p_memsz as u32) };
+        let notes =
+            |segment: &libc::Elf64_Phdr| unsafe { elements((base + segment.p_vaddr as usize) as *const u8, segment.p_memsz as u32) };
         let build_id = of_type(libc::PT_NOTE).find_map(|segment| build_id(notes(segment)));
         let path = Path::new(if name.is_empty() { "/proc/self/exe".as_ref() } else { OsStr::from_bytes(name.to_bytes()) });
         let identity = identity::of_module(build_id, path);

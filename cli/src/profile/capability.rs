@@ -107,7 +107,9 @@ fn scalar(ty: Type, value: &Value) -> Option<u64> {
         (Type::Flags(id) | Type::FlagBit(id), Value::Array(names)) => flags(id, names),
         (Type::Enum(id) | Type::Flags(id) | Type::FlagBit(id), Value::String(name)) => id.value_named(name),
         // gpuinfo.org writes 64-bit numbers as text.
-        (Type::U64, Value::String(digits)) => digits.strip_prefix("0x").map_or_else(|| digits.parse().ok(), |hex| u64::from_str_radix(hex, 16).ok()),
+        (Type::U64, Value::String(digits)) => {
+            digits.strip_prefix("0x").map_or_else(|| digits.parse().ok(), |hex| u64::from_str_radix(hex, 16).ok())
+        }
         (Type::U64, _) => value.as_u64().or_else(|| Some(value.as_f64().filter(|number| *number >= 0.0)? as u64)),
         _ => value.as_u64().filter(|number| matches!(ty, Type::Flags(_)) || *number <= u32::MAX.into()),
     }
@@ -144,7 +146,8 @@ fn family(structs: &Value) -> Result<ListedFamily> {
     let number = |value: &Value| Some(scalar(Type::U32, value)? as u32);
     let granularity = ["width", "height", "depth"].map(|axis| number(&members["minImageTransferGranularity"][axis]));
     Ok(ListedFamily {
-        flags: scalar(Type::Flags(vk::QueueFlags::SCHEMA), &members["queueFlags"]).ok_or_else(|| miette!("a family has no `queueFlags`"))? as u32,
+        flags: scalar(Type::Flags(vk::QueueFlags::SCHEMA), &members["queueFlags"]).ok_or_else(|| miette!("a family has no `queueFlags`"))?
+            as u32,
         queue_count: number(&members["queueCount"]),
         timestamp_valid_bits: number(&members["timestampValidBits"]),
         transfer_granularity: granularity.iter().all(Option::is_some).then(|| granularity.map(Option::unwrap_or_default)),

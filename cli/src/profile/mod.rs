@@ -43,7 +43,8 @@ fn load(argument: &str) -> Result<(Option<PathBuf>, DeviceProfile)> {
 
 fn read(path: &Path, name: Option<&str>) -> Result<DeviceProfile> {
     let document: Value = serde_json::from_str(&crate::text_file::read(path, MOST_BYTES)?).into_diagnostic()?;
-    let section = |key| document[key].as_object().ok_or_else(|| miette!(help = "`vulkaninfo --json` writes such a file", "it has no `{key}`"));
+    let section =
+        |key| document[key].as_object().ok_or_else(|| miette!(help = "`vulkaninfo --json` writes such a file", "it has no `{key}`"));
     let file = File { profiles: section("profiles")?, capabilities: section("capabilities")? };
     let names = || file.profiles.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
     let name = match (name, file.profiles.keys().next()) {

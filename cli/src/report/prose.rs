@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use vkcheck_analyzer::{Mark, Severity};
 
-use super::{CallSite, Acceptance, Acceptor, Finding, Report, TraceReport};
+use super::{Acceptance, Acceptor, CallSite, Finding, Report, TraceReport};
 use crate::gate::Entry;
 
 /// Control characters, those that reorder or break a line, and those that XML forbids.

@@ -62,7 +62,8 @@ fn result(trace: &TraceReport, finding: &Finding, rule_index: usize) -> Value {
         "partialFingerprints": {"vkcheck/v1": Entry::of(finding).fingerprint()},
         "properties": {"trace": trace.path, "call": finding.call, "frame": finding.frame},
     });
-    let place_of = |call| finding.sites.iter().find(|it| it.call == call).and_then(|it| Some(location(it.site.file.as_ref()?, it.site.line?)));
+    let place_of =
+        |call| finding.sites.iter().find(|it| it.call == call).and_then(|it| Some(location(it.site.file.as_ref()?, it.site.line?)));
     let related = finding.related.iter().enumerate().filter_map(|(id, related)| {
         let mut place = place_of(related.call)?;
         (place["id"], place["message"]) = (id.into(), message(std::slice::from_ref(&related.message)));

@@ -43,7 +43,8 @@ impl Module {
         if let Ok(mut frames) = self.0.find_frames(address) {
             while let Ok(Some(frame)) = frames.next() {
                 let name = frame.function.and_then(|function| Some(function.demangle().ok()?.into_owned()));
-                let (file, line) = frame.location.map(|it| (it.file.map(str::to_owned), it.line.filter(|line| *line > 0))).unwrap_or_default();
+                let (file, line) =
+                    frame.location.map(|it| (it.file.map(str::to_owned), it.line.filter(|line| *line > 0))).unwrap_or_default();
                 functions.push(Function { name, file, line });
             }
         }

@@ -17,7 +17,8 @@ fn program(minor: u32, feature: &str, format: &str, width: u32) -> String {
         json!({"call": call, "probe": true, "args": args, "out": out})
     };
     let limits = json!({"maxImageDimension2D": 16384, "maxImageArrayLayers": 2048});
-    let answer = json!({"maxExtent": {"width": 16384, "height": 16384, "depth": 1}, "maxMipLevels": 1, "maxArrayLayers": 1, "sampleCounts": 1});
+    let answer =
+        json!({"maxExtent": {"width": 16384, "height": 16384, "depth": 1}, "maxMipLevels": 1, "maxArrayLayers": 1, "sampleCounts": 1});
     let device = json!({
         "queueCreateInfoCount": 1, "pQueueCreateInfos": [{"queueCount": 2, "pQueuePriorities": [1, 1]}], "pEnabledFeatures": {feature: 1},
         "enabledExtensionCount": 1, "ppEnabledExtensionNames": ["VK_KHR_sampler_mirror_clamp_to_edge"],
@@ -33,12 +34,26 @@ fn program(minor: u32, feature: &str, format: &str, width: u32) -> String {
     let probes = [
         probe("vkGetPhysicalDeviceProperties", json!({}), json!({"pProperties": {"apiVersion": 1 << 22 | 4 << 12, "limits": limits}})),
         probe("vkGetPhysicalDeviceFeatures", json!({}), json!({"pFeatures": {feature: 1}})),
-        probe("vkGetPhysicalDeviceQueueFamilyProperties", json!({}), json!({"pQueueFamilyProperties": [{"queueFlags": 7, "queueCount": 2}]})),
-        probe("vkGetPhysicalDeviceFormatProperties", json!({"format": format}), json!({"pFormatProperties": {"optimalTilingFeatures": can}})),
-        probe("vkGetPhysicalDeviceImageFormatProperties", json!({"format": format, "type": ty, "usage": usage}), json!({"pImageFormatProperties": answer})),
+        probe(
+            "vkGetPhysicalDeviceQueueFamilyProperties",
+            json!({}),
+            json!({"pQueueFamilyProperties": [{"queueFlags": 7, "queueCount": 2}]}),
+        ),
+        probe(
+            "vkGetPhysicalDeviceFormatProperties",
+            json!({"format": format}),
+            json!({"pFormatProperties": {"optimalTilingFeatures": can}}),
+        ),
+        probe(
+            "vkGetPhysicalDeviceImageFormatProperties",
+            json!({"format": format, "type": ty, "usage": usage}),
+            json!({"pImageFormatProperties": answer}),
+        ),
     ];
     records.splice(2..2, probes);
-    records.push(json!({"call": "vkCreateImage", "args": {"device": "0x3", "pCreateInfo": image, "pImage": "output"}, "out": {"pImage": "0x9"}}));
+    records.push(
+        json!({"call": "vkCreateImage", "args": {"device": "0x3", "pCreateInfo": image, "pImage": "output"}, "out": {"pImage": "0x9"}}),
+    );
     records.iter().map(|record| format!("{record}\n")).collect()
 }
 
@@ -74,7 +89,7 @@ fn widest(size: u32) -> Value {
 fn what_a_profile_leaves_out_stays_as_captured() {
     let folder = plain();
     assert_eq!(on(&folder, "1.1.0", json!({})), [""; 0]);
-    folder.vkcheck("analyze --device p.json a.jsonl").exits(0).says(&["features, extensions, formats, queue families, memory types"]);
+    folder.vkcheck("analyze --device p.json a.jsonl").exits(0).says(&["features, extensions, formats, queue families on", "memory types"]);
     assert_eq!(on(&folder, "1.1.0", widest(5000)), [""; 0]);
     assert_eq!(on(&folder, "1.1.0", widest(4999)), [TOO_WIDE]);
 }

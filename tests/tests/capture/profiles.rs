@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{BENCH, Folder, succeed};
+use crate::support::{BENCH, Folder, SCENARIO, succeed};
 
 fn findings(folder: &Folder, trace: &str, profile: &Value) -> Value {
     std::fs::write(folder.path("changed.json"), profile.to_string()).unwrap();
@@ -19,6 +19,9 @@ fn a_clean_trace_fails_on_a_lesser_device() {
     succeed(&mut folder.capture(&[BENCH, "--frames", "2", "--draws", "16"]));
     folder.assert_clean();
     succeed(&mut folder.vkcheck(&["convert", "trace.bin", "bench.bin"]));
+    succeed(&mut folder.capture(&[SCENARIO, "wait-ended-by-another-thread"]));
+    folder.assert_clean();
+    succeed(&mut folder.vkcheck(&["convert", "trace.bin", "timeline.bin"]));
     succeed(&mut folder.capture_with_window(&["vkcube", "--c", "3"]));
     folder.assert_clean();
     let whole: Value = serde_json::from_slice(&std::fs::read(folder.path("device.json")).unwrap()).unwrap();
@@ -34,7 +37,7 @@ fn a_clean_trace_fails_on_a_lesser_device() {
     lacking("bench.bin", "size-00298", &|it| it["properties"]["VkPhysicalDeviceProperties"]["limits"]["maxPushConstantsSize"] = json!(8));
     lacking("bench.bin", "02251", &|it| it["formats"]["VK_FORMAT_R8G8B8A8_UNORM"] = json!({"VkFormatProperties": {}}));
     lacking("trace.bin", "extension-not-supported", &|it| _ = it["extensions"].as_object_mut().unwrap().remove("VK_KHR_swapchain"));
-    lacking("bench.bin", "feature-not-supported", &|it| {
+    lacking("timeline.bin", "feature-not-supported", &|it| {
         let structs = it["features"].as_object_mut().unwrap().values_mut();
         structs.flat_map(|members| members.as_object_mut().unwrap().values_mut()).for_each(|is_there| *is_there = json!(false));
     });

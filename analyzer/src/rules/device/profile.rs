@@ -5,7 +5,7 @@ named_check!(NO_EXTENSION, "lint::extension-not-supported", Error, "a device is 
 checks! {
     CreateDevice => |cx, call| {
         let Some((profile, info)) = cx.world.options.device.as_ref().zip(call.create_info().get()) else { return };
-        cx.unchecked(profile.left_open());
+        profile.left_open().for_each(|remark| cx.unchecked(remark));
         for (index, name) in info.enabled_extension_names().iter().enumerate() {
             if name.text().is_some_and(|name| profile.has_extension(&name) == Some(false)) {
                 cx.flag(&NO_EXTENSION, info, format_args!("{name} is enabled, but the device does not have it"))
