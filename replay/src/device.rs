@@ -6,15 +6,17 @@ use std::time::Instant;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
+use vkcheck_api::schema::CommandId;
 use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk as captured};
 
 use crate::fit::Fit;
 use crate::functions::Functions;
+use crate::grace::Grace;
 use crate::instance::{self, Instance};
 use crate::memory::{Addresses, Memory};
 use crate::objects::OwnerId;
-use crate::player::Call;
+use crate::player::{Call, is_destroy};
 use crate::waits::Fences;
 use crate::window::Swapchain;
 
@@ -28,6 +30,8 @@ pub struct Device {
     pub memory: Memory,
     pub addresses: Addresses,
     pub fences: Fences,
+    /// `None` where a destroy that comes too early is meant to show.
+    pub grace: Option<Grace>,
     pub swapchains: FxHashMap<captured::SwapchainKHR, Swapchain>,
 }
 
@@ -64,9 +68,20 @@ impl Device {
                 memory: Memory::default(),
                 addresses: Addresses::default(),
                 fences: Fences::default(),
+                grace: None,
                 swapchains: FxHashMap::default(),
             }
         }
+    }
+
+    pub fn give_grace(&mut self, command: CommandId) {
+        let Some(mut grace) = self.grace.take() else { return };
+        match command.params {
+            cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID | cmd::QueueBindSparse::ID => grace.note_submit(),
+            _ if is_destroy(command) => grace.wait(self),
+            _ => {}
+        }
+        self.grace = Some(grace);
     }
 
     /// Signals a semaphore and a fence, either of which may be null, after the work that a queue has.

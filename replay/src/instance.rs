@@ -80,6 +80,13 @@ impl Instance {
         unsafe { self.raw.enumerate_physical_devices() }.ok()?.get(index).map(|gpu| gpu.as_raw())
     }
 
+    /// Whether the Khronos layer is loaded, which the user's environment may have asked for.
+    pub fn has_validation_layer(&self, gpu: u64) -> bool {
+        // SAFETY: the physical device is this instance's.
+        let layers = unsafe { self.raw.enumerate_device_layer_properties(vk::PhysicalDevice::from_raw(gpu)) };
+        layers.unwrap_or_default().iter().any(|layer| layer.layer_name_as_c_str() == Ok(LAYER))
+    }
+
     /// Comes before the instance is destroyed, so that the layer does not take the messenger for a leak.
     pub fn stop_listening(&mut self) {
         if let Some((functions, messenger)) = self.messenger.take() {

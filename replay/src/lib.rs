@@ -12,6 +12,7 @@ mod files;
 mod fit;
 mod functions;
 mod generated;
+mod grace;
 mod instance;
 mod memory;
 mod objects;
@@ -80,7 +81,7 @@ pub enum Error {
     NoDriver(String),
     #[error("there is no GPU {wanted}. This machine has {}", .found.join(", "))]
     NoSuchGpu { wanted: usize, found: Vec<String> },
-    #[error("{device} lacks what the trace needs:\n  {}", .lacking.join("\n  "))]
+    #[error("{device} lacks what the trace needs: {}", .lacking.join("; "))]
     Lacking { device: String, lacking: Vec<String> },
     #[error("cannot save {}: {problem}", .path.display())]
     Screenshot { path: PathBuf, problem: String },

@@ -9,6 +9,7 @@ use vkcheck_trace_format::Record;
 use super::{Call, Player, has_succeeded};
 use crate::decode::Template;
 use crate::device::Device;
+use crate::grace::Grace;
 use crate::instance::Instance;
 use crate::objects::{Key, Object, OwnerId, Real, key};
 
@@ -94,7 +95,9 @@ impl Player<'_> {
             cmd::CreateInstance::ID => _ = self.instances.insert(id, Instance::new(self.entry, call, call.made().1)),
             cmd::CreateDevice::ID => {
                 let (instance, fit) = (self.instances.get(&parent?)?, self.plan.fit(call.record.args.word(0))?);
-                self.devices.insert(id, Device::new(id, instance, fit.clone(), call, call.made().1));
+                let is_watched = self.options.validate || instance.has_validation_layer(call.params.get("physicalDevice"));
+                let device = Device::new(id, instance, fit.clone(), call, call.made().1);
+                self.devices.insert(id, Device { grace: (!is_watched).then(Grace::default), ..device });
             }
             _ => return parent,
         }

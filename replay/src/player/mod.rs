@@ -336,6 +336,7 @@ impl<'p> Player<'p> {
             cmd::CopyMemoryToImage::ID | cmd::CopyImageToMemory::ID => self.host_data.supply(call, device)?,
             _ => {}
         }
+        device.give_grace(call.record.command);
         device.fences.before(call)?;
         device.before_memory_call(call)
     }

@@ -6,7 +6,7 @@ use std::io::BufReader;
 use serde_json::{Value, json};
 
 use crate::handwritten::{COMMANDS, DEVICE, QUEUES, Script, signalling, waiting_for};
-use crate::support::{ANIMATION, Folder, refuse, succeed};
+use crate::support::{ANIMATION, FAULTY, Folder, refuse, said, succeed};
 
 const FRAMES: usize = 6;
 
@@ -152,7 +152,7 @@ fn what_the_device_lacks_is_listed_before_anything_runs() {
     script.timeline("0x12");
     script.submit(0, waiting_for("0x12"));
     script.submit(1, signalling("0x12"));
-    let lacking = "lacks what the trace needs:\n  the extension VK_NV_optical_flow\n  the feature textureCompressionASTC_LDR\n  separate queues for 0.0 and 1.0";
+    let lacking = "lacks what the trace needs: the extension VK_NV_optical_flow; the feature textureCompressionASTC_LDR; separate queues for 0.0 and 1.0";
     refuse(&mut script.save().vkcheck(&["replay", "trace.bin"]), lacking);
     refuse(&mut script.save().vkcheck(&["replay", "trace.bin", "--gpu", "99"]), "there is no GPU 99");
 }
@@ -166,8 +166,25 @@ fn what_the_program_learnt_by_polling_is_waited_for() {
     script.submit(0, signalling("0x12"));
     script.call("vkGetSemaphoreCounterValue", json!({"device": DEVICE, "semaphore": "0x12", "pValue": "output"}));
     script.with("out", json!({"pValue": 1}));
-    script.call("vkDestroyBuffer", json!({"device": DEVICE, "buffer": "0x10"}));
+    script.call("vkDestroyCommandPool", json!({"device": DEVICE, "commandPool": "0x6"}));
     replay(&script.save(), &["trace.bin"]);
+
+    // Without the poll, the pool is still in use.
+    script.0.remove(script.0.len() - 2);
+    assert!(said(&script.save().vkcheck(&["replay", "--validate", "trace.bin"]).output().unwrap()).contains("commandPool-00041"));
+}
+
+#[test]
+fn a_destroy_that_the_program_got_away_with_does_not_crash_and_is_not_hidden_from_a_layer() {
+    let folder = Folder::new();
+    succeed(&mut folder.capture(&[FAULTY]));
+    assert!(succeed(&mut folder.vkcheck(&["replay", "trace.bin"])).contains("finished"));
+
+    let mut script = Script::new();
+    script.submit(0, json!({}));
+    script.call("vkDestroyCommandPool", json!({"device": DEVICE, "commandPool": "0x6"}));
+    let output = script.save().vkcheck(&["replay", "trace.bin"]).env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation").output().unwrap();
+    assert!(said(&output).contains("commandPool-00041"), "{}", said(&output));
 }
 
 #[test]

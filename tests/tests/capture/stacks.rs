@@ -60,7 +60,8 @@ fn every_format_carries_the_place() {
 #[test]
 fn another_build_gives_an_offset_and_never_a_line() {
     let has_only_offsets = |folder: &Folder| {
-        let is_bare = |site: &Value| site["line"].is_null() && site["offset"].is_u64() && site["module"].as_str().unwrap().ends_with("/leak");
+        let is_bare =
+            |site: &Value| site["line"].is_null() && site["offset"].is_u64() && site["module"].as_str().unwrap().ends_with("/leak");
         sites(folder).iter().filter(|site| is_bare(site)).count() == 2 && folder.report()["findings"][0]["source"].is_null()
     };
     assert!(has_only_offsets(&captured("cc", &["-s"])));
