@@ -79,10 +79,18 @@ pub struct Descriptor {
     pub access: Access,
     /// Code that constants switch off is left out, so this can be empty.
     pub uses: Vec<DescriptorUse>,
+    /// The same with that code left in.
+    pub static_uses: Vec<DescriptorUse>,
 }
 
-/// Sorted by set and binding.
-pub(crate) fn descriptors(view: Specialized<'_>, used: &[Id], sites: &Sites) -> Vec<Descriptor> {
+/// Sorted by set and binding. `live` is `None` where constants switch no code off.
+pub(crate) fn descriptors(view: Specialized<'_>, used: &[Id], all: &Sites, live: Option<&Sites>) -> Vec<Descriptor> {
+    let of_all = used_at(view, used, all);
+    let of_live = live.map_or_else(|| of_all.clone(), |live| used_at(view, used, live));
+    of_live.into_iter().zip(of_all).map(|(live, all)| Descriptor { static_uses: all.uses, ..live }).collect()
+}
+
+fn used_at(view: Specialized<'_>, used: &[Id], sites: &Sites) -> Vec<Descriptor> {
     let mut blocks = BlockDecorations::default();
     let mut descriptors: Vec<_> = used.iter().filter_map(|&id| declared(view, view.module.variable(id)?, &mut blocks)).collect();
     descriptors.sort_by_key(|descriptor| (descriptor.set, descriptor.binding));
@@ -155,6 +163,7 @@ fn declared(view: Specialized<'_>, variable: Variable, blocks: &mut BlockDecorat
         non_readable: has(Decoration::NonReadable),
         access: Access::empty(),
         uses: Vec::new(),
+        static_uses: Vec::new(),
     })
 }
 

@@ -77,7 +77,7 @@ impl Reflection {
             inputs: Interface::new(view, &layouts, entry, StorageClass::Input, &sites),
             outputs: Interface::new(view, &layouts, entry, StorageClass::Output, &sites),
             push_constants: push_constants::push_constants(view, &layouts, &graph.variables, &sites),
-            descriptors: descriptors::descriptors(view, &graph.variables, live_sites.as_ref().unwrap_or(&sites)),
+            descriptors: descriptors::descriptors(view, &graph.variables, &sites, live_sites.as_ref()),
             accesses_complete: flow.complete,
             module: Arc::clone(module),
             entry: number,

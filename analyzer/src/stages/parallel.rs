@@ -59,6 +59,7 @@ fn check_recording(world: &World, batch: &Batch, work: &mut RecordingWork) -> Fi
             rec.loses(*object, *call);
         }
         let cx = Check::new(Context::on(world, record, Some(&work.receiver)), &sink);
+        rec.catch_up(&cx);
         let is_end = !record.command.is_recorded;
         if !is_end {
             implicit::check_call(&cx, Some(rec), &mut named);

@@ -65,9 +65,9 @@ fn analyze_with(text: &str, options: Options, window: usize) -> Result<Vec<Findi
 
 fn describe(finding: &Finding) -> String {
     let related: String = finding.related.iter().map(|related| format!(" [{} {}]", related.message, related.labels.join(" > "))).collect();
-    let Finding { id, count, call, command, member, message, .. } = finding;
+    let Finding { id, severity, count, call, command, member, message, .. } = finding;
     format!(
-        "{id} x{count} at {call} {command} {member}: {message}{related} {} {}",
+        "{severity:?} {id} x{count} at {call} {command} {member}: {message}{related} {} {}",
         finding.labels.join(" > "),
         finding.help.as_deref().unwrap_or("")
     )

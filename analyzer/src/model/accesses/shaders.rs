@@ -67,7 +67,7 @@ impl ShaderPlan {
 
     /// `None` if what it touches is not known.
     fn add(&mut self, cx: &Context, rec: &Recorder, variable: BoundVariable) -> Option<()> {
-        let mut uses = variable.accesses().filter(|it| variable.binding.count == 1 && it.touches_memory());
+        let mut uses = variable.static_accesses().filter(|it| variable.binding.count == 1 && it.touches_memory());
         let first = uses.next()?;
         let fold = |(any, all): (How, How), it: ShaderAccess| (any | it.how.access, all & it.how.access);
         let (any, all) = uses.fold((first.how.access, first.how.access), fold);

@@ -75,6 +75,8 @@ impl Descriptor {
 pub struct Contents {
     /// By binding number and array element. An inline uniform block has no entry.
     written: RedBlackTreeMapSync<(u32, u32), Descriptor>,
+    /// How many entries each binding has, so that no draw has to count them.
+    counts: RedBlackTreeMapSync<u32, u32>,
     /// After an update whose content is not known, a descriptor without an entry may have been written.
     pub has_unknown: bool,
 }
@@ -94,13 +96,30 @@ impl Contents {
         self.range(binding, 0..u32::MAX)
     }
 
+    #[inline]
+    pub fn written_count(&self, binding: u32) -> u32 {
+        self.counts.get(&binding).copied().unwrap_or(0)
+    }
+
+    /// `None` removes the entry.
+    fn set(&mut self, binding: u32, element: u32, descriptor: Option<Descriptor>) {
+        let before = self.written.size();
+        match descriptor {
+            Some(descriptor) => self.written.insert_mut((binding, element), descriptor),
+            None => _ = self.written.remove_mut(&(binding, element)),
+        }
+        if self.written.size() != before {
+            self.counts.insert_mut(binding, (self.written_count(binding) as usize + self.written.size() - before) as u32);
+        }
+    }
+
     pub fn forget(&mut self) {
         *self = Contents { has_unknown: true, ..Contents::default() };
     }
 
     fn clear(&mut self, span: &Span) {
         let stale: Vec<u32> = self.range(span.binding.number, span.elements.clone()).map(|(element, _)| element).collect();
-        stale.into_iter().for_each(|element| _ = self.written.remove_mut(&(span.binding.number, element)));
+        stale.into_iter().for_each(|element| self.set(span.binding.number, element, None));
     }
 
     pub fn write(&mut self, cx: &Context, shape: SetShape, write: &Write) {
@@ -112,7 +131,7 @@ impl Contents {
                 let resource = if fits { given.resolve(cx, span.binding) } else { Resource::Opaque };
                 let descriptor = Descriptor { ty: write.ty, written: cx.call, resource };
                 descriptor.exercise();
-                self.written.insert_mut((span.binding.number, element), descriptor);
+                self.set(span.binding.number, element, Some(descriptor));
                 unwritten.start = element + 1;
             }
             if !unwritten.is_empty() {
@@ -131,7 +150,7 @@ impl Contents {
                 let position = span.skipped + (element - span.elements.start);
                 let Some(target) = to[..to.partition_point(|target| target.skipped <= position)].last() else { continue };
                 if let Some(element) = target.elements.clone().nth((position - target.skipped) as usize) {
-                    self.written.insert_mut((target.binding.number, element), descriptor.clone());
+                    self.set(target.binding.number, element, Some(descriptor.clone()));
                 }
             }
         }

@@ -32,7 +32,9 @@ pub struct BoundSet {
     /// As they were when it was bound. Bindings that may be updated afterwards can differ when the work runs.
     pub contents: Contents,
     /// When `contents` were read.
-    read: u64,
+    pub read: u64,
+    /// An update that came after the bind, and before any shader read the set.
+    pub updated: Option<u64>,
     pub dynamic_offsets: SmallVec<[u32; 4]>,
     pub call: u64,
 }
@@ -81,6 +83,17 @@ impl BoundSets {
         (0..).zip(&self.slots).filter_map(|(number, slot)| if let SetSlot::Set(set) = slot { Some((number, set)) } else { None })
     }
 
+    pub(super) fn read_again(&mut self, cx: &Context, id: ObjectId, update: u64) {
+        for slot in &mut self.slots {
+            if let SetSlot::Set(bound) = slot
+                && let Some(set) = bound.set.as_ref().filter(|set| set.meta.id == id)
+            {
+                (bound.contents, bound.read, bound.updated) = (set.contents.get(cx), cx.call, Some(update));
+                self.changed = cx.call;
+            }
+        }
+    }
+
     /// Makes room for a set, and disturbs those that its layout is not compatible with.
     #[inline]
     fn prepare(&mut self, cx: &Context, layout: &Ref<PipelineLayout>, number: u32) -> &mut SetSlot {
@@ -105,7 +118,7 @@ impl BoundSets {
     #[inline]
     fn bind(&mut self, cx: &Context, layout: &Ref<PipelineLayout>, number: u32, set: &Ref<DescriptorSet>, offsets: SmallVec<[u32; 4]>) {
         match (self.prepare(cx, layout, number), set.shape()) {
-            (SetSlot::Set(old), _) if old.is_current(set) && old.bound_with == *layout => {
+            (SetSlot::Set(old), _) if old.is_current(set) && old.updated.is_none() && old.bound_with == *layout => {
                 (old.dynamic_offsets, old.call) = (offsets, cx.call);
                 return;
             }
@@ -117,6 +130,7 @@ impl BoundSets {
                     set_layout: shape.layout.clone(),
                     contents: set.contents.get(cx),
                     read: cx.call,
+                    updated: None,
                     dynamic_offsets: offsets,
                     call: cx.call,
                 });
@@ -139,7 +153,8 @@ impl BoundSets {
             None => contents.forget(),
         }
         let (bound_with, set_layout, call) = (layout.clone(), set_layout.clone(), cx.call);
-        let pushed = BoundSet { set: None, bound_with, set_layout, contents, read: call, dynamic_offsets: SmallVec::new(), call };
+        let pushed =
+            BoundSet { set: None, bound_with, set_layout, contents, read: call, updated: None, dynamic_offsets: SmallVec::new(), call };
         self.replace(cx, layout, number, SetSlot::Set(pushed));
     }
 }

@@ -60,6 +60,8 @@ pub struct Recorder {
     pub executed: FxHashMap<u64, bool>,
     /// Set once something that it uses is destroyed before its end.
     pub invalidation: Option<Invalidation>,
+    /// The sets that were updated since the last command and that no shader has read yet, each with that call.
+    updated_unread: Vec<(ObjectId, u64)>,
     /// The last synchronization command, which may have changed the layouts of images.
     pub synchronized: u64,
 }
@@ -113,6 +115,7 @@ impl Recorder {
             summary,
             executed: FxHashMap::default(),
             invalidation: None,
+            updated_unread: Vec::new(),
             synchronized: 0,
         }
     }

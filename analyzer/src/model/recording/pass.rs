@@ -35,6 +35,8 @@ pub struct Pass {
     /// Of a render pass object: set if the depth/stencil attachment's format has that aspect.
     pub depth: Option<Target>,
     pub stencil: Option<Target>,
+    /// Of dynamic rendering: whether `pDepthAttachment` and `pStencilAttachment` were NULL.
+    pub omits_depth_stencil: [bool; 2],
     /// Empty for dynamic rendering.
     pub inputs: Vec<Option<Target>>,
     /// The sample count of `VK_EXT_multisampled_render_to_single_sampled`, where that is on.
@@ -258,6 +260,7 @@ impl Pass {
             colors: colors.iter().map(target).collect(),
             depth: others[0].get().and_then(target),
             stencil: others[1].get().and_then(target),
+            omits_depth_stencil: others.map(|it| it.is_null()),
             implicit_samples: implicit.filter(|it| it.multisampled_render_to_single_sampled_enable()).map(|it| it.rasterization_samples()),
             ..pass
         }

@@ -130,7 +130,18 @@ impl<'r> BoundVariable<'r> {
     /// None for a binding that is partially bound or may be updated later, nor for an index that the shader computes.
     #[inline]
     pub fn accesses(self) -> impl Iterator<Item = ShaderAccess<'r>> {
-        let uses = if self.binding.is_read_at_bind() { &self.variable.uses[..] } else { &[] };
+        self.accesses_among(&self.variable.uses)
+    }
+
+    /// The same, with those in code that constants switch off.
+    #[inline]
+    pub fn static_accesses(self) -> impl Iterator<Item = ShaderAccess<'r>> {
+        self.accesses_among(&self.variable.static_uses)
+    }
+
+    #[inline]
+    fn accesses_among(self, uses: &'r [DescriptorUse]) -> impl Iterator<Item = ShaderAccess<'r>> {
+        let uses = if self.binding.is_read_at_bind() { uses } else { &[] };
         uses.iter().filter(|how| !how.access.contains(Access::UNKNOWN)).filter_map(move |how| {
             let element = certain_element(how)?;
             Some(ShaderAccess { of: self, how, element, descriptor: self.set.contents.get(self.binding.number, element)? })
@@ -180,10 +191,8 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
     }
     let Some(pipeline) = rec.bound.pipeline(launch.bind_point()) else { return };
     let is_unread = |set: &Ref<DescriptorSet>| !rec.summary.read_sets.contains_key(&set.meta.id);
-    let unread =
-        rec.bound.sets(launch).bound().filter_map(|(number, it)| Some((number, it.set.as_ref().filter(|set| is_unread(set))?, it.call)));
-    let newly_read: Vec<_> =
-        unread.filter(|(number, ..)| pipeline.may_use_set(*number)).map(|(_, set, call)| (set.clone(), call)).collect();
+    let unread = rec.bound.sets(launch).bound().filter_map(|(number, it)| Some((number, it.set.as_ref().filter(|set| is_unread(set))?)));
+    let newly_read: Vec<_> = unread.filter(|(number, ..)| pipeline.may_use_set(*number)).map(|(_, set)| set.clone()).collect();
     for it in rec.bound.variables(launch).filter(|it| is_read_at_submit(it.binding)) {
         let Some(set) = &it.set.set else { continue };
         rec.summary.late_descriptors.entry((pipeline.meta.id, it.set_number, set.meta.id)).or_insert_with(|| LateUse {
@@ -196,6 +205,6 @@ fn note_launch(cx: &Check, rec: &mut Recorder, launch: Launch) {
     for need in rec.bound.variables(launch).flat_map(BoundVariable::accesses).filter_map(|access| access.layout_need(cx)) {
         rec.summary.layouts.need(cx, &need, &rec.labels);
     }
-    newly_read.iter().for_each(|(set, bound)| rec.reads_set(cx, set, *bound));
+    newly_read.iter().for_each(|set| rec.reads_set(cx, set));
     rec.bound.all_sets().filter(|(point, _)| *point == launch.bind_point()).for_each(|(_, sets)| sets.recorded_launch = stamp);
 }

@@ -82,15 +82,22 @@ impl Recorder {
         let fate = if used.meta().last_call() == call { Fate::Destroyed } else { Fate::Updated };
         if fate == Fate::Destroyed || self.summary.read_sets.contains_key(&object) {
             self.invalidation = Some(Invalidation { object: used.clone(), origin: origin.clone(), cause: Some(call), fate });
+        } else {
+            self.updated_unread.push((object, call));
         }
     }
 
-    /// Notes that shaders read a set that this call bound, and with it all that the set holds.
-    pub(super) fn reads_set(&mut self, cx: &Context, set: &Ref<DescriptorSet>, bound: u64) {
-        if let Some(update) = set.spoiled_since(cx, bound) {
-            self.invalidation = Some(Invalidation { object: set.into(), origin: bound.into(), cause: Some(update), fate: Fate::Updated });
+    /// Gives the bound sets that were updated before any shader read them their new contents, as most drivers do.
+    #[inline]
+    pub fn catch_up(&mut self, cx: &Context) {
+        while let Some((set, update)) = self.updated_unread.pop() {
+            self.bound.all_sets().for_each(|(_, sets)| sets.read_again(cx, set, update));
         }
-        self.summary.read_sets.insert(set.meta.id, bound);
+    }
+
+    /// Notes that shaders read a set, and with it all that the set holds.
+    pub(super) fn reads_set(&mut self, cx: &Context, set: &Ref<DescriptorSet>) {
+        self.summary.read_sets.insert(set.meta.id, cx.call);
         let (contents, bindings) = (set.contents.get(cx), set.layout.iter().flat_map(|layout| &layout.bindings));
         for binding in bindings.filter(|binding| binding.is_read_at_bind()) {
             contents.of_binding(binding.number).flat_map(|(_, descriptor)| descriptor.objects()).for_each(|object| self.uses(cx, &object));

@@ -50,7 +50,10 @@ fn changes_nothing(cx: &Check, pass: &Pass, barrier: &Barrier) {
         .help("record the transition before the render pass begins, or after it ends");
     let Some(image) = cx.get(image).filter(|_| !pass.is_dynamic) else { return };
     let mut resolved = pass.colors.iter().flatten().filter_map(|color| color.resolve.as_ref()?.view.as_ref()?.image.as_ref());
-    require!(cx, at, image_09373, !resolved.any(|it| it == image), "a color attachment is resolved into {}", cx.name(image));
+    if resolved.any(|it| it == image) {
+        report!(cx, at, image_09373, "a color attachment is resolved into {}", cx.name(image));
+        require!(cx, at, image_09374, image.external_format != 0, "{} is a resolve attachment with no external format", cx.name(image));
+    }
 }
 
 fn stays_local(cx: &Check, pass: &Pass, it: Dependency) {

@@ -90,6 +90,8 @@ fn allocate(cx: &Check, call: cmd::AllocateDescriptorSets) {
         let Some(layout) = &set.layout else { continue };
         let (name, member) = (cx.name(layout), format_args!("pSetLayouts[{index}]"));
         require!(cx, info, pSetLayouts_00308, !layout.is_push(), "{name} is for push descriptors, which are not allocated").member(member);
+        let is_for_buffers = layout.flags.contains(LayoutFlags::DESCRIPTOR_BUFFER_EXT);
+        require!(cx, info, pSetLayouts_08009, !is_for_buffers, "{name} is for descriptor buffers, which have no sets").member(member);
         let pool_fits = |of_layout, of_pool| !layout.flags.contains(of_layout) || pool.flags.contains(of_pool);
         let fits = pool_fits(LayoutFlags::UPDATE_AFTER_BIND_POOL, Flags::UPDATE_AFTER_BIND);
         require!(cx, info, pSetLayouts_03044, fits, "{name} is update-after-bind, but {} is not", cx.name(pool)).member(member);

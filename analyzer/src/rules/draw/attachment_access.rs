@@ -40,15 +40,20 @@ fn image(cx: &Check, draw: &Draw, pass: &Pass, access: ShaderAccess, view: &Ref<
         let shares = |its: &Ref<ImageView>| its.image == view.image && SubresourceRange { aspects, ..its.range }.overlaps(&view.range);
         target.view.as_ref().is_some_and(|its| shares(its) && its.is_of_slices() == view.is_of_slices())
     };
-    let Some((target, aspect, slot)) = attachments(pass).find(|(target, aspect, _)| is_shared(target, *aspect)) else { return false };
     let (at, user, name) = (At::default(), Named::from(access), cx.name(view));
+    let shared = attachments(pass).find(|(target, aspect, _)| is_shared(target, *aspect));
+    if access.how.access.contains(Access::WRITE) {
+        let is_attached = shared.is_some() || pass.inputs.iter().flatten().any(|target| is_shared(target, view.range.aspects));
+        require!(cx, at, None_06537, !is_attached, "{user}, writes {name}, whose subresources are also an attachment")
+            .see(pass.began, "the render pass begins here");
+        return is_attached;
+    }
+    let Some((target, aspect, slot)) = shared else { return false };
     let may_loop = cx.has(ext::EXT_attachment_feedback_loop_layout)
         && (target.layout == vk::ImageLayout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT
             || cx.has(feature::unifiedImageLayouts)
             || pass.is_inherited);
-    let reported = if access.how.access.contains(Access::WRITE) {
-        report!(cx, at, None_06537, "{user}, writes {name}, whose subresources are also an attachment")
-    } else if may_loop {
+    let reported = if may_loop {
         return false;
     } else if writes(draw, pass, aspect, slot) {
         let message = format_args!("{user}, reads {name} while the draw writes it as an attachment");
@@ -67,7 +72,10 @@ fn image(cx: &Check, draw: &Draw, pass: &Pass, access: ShaderAccess, view: &Ref<
     } else {
         return true;
     };
-    reported.see(pass.began, "the render pass begins here").help("use a copy of the image, or read it as an input attachment");
+    reported
+        .warning_if(target.layout == vk::ImageLayout::GENERAL)
+        .see(pass.began, "the render pass begins here")
+        .help("use a copy of the image, or read it as an input attachment");
     true
 }
 
@@ -130,6 +138,7 @@ fn input(cx: &Check, pass: &Pass, access: ShaderAccess, view: &Ref<ImageView>) {
             !is_other,
             "{user}, is {name}, which is not the attachment with its input index"
         )
+        .warning_if(true)
         .see(pass.began, "rendering begins here");
         return;
     }
@@ -138,6 +147,7 @@ fn input(cx: &Check, pass: &Pass, access: ShaderAccess, view: &Ref<ImageView>) {
         None => report!(cx, at, OpTypeImage_07468, "{user}, reads input attachment {index}, which subpass {} does not have", pass.subpass),
         Some(target) => {
             require!(cx, at, None_07469, is_view_of(target), "{user}, is {name}, which is not a view of input attachment {index}")
+                .warning_if(true)
                 .see(access.descriptor.written, "the descriptor is written here")
         }
     }

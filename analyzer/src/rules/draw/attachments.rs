@@ -113,12 +113,12 @@ fn color_formats(cx: &Check, draw: &Draw, pass: &Pass, formats: Option<vk::Pipel
 fn depth_stencil_formats(cx: &Check, draw: &Draw, pass: &Pass, [depth, stencil]: [Format; 2]) {
     let (at, name, may_be_unused) = (At::default(), cx.name(draw.pipeline), cx.has(feature::dynamicRenderingUnusedAttachments));
     macro_rules! compare {
-        ($aspect:literal, $own:expr, $target:expr, $tests:expr, $absent:ident, $differs:ident, $differs_though_optional:ident, $tested:ident) => {
+        ($aspect:literal, $own:expr, $target:expr, $is_omitted:expr, $tests:expr, $absent:ident, $differs:ident, $differs_though_optional:ident, $tested:ident) => {
             let (own, current) = ($own, $target.as_ref().map_or(Format::UNDEFINED, |target| target.format));
             if own != current {
                 let message = format_args!("{name} is made for the {} format {own}, but the rendering has {current}", $aspect);
                 let reported = match (&$target, may_be_unused) {
-                    (None, _) => require!(cx, at, $absent, may_be_unused, "{message}"),
+                    (None, _) => require!(cx, at, $absent, may_be_unused, "{message}").warning_if($is_omitted),
                     (Some(_), false) => report!(cx, at, $differs, "{message}"),
                     (Some(_), true) if own != Format::UNDEFINED => report!(cx, at, $differs_though_optional, "{message}"),
                     (Some(_), true) => require!(cx, at, $tested, !$tests, "{message}, and the {} test is on", $aspect),
@@ -131,6 +131,7 @@ fn depth_stencil_formats(cx: &Check, draw: &Draw, pass: &Pass, [depth, stencil]:
         "depth",
         depth,
         pass.depth,
+        pass.omits_depth_stencil[0],
         draw.is_on(D::DEPTH_TEST_ENABLE, |it| it.depth_test),
         dynamicRenderingUnusedAttachments_08913,
         dynamicRenderingUnusedAttachments_08914,
@@ -141,6 +142,7 @@ fn depth_stencil_formats(cx: &Check, draw: &Draw, pass: &Pass, [depth, stencil]:
         "stencil",
         stencil,
         pass.stencil,
+        pass.omits_depth_stencil[1],
         draw.is_on(D::STENCIL_TEST_ENABLE, |it| it.stencil_test),
         dynamicRenderingUnusedAttachments_08916,
         dynamicRenderingUnusedAttachments_08917,

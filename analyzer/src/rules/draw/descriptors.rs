@@ -3,12 +3,15 @@
 use std::fmt;
 
 use vk::{DescriptorType as Type, ShaderStageFlags as Stages};
-use vkcheck_shader::{Access, Descriptor as Variable, Reflection};
+use vkcheck_shader::{Access, Count, Descriptor as Variable, Reflection};
 
 use super::{attachment_access, explain_loss, is_protected, texels};
 use crate::check::{At, Reported};
 use crate::prelude::*;
 use crate::rules::shader::Shader;
+
+/// How far into an array a message looks for the element that is missing.
+const MOST_SEARCHED: u32 = 256;
 
 queue_checks! {
     QueueSubmit | QueueSubmit2 => |cx, _, _| at_submit(cx),
@@ -38,8 +41,8 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
         }
     }
     let mut reads_attachment = false;
-    // A set that was updated after it was bound makes the recording invalid, which is reported as such.
-    let is_intact = |it: &BoundVariable| it.set.set.as_ref().is_none_or(|set| set.spoiled_since(cx, it.set.call).is_none());
+    // A set that was updated after a shader read it makes the recording invalid, which is reported as such.
+    let is_intact = |it: &BoundVariable| it.set.set.as_ref().is_none_or(|set| set.spoiled_since(cx, it.set.read).is_none());
     for it in rec.bound.variables(launch).filter(is_intact) {
         let shape = it.set.shape();
         within_array(cx, it.shader, it.variable, it.binding, shape);
@@ -113,6 +116,17 @@ fn set_is_bound(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipel
                 .see(set.call, "bound here");
         }
         SetSlot::Set(set) => {
+            if let Some((update, object)) = set.updated.zip(set.set.as_ref()) {
+                let id = format!("VUID-{}-commandBuffer-recording", cx.record.command.params.info().name);
+                let message =
+                    format_args!("{} was updated after it was bound, which leaves {} invalid", cx.name(object), cx.name(&rec.buffer));
+                cx.report_id(id, cx.record.args, "commandBuffer", message)
+                    .warning_if(true)
+                    .see(set.call, "bound here")
+                    .see(update, "updated here")
+                    .help("update a set before binding it: some drivers read it at the bind");
+                return true;
+            }
             if let Some(layout) = pipeline.layout.as_ref().filter(|it| !it.is_compatible_for_set(&set.bound_with, number)) {
                 let (other, why) = (cx.name(&set.bound_with), set.bound_with.difference_from(layout));
                 report!(cx, at, None_08600, "set {number} is bound with {other}, which is not compatible with the layout of {name}: {why}")
@@ -140,7 +154,8 @@ fn push_constants(cx: &Check, rec: &Recorder, pipeline: &Ref<Pipeline>) {
                 "{shader} reads the push constants {}, which have not been set{how}",
                 shader.variable(block.variable)
             );
-            return explain_loss(rec, reported.help("call vkCmdPushConstants with the pipeline's layout first"));
+            let has_others = rec.bound.constants.has_any(layout, &(0..u32::MAX));
+            return explain_loss(rec, reported.warning_if(has_others).help("call vkCmdPushConstants with the pipeline's layout first"));
         }
     }
 }
@@ -164,7 +179,7 @@ fn within_array(cx: &Check, shader: &Reflection, variable: &Variable, binding: &
 
 /// A descriptor that a shader uses and that is not valid.
 struct Fault<'d> {
-    /// `None` where the shader computes the index, and no element at all has been written.
+    /// `None` where it is not known which element is missing.
     element: Option<u32>,
     kind: FaultKind<'d>,
 }
@@ -195,9 +210,11 @@ impl<'d> Fault<'d> {
             return of_element(0).filter(|_| count > 0 && !variable.uses.is_empty());
         }
         variable.uses.iter().filter_map(certain_element).filter(|element| *element < count).find_map(of_element).or_else(|| {
-            let is_empty =
-                must_be_written && count > 0 && !variable.uses.is_empty() && contents.of_binding(binding.number).next().is_none();
-            is_empty.then_some(Fault { element: None, kind: FaultKind::Unwritten })
+            // A shader uses the whole of an array whose length it declares, and some element of any other.
+            let declared = variable.array.and_then(Count::fixed).filter(|_| binding.is_read_at_bind());
+            let has_gap = contents.written_count(binding.number) < declared.unwrap_or(1).min(count);
+            let first_gap = || (0..declared?.min(MOST_SEARCHED)).find(|element| contents.get(binding.number, *element).is_none());
+            (must_be_written && has_gap && !variable.uses.is_empty()).then(|| Fault { element: first_gap(), kind: FaultKind::Unwritten })
         })
     }
 
@@ -205,6 +222,9 @@ impl<'d> Fault<'d> {
     fn describe(&self, cx: &Context, shader: &Reflection, variable: &Variable, set: Option<&Ref<DescriptorSet>>) -> String {
         let user = Named(shader, variable, self.element);
         match (&self.kind, set) {
+            (FaultKind::Unwritten, Some(set)) if self.element.is_none() => {
+                format!("{user}, has not been wholly written in {}", cx.name(set))
+            }
             (FaultKind::Unwritten, Some(set)) => format!("{user}, has never been written in {}", cx.name(set)),
             (FaultKind::Unwritten, None) => format!("{user}, has not been pushed"),
             (FaultKind::Lost { object, .. }, _) => format!("{user}, needs {}, which has been destroyed", cx.name(*object)),

@@ -180,6 +180,7 @@ fn fetches(cx: &Check, rec: &Recorder, vertices: Option<[u32; 2]>, [first_instan
                 None_02721,
                 "element {last} of the attribute at location {location} ends at byte {end}, but {size} bytes are bound"
             )
+            .warning_if(true)
             .see(range.call, format_args!("bound here at offset {}", range.offset));
         }
     }

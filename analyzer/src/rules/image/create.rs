@@ -135,6 +135,15 @@ fn usage(cx: &Check, info: vk::ImageCreateInfo, image: &Image) {
     }
     require_feature!(cx, info, usage_10245, usage.contains(Usage::HOST_TRANSFER), hostImageCopy, "{}", Usage::HOST_TRANSFER);
     require_feature!(cx, info, flags_01890, image.flags.contains(Flags::PROTECTED), protectedMemory, "a protected image");
+    let is_upsampled = image.flags.contains(Flags::MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_EXT);
+    require_feature!(
+        cx,
+        info,
+        multisampledRenderToSingleSampled_06882,
+        is_upsampled,
+        multisampledRenderToSingleSampled,
+        "multisampled rendering to one sample"
+    );
 }
 
 /// Also for a query of image format properties.

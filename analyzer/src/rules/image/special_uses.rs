@@ -55,6 +55,8 @@ pub(super) fn check_view(cx: &Check, info: vk::ImageViewCreateInfo, view: &Image
     let ImageView { ty, format, range: SubresourceRange { level_count: levels, .. }, .. } = *view;
     let is_dynamic = info.flags().contains(vk::ImageViewCreateFlags::FRAGMENT_DENSITY_MAP_DYNAMIC_EXT);
     require_feature!(cx, info, flags_02572, is_dynamic, fragmentDensityMapDynamic, "a dynamic density map");
+    let is_deferred = info.flags().contains(vk::ImageViewCreateFlags::FRAGMENT_DENSITY_MAP_DEFERRED_EXT);
+    require_feature!(cx, info, flags_03567, is_deferred, fragmentDensityMapDeferred, "a deferred density map");
     if image.usage.contains(Usage::FRAGMENT_DENSITY_MAP_EXT) {
         require!(cx, info, image_02571, levels == 1, "a view of a density map has 1 mip level, not {levels}");
         let hidden = image.flags & (SPARSE_IMAGE | Flags::PROTECTED);

@@ -22,6 +22,8 @@ pub fn check(cx: &Check, rec: Option<&Recorder>) {
     let command = cx.record.command.info();
     if !is_available(cx) {
         cx.flag(&EXTENSION_NOT_ENABLED, At::default(), format_args!("{} needs {}", command.name, one_of(command.providers)))
+            // Debugging layers hand these out unasked, and programs then call them.
+            .warning_if(command.providers == [ext::EXT_debug_utils])
             .help(ENABLE_HELP);
     }
     match cx.receiver {

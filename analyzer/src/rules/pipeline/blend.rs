@@ -7,6 +7,15 @@ use crate::prelude::*;
 
 pub(super) fn check(cx: &Check, info: GraphicsInfo) {
     let Some(state) = info.color_blend() else { return };
+    let ordered = vk::PipelineColorBlendStateCreateFlags::RASTERIZATION_ORDER_ATTACHMENT_ACCESS_EXT;
+    require_feature!(
+        cx,
+        state,
+        rasterizationOrderColorAttachmentAccess_06465,
+        state.flags().contains(ordered),
+        rasterizationOrderColorAttachmentAccess,
+        "{ordered}"
+    );
     if state.logic_op_enable() && !info.dynamic.has(D::LOGIC_OP_ENABLE_EXT) {
         require_feature!(cx, state, logicOpEnable_00606, true, logicOp, "logicOpEnable");
         let is_valid = info.dynamic.has(D::LOGIC_OP_EXT) || is_available(cx, vk::LogicOp::SCHEMA, state.logic_op().0);

@@ -16,6 +16,8 @@ pub fn common<'a>(cx: &Check, info: impl View<'a>, narrow: vk::PipelineCreateFla
     let access = flags & (Flags::NO_PROTECTED_ACCESS | Flags::PROTECTED_ACCESS_ONLY);
     require_feature!(cx, info, pipelineProtectedAccess_07368, !access.is_empty(), pipelineProtectedAccess, "{access}");
     require!(cx, info, flags_07369, access.bits().count() < 2, "NO_PROTECTED_ACCESS and PROTECTED_ACCESS_ONLY exclude each other");
+    let is_wide = flags.contains(Flags::TYPE_64_BIT_INDEXING_EXT);
+    require_feature!(cx, info, flags_11798, is_wide, shader64BitIndexing, "64-bit indexing");
     for flag in flags.bits() {
         for_ray_tracing_only(cx, info, flag);
     }
@@ -36,6 +38,9 @@ fn for_ray_tracing_only<'a>(cx: &Check, info: impl View<'a>, flag: Flags) {
         RAY_TRACING_SKIP_TRIANGLES_KHR: flags_03376 | flags_03369,
         RAY_TRACING_SKIP_AABBS_KHR: flags_03377 | flags_03370,
         RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_KHR: flags_03577 | flags_03576,
+        RAY_TRACING_ALLOW_MOTION_NV: flags_04947 | flags_04945,
+        RAY_TRACING_OPACITY_MICROMAP_KHR: flags_07401 | flags_07367,
+        RAY_TRACING_DISPLACEMENT_MICROMAP_NV: flags_07997 | flags_07996,
     }
 }
 

@@ -18,6 +18,7 @@ pub fn check(cx: &Check, info: GraphicsInfo, graphics: &Graphics) {
     }
     if let Some(state) = info.depth_stencil() {
         depth_bounds(cx, info.dynamic, state);
+        ordered_access(cx, state);
     }
     line_coverage(cx, info, graphics);
 }
@@ -208,6 +209,29 @@ fn sample_locations(cx: &Check, dynamic: DynamicStates, state: vk::PipelineMulti
         pDynamicStates_07611,
         max_height.checked_rem(height) == Some(0),
         "the grid's height {height} does not divide the device's {max_height}"
+    );
+}
+
+fn ordered_access(cx: &Check, state: vk::PipelineDepthStencilStateCreateInfo) {
+    use vk::PipelineDepthStencilStateCreateFlags as Flags;
+    let [depth, stencil] =
+        [Flags::RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_EXT, Flags::RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_EXT];
+    let has = |flag| state.flags().contains(flag);
+    require_feature!(
+        cx,
+        state,
+        rasterizationOrderDepthAttachmentAccess_06463,
+        has(depth),
+        rasterizationOrderDepthAttachmentAccess,
+        "{depth}"
+    );
+    require_feature!(
+        cx,
+        state,
+        rasterizationOrderStencilAttachmentAccess_06464,
+        has(stencil),
+        rasterizationOrderStencilAttachmentAccess,
+        "{stencil}"
     );
 }
 

@@ -47,6 +47,8 @@ fn can_begin(cx: &Check, at: At, pool: &Ref<QueryPool>, flags: vk::QueryControlF
         Type::ACCELERATION_STRUCTURE_SIZE_KHR | Type::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR => {
             report!(cx, at, queryType_06741, "{written}");
         }
+        Type::ACCELERATION_STRUCTURE_COMPACTED_SIZE_NV => _ = report!(cx, at, queryType_04729, "{written}"),
+        Type::MICROMAP_SERIALIZATION_SIZE_EXT | Type::MICROMAP_COMPACTED_SIZE_EXT => _ = report!(cx, at, queryType_08972, "{written}"),
         Type::TRANSFORM_FEEDBACK_STREAM_EXT => {
             let is_supported = cx.limit(limit::transformFeedbackQueries) != Some(false);
             require!(cx, at, queryType_02328 | queryType_02341, is_supported, "the device has no transform feedback queries");

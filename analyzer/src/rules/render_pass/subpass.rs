@@ -108,6 +108,14 @@ fn sample_counts(cx: &Check, pass: &RenderPass, subpass: &Subpass) {
             own == first || is_free,
             "one color attachment has {first} samples, and another {own}"
         );
+        let may_differ = is_free || has_mixed_samples(cx) || depth.is_some();
+        require!(
+            cx,
+            at,
+            multisampledRenderToSingleSampled_06872,
+            own == first || may_differ,
+            "the subpass mixes {first} and {own} samples"
+        );
         let Some(depth) = depth else { continue };
         let message = format_args!("a color attachment has {own} samples, and the depth/stencil attachment {depth}");
         if has_mixed_samples(cx) {

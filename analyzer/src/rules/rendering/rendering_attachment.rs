@@ -129,6 +129,7 @@ fn layout(cx: &Check, kind: Kind, it: Info) {
     }
     barred!(imageView_06135, INITIAL_ONLY.contains(&layout) || NEVER_DRAWN_TO.contains(&layout));
     barred!(imageView_06140, layout == Layout::FRAGMENT_DENSITY_MAP_OPTIMAL_EXT);
+    barred!(imageView_06138, layout == Layout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR);
     barred!(imageView_06143, layout == Layout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR);
     barred!(imageView_06145, layout == Layout::PRESENT_SRC_KHR).help("change the image to an attachment layout with a barrier first");
     barred!(colorAttachmentCount_06090, kind == Kind::Color && COMBINED.contains(&layout));
@@ -224,6 +225,7 @@ fn resolve_layout(cx: &Check, kind: Kind, it: Info) {
         barred!(imageView_06137, matches!(layout, Layout::DEPTH_READ_ONLY_OPTIMAL | Layout::STENCIL_READ_ONLY_OPTIMAL));
         barred!(imageView_06141, layout == Layout::FRAGMENT_DENSITY_MAP_OPTIMAL_EXT);
         barred!(imageView_06142, layout == Layout::READ_ONLY_OPTIMAL);
+        barred!(imageView_06139, layout == Layout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR);
         barred!(imageView_06144, layout == Layout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR);
         barred!(imageView_06146, layout == Layout::PRESENT_SRC_KHR);
     }

@@ -92,7 +92,8 @@ fn input_attachments(cx: &Check, shader: Shader, own: GraphicsInfo) {
             require!(cx, shader, pStages_01565, !is_excluded, "{reads} as {read}, but subpass {number} gives only {aspects}");
         }
         let first = *readers.entry((index, is_integer)).or_insert(descriptor.variable);
-        require!(cx, shader, OpEntryPoint_08727, first == descriptor.variable, "{reads}, and through {} too", shader.variable(first));
+        require!(cx, shader, OpEntryPoint_08727, first == descriptor.variable, "{reads}, and through {} too", shader.variable(first))
+            .warning_if(true);
     }
 }
 

@@ -58,6 +58,7 @@ pub(super) fn spirv(cx: &Check, at: At, size: u64, pointer: Bytes, code: Option<
         }
         Err(error @ ParseError::NotSpirv(_)) => {
             report!(cx, at, pCode_07912, "{error}").help("compile the shader to SPIR-V, and load the file as binary");
+            report!(cx, at, pCode_08738, "code that is not SPIR-V does not declare the Shader capability");
         }
         Err(ParseError::TooLarge) => cx.unchecked("a shader is too large to be checked"),
         Err(error) => {
