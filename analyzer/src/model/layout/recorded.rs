@@ -76,6 +76,10 @@ impl RecordedLayouts {
         })
     }
 
+    pub fn changed_images(&self) -> impl Iterator<Item = &Ref<Image>> {
+        self.images.values().filter(|it| it.changes().next().is_some()).map(|it| &it.image)
+    }
+
     /// As [`Recorder::need_layout`], for a need that borrows from the recorder.
     pub fn need(&mut self, cx: &Context, need: &LayoutNeed, labels: &Labels) {
         for LayoutQuestion { key, image, span, layout } in need.questions(cx) {

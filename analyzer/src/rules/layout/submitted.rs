@@ -5,7 +5,10 @@ use vk::ImageLayout as Layout;
 use super::{report_transition, report_unmet, transfer};
 use crate::check::At;
 use crate::prelude::*;
+use crate::rules::queue::acquire::is_held;
 use crate::rules::queue::execution::Running;
+
+named_check!(NOT_ACQUIRED, "lint::image-not-acquired", Warning, "a swapchain image changes its layout while the program does not hold it");
 
 queue_checks! {
     CopyMemoryToImage | CopyImageToMemory | CopyImageToImage => |cx, queues, _| transfer(cx, |need| on_host(cx, queues, need)),
@@ -30,6 +33,16 @@ pub fn check(cx: &Check, queues: &Queues, earlier: &mut RecordedLayouts, it: &Ru
     let answer = |question: &LayoutQuestion| earlier.answer(question, |question| queues.effects.layouts.answer(cx, question));
     for (expectation, conflict) in it.summary.layouts.unmet(answer) {
         report_unmet(cx, At::default(), it.buffer, expectation, &conflict).submitted(cx, it);
+    }
+    for image in it.summary.layouts.changed_images().filter(|_| it.run.submit == cx.call) {
+        if image.presentable.get(cx).is_some_and(|of| !is_held(queues, &of.swapchain, of.index) && !image.is_shared_presentable(cx)) {
+            cx.flag(
+                &NOT_ACQUIRED,
+                At::default(),
+                format_args!("{} changes the layout of {}, which is not acquired", cx.name(it.buffer), cx.name(image)),
+            )
+            .help("transition each swapchain image after acquiring it, from VK_IMAGE_LAYOUT_UNDEFINED the first time");
+        }
     }
     if !it.is_last {
         earlier.append_changes(&it.summary.layouts);

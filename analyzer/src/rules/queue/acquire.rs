@@ -96,6 +96,6 @@ fn release(cx: &Check, queues: &Queues, info: vk::ReleaseSwapchainImagesInfoKHR)
     }
 }
 
-pub(super) fn is_held(queues: &Queues, swapchain: &Ref<Swapchain>, index: u32) -> bool {
+pub fn is_held(queues: &Queues, swapchain: &Ref<Swapchain>, index: u32) -> bool {
     queues.swapchain(swapchain).is_some_and(|state| state.is_uncertain || state.acquired.contains_key(&index))
 }

@@ -1,6 +1,6 @@
 //! Command buffers' life cycle, submission, fences and semaphores, presentation, and objects in use.
 
-mod acquire;
+pub mod acquire;
 pub mod execution;
 mod external;
 mod host_sync;

@@ -125,7 +125,8 @@ fn sampling(cx: &Check, shader: Shader, own: GraphicsInfo) {
             sampleLocationsEnable_01524,
             "{shader}{} interpolates at a sample, but sample locations are custom",
             shader.line(call.position())
-        );
+        )
+        .warning_if(true);
     }
 }
 
