@@ -5,13 +5,12 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use super::measure::{Figures, best, once};
-use super::{Bench, GFXR, GOAL_COLUMNS, goal, table};
+use super::{Bench, GFXR, GOAL_COLUMNS, bindless, goal, table};
 
 /// Each shape of the benchmark program, with a tenth of its full size.
 const SHAPES: [(&str, &str, u32); 6] = [
     ("objects", "buffers made and destroyed", 10_000),
-    // Debian 12's lavapipe crashes on a set of 100,000.
-    ("bindless", "descriptors in a set, bound for as many draws", 6_000),
+    ("bindless", "descriptors in a set, bound for as many draws", 10_000),
     ("pipelines", "pipelines", 500),
     ("barriers", "barriers on an image with 256 layers and 7 levels", 10_000),
     ("resubmit", "submissions of one recording", 1_000),
@@ -24,11 +23,11 @@ fn analyze(bench: &Bench, trace: &str, jobs: Option<&str>) -> Command {
     command
 }
 
-/// How many records the analysis read. It must have read them all.
-fn calls(analysis: &Figures) -> Result<f64> {
-    let report: serde_json::Value = serde_json::from_str(&analysis.output).context("the report is not JSON")?;
+/// The report on the one trace, all of which the analysis must have read.
+fn report(analysis: &Figures) -> Result<serde_json::Value> {
+    let mut report: serde_json::Value = serde_json::from_str(&analysis.output).context("the report is not JSON")?;
     ensure!(report["traces"][0]["complete"] == true, "the trace is not complete");
-    report["traces"][0]["calls"].as_f64().context("the report has no count of calls")
+    Ok(report["traces"][0].take())
 }
 
 /// Captures the benchmark program, and gives the size of the file before vkcheck finished it.
@@ -48,7 +47,7 @@ pub fn verdict(bench: &Bench) -> Result<()> {
     let [all, one, two, small, replay] = best(bench.rounds, [all, one, two, small, replay])?;
     ensure!(replay.output.contains("VK_LAYER_KHRONOS_validation"), "gfxrecon-replay did not validate:\n{}", replay.output);
 
-    let calls = calls(&all)?;
+    let calls = report(&all)?["calls"].as_f64().context("the report has no count of calls")?;
     table(&format!("Analysis of {calls} calls"), &["", "Seconds", "CPU seconds", "Peak memory (MiB)", "Trace (bytes a call)"]);
     let (ours, peers) = (bench.size("trace.bin")? / calls, bench.size(GFXR)? / calls);
     let rows = [("vkcheck analyze", &all, ours), ("vkcheck analyze --jobs 1", &one, ours), ("gfxrecon-replay --validate", &replay, peers)];
@@ -72,7 +71,7 @@ pub fn verdict(bench: &Bench) -> Result<()> {
 /// Analyzes `short.bin` and `long.bin`, which holds ten times the work, and gives the peak memory of each.
 fn compare_lengths(bench: &Bench, work: &str) -> Result<[f64; 2]> {
     let [short, long] = best(bench.rounds, ["short.bin", "long.bin"].map(|trace| analyze(bench, trace, None)))?;
-    calls(&long)?;
+    report(&long)?;
     let [before, after] = [short.get("seconds")?, long.get("seconds")?];
     goal(work, format!("{before:.3} s to {after:.3} s, {:.1} times", after / before), "12 times or less", after <= 12.0 * before);
     Ok([short.get("mebibytes")?, long.get("mebibytes")?])
@@ -96,6 +95,11 @@ pub fn growth(bench: &Bench) -> Result<()> {
     for (shape, work, size) in SHAPES {
         for (trace, size) in [("short.bin", size), ("long.bin", 10 * size)] {
             once(&mut bench.under_vkcheck(trace, &["--shape", shape, "--size", &size.to_string()]))?;
+            if shape == "bindless" {
+                bindless::enlarge_set(bench, trace, size)?;
+            }
+            let errors = &report(&once(&mut analyze(bench, trace, None))?)?["findings"];
+            ensure!((*errors != serde_json::json!([])) == (shape == "errors"), "the shape {shape} gives {errors}");
         }
         compare_lengths(bench, &format!("{} {work}", 10 * size))?;
     }

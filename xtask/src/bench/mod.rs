@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: vkcheck beside its peers, as ratios of one run. It prints Markdown tables.
 
 mod analysis;
+mod bindless;
 mod capture;
 mod measure;
 mod reduce;

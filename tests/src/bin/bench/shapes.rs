@@ -1,13 +1,13 @@
 //! Work of other shapes than many draws, to show that the time of an analysis grows no faster than the work.
 
 use ash::vk::{self, BufferUsageFlags as Usage};
-use vkcheck_tests::{Gpu, PipelineState};
+use vkcheck_tests::{Gpu, PipelineState, spirv};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Shape {
     /// SIZE buffers made, then destroyed
     Objects,
-    /// A set of SIZE descriptors, bound for each of SIZE draws
+    /// An array of descriptors that a shader reads, bound for each of SIZE draws
     Bindless,
     /// SIZE pipelines
     Pipelines,
@@ -51,7 +51,8 @@ unsafe fn draw(
     before_draw: impl Fn(vk::CommandBuffer, vk::PipelineLayout),
 ) {
     unsafe {
-        let (render_pass, shaders) = (gpu.render_pass(0), gpu.plain_shaders());
+        let fragment: &[u8] = if sets.is_empty() { spirv!("plain.frag") } else { spirv!("bindless.frag") };
+        let (render_pass, shaders) = (gpu.render_pass(0), [gpu.shader(spirv!("plain.vert")), gpu.shader(fragment)]);
         let info = vk::FramebufferCreateInfo::default().render_pass(render_pass).width(16).height(16).layers(1);
         let framebuffer = gpu.create_framebuffer(&info, None).unwrap();
         let layout = gpu.create_pipeline_layout(&vk::PipelineLayoutCreateInfo::default().set_layouts(sets), None).unwrap();
@@ -91,17 +92,20 @@ unsafe fn run_and_free(gpu: &Gpu, pool: vk::CommandPool, commands: vk::CommandBu
     }
 }
 
-/// The set is larger than some drivers allow in a pipeline, so it is visible to no stage: the driver then has nothing to bind.
-unsafe fn bindless(gpu: &Gpu, size: u32) {
-    let ty = vk::DescriptorType::STORAGE_BUFFER;
+/// The set is small, for the driver's sake. The benchmark enlarges it in the trace.
+unsafe fn bindless(gpu: &Gpu, draws: u32) {
+    let (ty, size) = (vk::DescriptorType::STORAGE_BUFFER, 8);
     unsafe {
         let buffer = gpu.buffer(256, Usage::STORAGE_BUFFER);
-        let bindings = [vk::DescriptorSetLayoutBinding::default().descriptor_type(ty).descriptor_count(size)];
+        let bindings = [vk::DescriptorSetLayoutBinding::default()
+            .descriptor_type(ty)
+            .descriptor_count(size)
+            .stage_flags(vk::ShaderStageFlags::FRAGMENT)];
         let layout = gpu.create_descriptor_set_layout(&vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings), None).unwrap();
         let (pool, sets) = gpu.sets(layout, &[(ty, size)], 1);
         let ranges = vec![vk::DescriptorBufferInfo { buffer: buffer.handle, offset: 0, range: 256 }; size as usize];
         gpu.update_descriptor_sets(&[vk::WriteDescriptorSet::default().dst_set(sets[0]).descriptor_type(ty).buffer_info(&ranges)], &[]);
-        draw(gpu, &[layout], 1, size, 1, |commands, layout| gpu.cmd_bind_descriptor_sets(commands, GRAPHICS, layout, 0, &sets, &[]));
+        draw(gpu, &[layout], 1, draws, 1, |commands, layout| gpu.cmd_bind_descriptor_sets(commands, GRAPHICS, layout, 0, &sets, &[]));
         gpu.destroy_descriptor_pool(pool, None);
         gpu.destroy_descriptor_set_layout(layout, None);
         gpu.free_buffer(buffer);
