@@ -6,11 +6,11 @@ use std::time::Instant;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
-use vkcheck_api::schema::CommandId;
+use vkcheck_api::schema::{CommandId, Type};
 use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk as captured};
 
-use crate::fit::Fit;
+use crate::fit::{Fit, is_unavailable};
 use crate::functions::Functions;
 use crate::grace::Grace;
 use crate::instance::{self, Instance};
@@ -45,6 +45,9 @@ impl Device {
         extensions.extend((fit.extensions.contains(SUBSET) && !extensions.contains(&SUBSET)).then_some(SUBSET));
         instance::enable(call, info, &[], &extensions);
         fit.queues.merge_requests(info, captured);
+        for link in info.chain().filter(|link| is_unavailable(link.id, &fit.extensions)) {
+            link.id.fields.iter().filter(|field| field.ty == Type::Bool32).for_each(|feature| link.set(feature.name, 0));
+        }
         let with_addresses = [captured::PhysicalDeviceVulkan12Features::ID, captured::PhysicalDeviceBufferDeviceAddressFeatures::ID];
         for features in info.chain().filter(|link| fit.keeps_addresses && with_addresses.contains(&link.id)) {
             features.set("bufferDeviceAddressCaptureReplay", features.get("bufferDeviceAddress"));

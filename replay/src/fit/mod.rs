@@ -10,7 +10,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use vkcheck_api::schema::{Provider, ProviderSet, StructId};
+use vkcheck_api::schema::{Provider, ProviderKind, ProviderSet, StructId};
 use vkcheck_api::view::View;
 use vkcheck_api::{ext, vk};
 
@@ -81,6 +81,12 @@ fn missing_extensions(wanted: &BTreeSet<String>, available: &BTreeSet<String>) -
 
 fn is_dropped(dropped: &ProviderSet, id: StructId) -> bool {
     !id.providers.is_empty() && dropped.provides(id.providers)
+}
+
+/// Whether a struct is of an extension that the device lacks. Programs chain such features without enabling the extension.
+pub fn is_unavailable(id: StructId, available: &BTreeSet<String>) -> bool {
+    let is_absent = |provider: &Provider| provider.kind == ProviderKind::DeviceExtension && !available.contains(provider.name);
+    !id.providers.is_empty() && id.providers.iter().all(is_absent)
 }
 
 impl Plan {
@@ -179,7 +185,8 @@ impl Fit {
         let needed = version(physical.facts.api_version);
         lacking.extend(too_new.iter().map(|name| format!("{name}: it has Vulkan {}, not {needed}", version(gpu.facts.api_version))));
 
-        let features = physical.features.iter().filter(|(id, at)| !is_dropped(&self.dropped, *id) && !machine.has_feature(gpu, *id, *at));
+        let features =
+            physical.features.iter().filter(|(id, at)| !is_unavailable(*id, &gpu.extensions) && !machine.has_feature(gpu, *id, *at));
         lacking.extend(features.map(|(id, at)| format!("the feature {}", id.fields[*at].name)));
 
         let types = physical.memory_types.iter().filter(|index| self.memory.stand_in(**index).is_none());

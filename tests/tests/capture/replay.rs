@@ -158,6 +158,14 @@ fn what_the_device_lacks_is_listed_before_anything_runs() {
 }
 
 #[test]
+fn a_feature_of_an_extension_that_is_off_is_not_missed() {
+    let mut script = Script::new();
+    let device = &mut script.0.iter_mut().find(|record| record["call"] == "vkCreateDevice").unwrap()["args"]["pCreateInfo"];
+    device["pNext"] = json!([{"sType": "VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_COOPERATIVE_MATRIX_FEATURES_NV", "cooperativeMatrix": 1}]);
+    assert!(succeed(&mut script.save().vkcheck(&["replay", "trace.bin"])).contains("finished"));
+}
+
+#[test]
 fn what_the_program_learnt_by_polling_is_waited_for() {
     let mut script = Script::new();
     script.resource("Buffer", "0x10", json!({"size": 1 << 26, "usage": 2}));
