@@ -9,5 +9,7 @@ pub fn fits(offset: impl Into<u64>, size: impl Into<u64>, total: impl Into<u64>)
 /// An alignment of 0 is one that is not known, and anything meets it.
 #[inline]
 pub fn is_aligned(value: impl Into<u64>, alignment: impl Into<u64>) -> bool {
-    value.into().checked_rem(alignment.into()).is_none_or(|rest| rest == 0)
+    let (value, alignment) = (value.into(), alignment.into());
+    // Nearly every alignment is a power of two, and a division is slow.
+    if alignment.is_power_of_two() { value & (alignment - 1) == 0 } else { value.checked_rem(alignment).is_none_or(|rest| rest == 0) }
 }

@@ -10,11 +10,14 @@ use vkcheck_api::schema::StructId;
 use crate::check::Check;
 use crate::model::{Queues, Recorder, Tracking};
 
+pub type CommandCheck = for<'a> fn(&Check<'a>, &Recorder, Node<'a>);
+pub type CommandEffect = for<'a> fn(&Check<'a>, &mut Recorder, Node<'a>);
+
 pub enum Handler {
     Track(for<'a> fn(&Tracking<'a>, Node<'a>)),
     Check(for<'a> fn(&Check<'a>, Node<'a>)),
-    CheckCommand(for<'a> fn(&Check<'a>, &Recorder, Node<'a>)),
-    Record(for<'a> fn(&Check<'a>, &mut Recorder, Node<'a>)),
+    CheckCommand(CommandCheck),
+    Record(CommandEffect),
     CheckQueue(for<'a> fn(&Check<'a>, &Queues, Node<'a>)),
     Play(for<'a> fn(&Check<'a>, &mut Queues, Node<'a>)),
 }

@@ -105,7 +105,13 @@ impl Words {
     #[inline]
     pub fn reserve(&mut self, words: usize) -> usize {
         let start = self.0.len();
-        self.0.resize(start + words, 0);
+        // Most calls are short, and for those a fixed size spares a call of memset.
+        if words <= 8 {
+            self.0.extend_from_slice(&[0; 8]);
+            self.0.truncate(start + words);
+        } else {
+            self.0.resize(start + words, 0);
+        }
         start
     }
 

@@ -18,6 +18,11 @@ use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
 use crate::spirv_val::SpirvVal;
 use crate::{output, profile};
 
+/// Few enough records to stay in a core's cache.
+const WINDOW_PER_JOB: usize = 16_384;
+/// Bounds the memory on a large machine.
+const MOST_JOBS_OF_A_WINDOW: usize = 8;
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -48,9 +53,9 @@ pub struct Settings {
     /// Do not run spirv-val on shaders, even if it is installed
     #[arg(long)]
     no_spirv_val: bool,
-    /// Records to analyze at a time. It changes the speed and the memory used, never the report
-    #[arg(long, value_name = "CALLS", default_value = "65536")]
-    window: NonZeroUsize,
+    /// Records to analyze at a time. It changes the speed and the memory used, never the report [default: 16384 for each job]
+    #[arg(long, value_name = "CALLS")]
+    window: Option<NonZeroUsize>,
     #[command(flatten)]
     confirm: crate::confirm::Args,
 }
@@ -95,7 +100,8 @@ impl<'a> Job<'a> {
         let options = Options { advice: self.levels.advice.clone(), objects: self.levels.objects(), spirv_validator, device: None };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.settings.jobs.map_or(0, usize::from)).build().into_diagnostic()?;
         let progress = Progress::over(traces);
-        let analyze = |path: &PathBuf| analyze(path, &options, &self.devices, self.settings.window.get(), progress.of_file());
+        let window = self.settings.window.map_or(WINDOW_PER_JOB * pool.current_num_threads().min(MOST_JOBS_OF_A_WINDOW), usize::from);
+        let analyze = |path: &PathBuf| analyze(path, &options, &self.devices, window, progress.of_file());
         let outcomes: Vec<_> = pool.install(|| traces.par_iter().map(analyze).collect());
         drop(progress);
 

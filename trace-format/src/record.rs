@@ -124,7 +124,7 @@ impl Batch {
         self.order.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     fn parts(&self, index: usize) -> Option<(&Head, Node<'_>, Node<'_>)> {
         let (segment, head) = *self.order.get(index)?;
         let segment = &self.segments[segment as usize];
@@ -134,7 +134,7 @@ impl Batch {
     }
 
     /// The record at `index`, unless it is a note.
-    #[inline]
+    #[inline(always)]
     pub fn call(&self, index: usize) -> Option<Record<'_>> {
         let (head, args, out) = self.parts(index)?;
         Some(Record { number: self.first + index as u64, command: head.command?, head, args, out })

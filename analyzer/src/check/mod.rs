@@ -83,11 +83,15 @@ pub struct Sink {
 
 impl Sink {
     /// Files the findings of the call that was just checked.
-    #[inline]
+    #[inline(always)]
     pub fn end_call(&self, labels: &Labels) {
-        if self.drafts.borrow().is_empty() {
-            return;
+        if !self.drafts.borrow().is_empty() {
+            self.file_drafts(labels);
         }
+    }
+
+    #[cold]
+    fn file_drafts(&self, labels: &Labels) {
         for draft in self.drafts.take() {
             self.findings.borrow_mut().add(Finding { labels: labels.to_vec(), ..draft });
         }
@@ -102,6 +106,9 @@ impl Sink {
 pub struct Check<'a> {
     context: Context<'a>,
     sink: &'a Sink,
+    /// The recording has had this command with no finding, and no object has changed since. Only the contents of a last array of
+    /// numbers may differ, or all of a command that takes nothing but numbers.
+    pub is_repeat: bool,
 }
 
 impl<'a> Deref for Check<'a> {
@@ -116,7 +123,13 @@ impl<'a> Deref for Check<'a> {
 impl<'a> Check<'a> {
     #[inline]
     pub fn new(context: Context<'a>, sink: &'a Sink) -> Self {
-        Check { context, sink }
+        Check { context, sink, is_repeat: false }
+    }
+
+    /// For the next call on the same object.
+    #[inline(always)]
+    pub fn move_to(&mut self, record: vkcheck_trace_format::Record<'a>) {
+        (self.context.record, self.context.call) = (record, record.number);
     }
 
     /// Use `report!` or `require!`.
@@ -212,10 +225,16 @@ pub struct Reported<'a>(Option<(&'a Sink, usize, usize)>);
 impl Reported<'_> {
     pub const NOTHING: Reported<'static> = Reported(None);
 
-    #[inline]
+    #[inline(always)]
     fn amend(self, change: impl FnOnce(&mut Finding, usize)) -> Self {
-        if let Some((sink, index, struct_path_len)) = self.0 {
+        // Kept apart, so that a rule that holds pays one test for each of these methods.
+        #[cold]
+        #[inline(never)]
+        fn apply((sink, index, struct_path_len): (&Sink, usize, usize), change: impl FnOnce(&mut Finding, usize)) {
             change(&mut sink.drafts.borrow_mut()[index], struct_path_len);
+        }
+        if let Some(finding) = self.0 {
+            apply(finding, change);
         }
         self
     }

@@ -63,8 +63,13 @@ impl<'a> Context<'a> {
     }
 
     /// As [`Context::get`], for a handle of any type.
-    #[inline]
     pub fn find(&self, ty: HandleId, handle: u64) -> Option<&'a AnyObject> {
+        let is_ours = |object: &&AnyObject| self.device.is_some() && object.meta().device.as_ref() == self.device;
+        self.world.sole_holder(ty, handle, self.call).filter(is_ours).or_else(|| self.search(ty, handle))
+    }
+
+    #[inline(never)]
+    fn search(&self, ty: HandleId, handle: u64) -> Option<&'a AnyObject> {
         self.world.living(ty, handle, self.call).find(|object| self.device.zip(object.device()).is_none_or(|(ours, its)| ours == its))
     }
 

@@ -42,6 +42,12 @@ impl Meta {
         self.last_call() == Meta::ALIVE
     }
 
+    /// Whether it has this handle, and is still alive.
+    #[inline]
+    pub(super) fn is(&self, cx: &Context, handle: impl Handle) -> bool {
+        self.handle == handle.raw() && self.last_call() >= cx.call
+    }
+
     /// The last call in which the handle is valid, as far as the timeline has got.
     #[inline]
     pub(super) fn last_call(&self) -> u64 {

@@ -67,6 +67,13 @@ impl World {
             .filter(move |object| object.meta().last_call() >= call)
     }
 
+    /// A quick [`World::living`] for a handle that only one object of this window has.
+    #[inline(always)]
+    pub(super) fn sole_holder(&self, ty: HandleId, handle: u64, call: u64) -> Option<&AnyObject> {
+        let [holder] = self.holders.get(&(handle, ty))?.as_slice() else { return None };
+        (holder.after < call && holder.object.meta().last_call() >= call).then_some(&holder.object)
+    }
+
     /// The object that the current call made with this handle, even if the call has not returned in this window.
     pub fn made_by(&self, cx: &Context, ty: HandleId, handle: u64) -> Option<&AnyObject> {
         let of_call = &self.births[self.births.partition_point(|object| object.meta().created < cx.call)..];

@@ -51,6 +51,11 @@ impl Threads {
         may_collide || record.head.overlaps > 0 || self.looks_for_races
     }
 
+    /// Whether a `vkCmd*` call that overlaps nothing later may be of concern.
+    pub fn watches_commands(&self) -> bool {
+        self.looks_for_races || self.running.iter().any(|running| running.concerns_commands)
+    }
+
     pub fn check(&mut self, cx: &Check) {
         let (thread, accesses) = (cx.record.head.thread, accesses(cx));
         let conflict = self.running.iter().find_map(|running| {

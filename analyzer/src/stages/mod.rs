@@ -2,6 +2,8 @@
 
 mod parallel;
 mod queues;
+mod recording;
+mod repeats;
 mod timeline;
 
 use vkcheck_trace_format::Batch;

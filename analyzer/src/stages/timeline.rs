@@ -10,12 +10,30 @@ use crate::hooks::{self, Handler};
 use crate::prelude::*;
 use crate::rules::thread::Threads;
 
+/// An index into the batch, and in its top bit whether objects may have changed since the recording's last call.
+#[derive(Clone, Copy)]
+pub struct RecordedCall(u32);
+
+impl RecordedCall {
+    #[inline]
+    pub fn index(self) -> usize {
+        (self.0 & u32::MAX >> 1) as usize
+    }
+
+    #[inline]
+    pub fn follows_change(self) -> bool {
+        self.0 >> 31 != 0
+    }
+}
+
 /// The part of one recording that lies in the window.
 pub struct RecordingWork {
     pub receiver: AnyObject,
     pub recorder: Box<Recorder>,
-    /// Indices into the batch, `vkEndCommandBuffer` included.
-    pub calls: Vec<u32>,
+    /// `vkEndCommandBuffer` included.
+    pub calls: Vec<RecordedCall>,
+    /// [`Work::changes`] at the last of those.
+    changes: Option<u64>,
     /// Above that of every recording of the window that it executes.
     pub wave: u32,
     /// Its `vkEndCommandBuffer` has come.
@@ -31,6 +49,8 @@ pub struct Work {
     pub recordings: Vec<RecordingWork>,
     /// Places in `recordings`, by the number of the call that began each.
     by_begin: FxHashMap<u64, usize>,
+    /// How often the model has been written.
+    changes: u64,
 }
 
 #[derive(Default)]
@@ -53,12 +73,15 @@ impl Timeline {
         self.open.drain(..).for_each(|recording| work.add(recording));
         // The command buffer of the last recorded command, and its recording.
         let mut current: Option<(u64, Option<usize>)> = None;
-        for index in 0..batch.len() {
+        let mut next = 0;
+        while next < batch.len() {
+            let index = next;
+            next += 1;
             let Some(record) = batch.call(index) else { continue };
             while let Some(entry) = self.unborn.first_entry().filter(|entry| entry.key().0 < record.number) {
                 let ((after, _), object) = entry.remove_entry();
                 world.add(object, after);
-                current = None;
+                (current, work.changes) = (None, work.changes + 1);
             }
             if record.head.unreturned {
                 self.unreturned.push((record.number, record.command.info().name));
@@ -82,6 +105,9 @@ impl Timeline {
                         work.on_queues.push(index as u32);
                     }
                     if is_recorded {
+                        let end = self.end_of_run(batch, next, handle);
+                        work.recordings[place].calls.extend((next as u32..end as u32).map(RecordedCall));
+                        next = end;
                         continue;
                     }
                 }
@@ -92,10 +118,24 @@ impl Timeline {
             }
             if !is_recorded && !record.head.blocked {
                 self.take_effect(world, record, &mut work);
-                current = None;
+                (current, work.changes) = (None, work.changes + 1);
             }
         }
         work
+    }
+
+    /// Where the commands from `start` on stop being ones that only have to be handed to this command buffer's recording.
+    fn end_of_run(&self, batch: &Batch, start: usize, handle: u64) -> usize {
+        if self.threads.watches_commands() {
+            return start;
+        }
+        let next_birth = self.unborn.first_key_value().map_or(u64::MAX, |((after, _), _)| *after);
+        let is_plain = |record: Record| {
+            let (head, command) = (record.head, record.command.info());
+            let is_odd = head.overlaps > 0 || head.probe || head.unread || head.unreturned || record.number > next_birth;
+            !is_odd && command.is_recorded && command.params != cmd::CmdExecuteCommands::ID && record.args.word(0) == handle
+        };
+        (start..batch.len()).find(|index| !batch.call(*index).is_some_and(is_plain)).unwrap_or(batch.len())
     }
 
     fn take_effect(&mut self, world: &mut World, record: Record, work: &mut Work) {
@@ -127,7 +167,7 @@ impl Timeline {
                 buffer.meta.is_alive_on_timeline() && buffer.latest_recording().is_some_and(|latest| Arc::ptr_eq(&latest, recording));
             if is_held && !work.is_over {
                 work.calls.clear();
-                self.open.push(RecordingWork { wave: 0, ..work });
+                self.open.push(RecordingWork { wave: 0, changes: None, ..work });
             }
         }
     }
@@ -143,7 +183,7 @@ impl Work {
         let Some(buffer) = cx.receiver.and_then(vk::CommandBuffer::downcast) else { return };
         if let Some(recording) = buffer.latest_recording().filter(|recording| recording.began == cx.call) {
             let recorder = Box::new(Recorder::begin(cx, buffer.clone(), recording));
-            self.add(RecordingWork { receiver: buffer.into(), recorder, calls: Vec::new(), wave: 0, is_over: false });
+            self.add(RecordingWork { receiver: buffer.into(), recorder, calls: Vec::new(), changes: None, wave: 0, is_over: false });
         }
     }
 
@@ -155,7 +195,8 @@ impl Work {
 
     #[inline]
     fn record(&mut self, world: &World, record: Record, index: usize, place: usize) {
-        self.recordings[place].calls.push(index as u32);
+        let follows_change = self.recordings[place].changes.replace(self.changes) != Some(self.changes);
+        self.recordings[place].calls.push(RecordedCall(index as u32 | u32::from(follows_change) << 31));
         if record.command.params == cmd::EndCommandBuffer::ID {
             self.recordings[place].is_over = !record.head.blocked;
         } else if record.command.params == cmd::CmdExecuteCommands::ID {

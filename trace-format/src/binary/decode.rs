@@ -46,6 +46,12 @@ pub fn walk(header: &BlockHeader, payload: &[u8], mut visit: impl FnMut(&Event) 
                 break;
             }
             visit(&event)?;
+            if let Some(last @ Run { return_key: None, .. }) = runs.last_mut()
+                && event.first & (flag::KEYED | flag::TIMED | flag::OPEN) == 0
+            {
+                last.end = records;
+                continue;
+            }
             let is_endless = event.first & (flag::OPEN | flag::PLACED) == flag::OPEN;
             let run = Run { key: event.key, end: records, return_key: if is_endless { Some(u64::MAX) } else { event.return_key } };
             match runs.last_mut() {
@@ -63,7 +69,7 @@ pub fn decode(header: &BlockHeader, payload: &[u8]) -> Result<Decoded> {
     let mut decoded = Decoded::default();
     let Decoded { segment: Segment { heads, words }, remarks, .. } = &mut decoded;
     heads.reserve(header.records as usize);
-    words.0.reserve(header.words as usize);
+    words.0.reserve(header.words as usize + 8);
     let layouts = Layouts::get();
     decoded.runs = walk(header, payload, |event| {
         // Filling it in place is measurably faster than moving it there.
@@ -79,10 +85,11 @@ struct Layouts(Box<[OnceLock<Layout>]>);
 
 struct Layout {
     plan: &'static Plan,
-    /// For each parameter, where its low and its high half are among the scalars. A half that is not there lies past their end.
-    sources: Box<[[u16; 2]]>,
-    /// The parameters that are narrower than their word.
-    narrow: Box<[&'static Step]>,
+    params: usize,
+    /// The scalars of one word, each with its place among the parameters, its place in the event, and its bits.
+    narrow: Box<[(usize, usize, u32)]>,
+    /// Those of two words, with the same two places.
+    wide: Box<[(usize, usize)]>,
 }
 
 /// The bits that a scalar can have. Whatever else its word holds is dropped.
@@ -101,13 +108,15 @@ impl Layouts {
     fn of(&self, command: CommandId) -> &Layout {
         self.0[command.index()].get_or_init(|| {
             let (plan, mut next) = (Plan::of(command.params), 0);
-            let mut sources = vec![[u16::MAX; 2]; command.params.words()];
+            let (mut narrow, mut wide) = (Vec::new(), Vec::new());
             for step in &plan.scalars {
-                for half in &mut sources[step.index][..step.size.div_ceil(4)] {
-                    (*half, next) = (next, next + 1);
+                match step.size {
+                    8 => wide.push((step.index, next)),
+                    size => narrow.push((step.index, next, mask(step.field, size) as u32)),
                 }
+                next += step.size.div_ceil(4);
             }
-            Layout { plan, sources: sources.into(), narrow: plan.scalars.iter().filter(|step| step.size < 4).collect() }
+            Layout { plan, params: command.params.words(), narrow: narrow.into(), wide: wide.into() }
         })
     }
 }
@@ -122,7 +131,7 @@ struct Decoder<'a, 'out> {
 }
 
 impl<'a> Decoder<'a, '_> {
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, first: u32, head: &mut Head) -> Result {
         let has = |flag| first & flag != 0;
         let start = self.words.0.len();
@@ -139,13 +148,15 @@ impl<'a> Decoder<'a, '_> {
         if has(flag::SITED) {
             head.site = self.word()?;
         }
-        if has(flag::UNREAD) && !has(flag::PLACED) {
-            self.words.reserve(layout.sources.len());
-        } else {
-            let input = self.take(layout.plan.scalar_words)?;
-            let word = |index: u16| input.get(usize::from(index)).copied().unwrap_or(0);
-            self.words.0.extend(layout.sources.iter().map(|source| join(source.map(word))));
-            layout.narrow.iter().for_each(|step| self.words.0[start + step.index] &= mask(step.field, step.size));
+        self.words.reserve(layout.params);
+        if !has(flag::UNREAD) || has(flag::PLACED) {
+            let (input, words) = (self.take(layout.plan.scalar_words)?, &mut self.words.0[start..]);
+            for &(index, at, bits) in &layout.narrow {
+                words[index] = (input[at] & bits).into();
+            }
+            for &(index, at) in &layout.wide {
+                words[index] = join([input[at], input[at + 1]]);
+            }
             self.pointers(start, &layout.plan.pointers, 0)?;
         }
         head.args = (start as u32, self.words.0.len() as u32);
@@ -240,6 +251,7 @@ impl<'a> Decoder<'a, '_> {
                 match (step.field.shape, step.field.ty) {
                     // The arrays of the commonest commands.
                     (Shape::Array(_), Type::Handle(_) | Type::U32 | Type::U64) => self.scalars(at + step.index, count, step.size)?,
+                    (Shape::Array(_), Type::Byte) => self.bytes(count).map(|bytes| self.words.point_to_bytes(at + step.index, bytes))?,
                     (shape, ty) => self.data(at + step.index, count, ty, shape, step.size, depth)?,
                 }
             }

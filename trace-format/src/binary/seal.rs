@@ -79,11 +79,28 @@ pub(super) fn unseal(header: &BlockHeader, payload: &[u8], words: &mut Vec<u32>)
             return Err("an event has an impossible length");
         }
         if let Some(earlier) = predecessors.replace(words, start) {
-            let (before, event) = words.split_at_mut(start);
-            let body = &mut event[HEADER_WORDS..length];
-            body.iter_mut().zip(&before[earlier + HEADER_WORDS..]).for_each(|(word, base)| *word = word.wrapping_add(*base));
+            add(words, start + HEADER_WORDS, earlier + HEADER_WORDS, length - HEADER_WORDS);
         }
         start += length;
     }
     Ok(())
+}
+
+/// Adds `count` words from `base` on to those from `start` on, which lie after them.
+#[cfg(feature = "reader")]
+#[inline(always)]
+fn add(words: &mut [u32], start: usize, base: usize, count: usize) {
+    const LANES: usize = 16;
+    const KEEP: [[u32; LANES]; 2] = [[u32::MAX; LANES], [0; LANES]];
+    // Most events are short, and a loop of a fixed length is a few vector instructions.
+    if count <= LANES
+        && let Some(&bases) = words[base..].first_chunk::<LANES>()
+        && let Some(sums) = words[start..].first_chunk_mut::<LANES>()
+    {
+        let keep = &KEEP.as_flattened()[LANES - count..][..LANES];
+        (0..LANES).for_each(|lane| sums[lane] = sums[lane].wrapping_add(bases[lane] & keep[lane]));
+    } else {
+        let (before, event) = words.split_at_mut(start);
+        event[..count].iter_mut().zip(&before[base..]).for_each(|(word, base)| *word = word.wrapping_add(*base));
+    }
 }

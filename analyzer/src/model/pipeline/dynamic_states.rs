@@ -15,7 +15,7 @@ macro_rules! states_by_part {
         const STATES: &[vk::DynamicState] = &[$($(vk::DynamicState::$state,)+)+];
         const BY_PART: &[(Parts, DynamicStates)] = &[$(($parts, DynamicStates::of(&[$(vk::DynamicState::$state),+])),)+];
 
-        #[inline]
+        #[inline(always)]
         const fn bit(state: vk::DynamicState) -> u128 {
             match state {
                 $($(vk::DynamicState::$state => 1 << Position::$state as u32,)+)+
@@ -74,7 +74,7 @@ impl DynamicStates {
         BY_PART.iter().filter(|(its, _)| its.intersects(parts)).fold(DynamicStates(0), |all, (_, states)| all | *states)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn has(self, state: vk::DynamicState) -> bool {
         self.0 & bit(state) != 0
     }

@@ -84,13 +84,20 @@ pub struct Bound {
     pub clean_draw: Cell<Option<(u64, u64, bool)>>,
     /// As of that check: by their place in the vertex layout, the attributes that the shader declares, and those that it reads.
     pub used_attributes: Cell<[Slots; 2]>,
+    /// Whether the vertex buffers have passed since they or that state last changed.
+    pub has_clean_vertices: Cell<bool>,
 }
 
 const BIND_POINTS: [BindPoint; 3] = [BindPoint::GRAPHICS, BindPoint::COMPUTE, BindPoint::RAY_TRACING_KHR];
 
 #[inline]
 fn position(point: BindPoint) -> Option<usize> {
-    BIND_POINTS.iter().position(|it| *it == point)
+    match point {
+        BindPoint::GRAPHICS => Some(0),
+        BindPoint::COMPUTE => Some(1),
+        BindPoint::RAY_TRACING_KHR => Some(2),
+        _ => None,
+    }
 }
 
 /// In bytes, or 0 for a type that has no indices.
@@ -120,6 +127,16 @@ impl Bound {
         &self.sets[position(launch.bind_point()).unwrap_or_default()]
     }
 
+    #[inline]
+    pub(super) fn sets_at(&self, point: BindPoint) -> Option<&BoundSets> {
+        Some(&self.sets[position(point)?])
+    }
+
+    #[inline]
+    pub(super) fn sets_mut(&mut self, point: BindPoint) -> Option<&mut BoundSets> {
+        Some(&mut self.sets[position(point)?])
+    }
+
     /// What a set holds now, if it is bound at that number already. This takes no lock.
     #[inline]
     pub fn contents_of(&self, number: u32, set: &Ref<DescriptorSet>) -> Option<&Contents> {
@@ -147,6 +164,7 @@ impl Bound {
 
     #[inline]
     fn bind_vertices(&mut self, binding: usize, range: BoundRange, is_null: bool, stride: Option<u64>) {
+        self.has_clean_vertices.set(false);
         let vertices = &mut self.vertices;
         vertices.bound.put(binding, true);
         vertices.null.put(binding, is_null);
@@ -185,6 +203,7 @@ impl Bound {
         self.objects.clear();
         self.shaders = [Shaders::Unknown, Shaders::Unknown, Shaders::Unknown];
         self.vertices = VertexBuffers { bound: Slots(u64::MAX), ..VertexBuffers::default() };
+        self.has_clean_vertices.set(false);
         self.indices = Some(Default::default());
         self.constants.forget();
     }

@@ -122,6 +122,11 @@ impl BoundSets {
                 (old.dynamic_offsets, old.call) = (offsets, cx.call);
                 return;
             }
+            // All threads share the two layouts, so counting references to them anew would be slow.
+            (SetSlot::Set(old), Some(shape)) if old.bound_with == *layout && old.set_layout == *shape.layout && old.set.is_some() => {
+                (old.set, old.contents, old.dynamic_offsets) = (Some(set.clone()), set.contents.get(cx), offsets);
+                (old.read, old.updated, old.call) = (cx.call, None, cx.call);
+            }
             // One that does not fit its layout has been reported, and says nothing of what the shaders will find.
             (slot, Some(shape)) if layout.set(number).is_some_and(|expected| expected.is_identically_defined(shape.layout)) => {
                 *slot = SetSlot::Set(BoundSet {
@@ -189,6 +194,33 @@ fn bind(cx: &Context, rec: &mut Recorder, bind: SetBind) {
     });
 }
 
+impl Bound {
+    /// The set of the commonest bind, which gives one bound set other dynamic offsets and changes nothing else.
+    #[inline(always)]
+    pub fn rebound(&self, cx: &Context, call: cmd::CmdBindDescriptorSets) -> Option<&BoundSet> {
+        let handle = call.descriptor_sets().get(0).filter(|_| call.descriptor_set_count() == 1)?;
+        let slots = self.sets_at(call.pipeline_bind_point())?.slots.get(..=call.first_set() as usize)?;
+        let SetSlot::Set(bound) = slots.last()? else { return None };
+        let has_other_layout = |slot: &SetSlot| matches!(slot, SetSlot::Set(it) if !it.bound_with.meta.is(cx, call.layout()));
+        let is_same = bound.set.as_ref().is_some_and(|set| set.meta.is(cx, handle) && !set.may_have_changed_since(bound.read));
+        (is_same && bound.updated.is_none() && !slots.iter().any(has_other_layout)).then_some(bound)
+    }
+}
+
+#[inline]
+fn move_offsets(cx: &Context, rec: &mut Recorder, call: cmd::CmdBindDescriptorSets) -> Option<()> {
+    let offsets = call.dynamic_offsets();
+    rec.bound.rebound(cx, call).filter(|bound| bound.dynamic_offsets.len() == offsets.len())?;
+    let SetSlot::Set(bound) = rec.bound.sets_mut(call.pipeline_bind_point())?.slots.get_mut(call.first_set() as usize)? else {
+        return None;
+    };
+    for (index, offset) in bound.dynamic_offsets.iter_mut().enumerate() {
+        *offset = offsets.get(index)?;
+    }
+    bound.call = cx.call;
+    Some(())
+}
+
 fn push(cx: &Context, rec: &mut Recorder, push: SetPush) {
     change(cx, rec, push.to, u64::from(push.set) + 1, |sets, layout| sets.push(cx, layout, push.set, push.writes.as_deref()));
     let Some(shape) = cx.get(push.to.layout).and_then(|layout| layout.set(push.set)).map(|layout| SetShape { layout, variable_count: 0 })
@@ -217,7 +249,9 @@ fn set_buffered(cx: &Context, rec: &mut Recorder, to: Destination, first: u32, c
 }
 
 record! {
-    CmdBindDescriptorSets => |cx, rec, call| bind(cx, rec, call.into()),
+    CmdBindDescriptorSets => |cx, rec, call| if !cx.is_repeat || move_offsets(cx, rec, call).is_none() {
+        bind(cx, rec, call.into());
+    },
     CmdBindDescriptorSets2 => |cx, rec, call| call.bind_descriptor_sets_info().get().into_iter().for_each(|it| bind(cx, rec, it.into())),
     CmdPushDescriptorSet => |cx, rec, call| push(cx, rec, call.into()),
     CmdPushDescriptorSet2 => |cx, rec, call| push_if_known(cx, rec, call.push_descriptor_set_info().get().map(SetPush::from)),

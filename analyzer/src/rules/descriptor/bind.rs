@@ -6,7 +6,7 @@ use crate::check::At;
 use crate::prelude::*;
 
 command_checks! {
-    CmdBindDescriptorSets => |cx, rec, call| bind(cx, rec, call.into()),
+    CmdBindDescriptorSets => |cx, rec, call| if cx.is_repeat { bind_again(cx, rec, call) } else { bind(cx, rec, call.into()) },
     CmdBindDescriptorSets2 => |cx, rec, call| call.bind_descriptor_sets_info().get().into_iter().for_each(|info| {
         chained_layout(cx, info, info.layout());
         bind(cx, rec, info.into());
@@ -56,6 +56,18 @@ pub(super) fn queue_family(cx: &Check, rec: &Recorder, to: Destination) {
         )
         .member("stageFlags"),
     };
+}
+
+/// The same sets have passed, so only their offsets can be wrong.
+#[inline]
+fn bind_again(cx: &Check, rec: &Recorder, call: cmd::CmdBindDescriptorSets) {
+    if call.dynamic_offset_count() == 0 {
+        return;
+    }
+    match rec.bound.rebound(cx, call) {
+        Some(set) => offsets_within(cx, At(call.node()), call.dynamic_offsets(), 0, set.shape(), &set.contents),
+        None => bind(cx, rec, call.into()),
+    }
 }
 
 #[inline]
@@ -133,9 +145,12 @@ fn dynamic_offsets(cx: &Check, rec: &Recorder, bind: &SetBind, number: u32, set:
             &fetched
         }
     };
-    for ((binding, element), (index, offset)) in
-        shape.layout.dynamic_descriptors().zip(bind.offsets.iter().enumerate().skip(first as usize))
-    {
+    offsets_within(cx, at, bind.offsets, first as usize, shape, contents);
+}
+
+fn offsets_within(cx: &Check, at: At, offsets: List<u32>, first: usize, shape: SetShape, contents: &Contents) {
+    for (index, (binding, element)) in (first..).zip(shape.layout.dynamic_descriptors()) {
+        let Some(offset) = offsets.get(index) else { return };
         if binding.ty == Type::UNIFORM_BUFFER_DYNAMIC {
             aligned!(cx, at, pDynamicOffsets_01971, offset, minUniformBufferOffsetAlignment, "dynamic offset {index}");
         } else {

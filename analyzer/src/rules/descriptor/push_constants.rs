@@ -6,7 +6,9 @@ use super::bind::chained_layout;
 use crate::prelude::*;
 
 command_checks! {
-    CmdPushConstants => |cx, _, it| push(cx, it, it.layout(), PushRange { offset: it.offset(), size: it.size(), stages: it.stage_flags() }),
+    CmdPushConstants => |cx, _, it| if !cx.is_repeat {
+        push(cx, it, it.layout(), PushRange { offset: it.offset(), size: it.size(), stages: it.stage_flags() });
+    },
     CmdPushConstants2 => |cx, _, call| call.push_constants_info().get().into_iter().for_each(|it| {
         chained_layout(cx, it, it.layout());
         push(cx, it, it.layout(), PushRange { offset: it.offset(), size: it.size(), stages: it.stage_flags() });

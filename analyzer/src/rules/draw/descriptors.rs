@@ -32,6 +32,7 @@ pub fn check(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline
 }
 
 /// Whether the outcome also depends on dynamic state.
+#[inline(never)]
 fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> bool {
     push_constants(cx, rec, pipeline);
     let mut last_set = None;

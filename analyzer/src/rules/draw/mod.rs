@@ -79,10 +79,15 @@ fn graphics(cx: &Check, draw: &Draw) {
         state::check(cx, draw);
         attachments::check(cx, draw);
         shaders::check(cx, draw);
+        rec.bound.has_clean_vertices.set(false);
         rec.bound.clean_draw.set(stamp.filter(|_| cx.findings_so_far() == before));
     }
     if !is_mesh {
-        vertices::vertex_buffers(cx, draw);
+        if !rec.bound.has_clean_vertices.get() {
+            let before = cx.findings_so_far();
+            vertices::vertex_buffers(cx, draw);
+            rec.bound.has_clean_vertices.set(cx.findings_so_far() == before);
+        }
         if let Some(query) = rec.active_queries.iter().find(|query| query.pool.ty == vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT) {
             report!(cx, At::default(), stage_07073, "vertices are drawn while a query counts mesh primitives")
                 .see(&query.began, "it begins here");

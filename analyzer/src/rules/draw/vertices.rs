@@ -94,7 +94,7 @@ fn index_range(cx: &Check, rec: &Recorder, at: Node, first: u32, count: u32) {
     }
 }
 
-#[inline]
+#[inline(never)]
 pub fn vertex_buffers(cx: &Check, draw: &Draw) {
     let Some(layout) = draw.values(D::VERTEX_INPUT_EXT).map(|it| &it.vertex_layout) else { return };
     let buffers = &draw.rec.bound.vertices;
@@ -165,7 +165,7 @@ fn fetches(cx: &Check, rec: &Recorder, vertices: Option<[u32; 2]>, [first_instan
     }
     let Some(draw) = Draw::current(rec, Launch::Draw) else { return };
     let Some(layout) = draw.values(D::VERTEX_INPUT_EXT).map(|it| &it.vertex_layout) else { return };
-    for attribute in read.iter().filter_map(|index| layout.attributes.get(index)) {
+    for attribute in read.iter().filter_map(|index| layout.attributes.get(index)).filter(|it| vertices.is_some() || it.divisor.is_some()) {
         let Some((range, stride)) = source_of(&draw, attribute) else { continue };
         let last = match (attribute.divisor, vertices) {
             (Some(divisor), _) => u64::from(first_instance) + u64::from((instances - 1).checked_div(divisor).unwrap_or(0)),
