@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::measure::{Figures, best, once};
+use super::measure::{Figures, in_turns, once};
 use super::{Bench, GFXR, GOAL_COLUMNS, bindless, goal, table};
 
 /// Each shape of the benchmark program, with a tenth of its full size.
@@ -44,19 +44,25 @@ pub fn verdict(bench: &Bench) -> Result<()> {
     replay.args(["--validate", GFXR]);
     let analyses = [("trace.bin", None), ("trace.bin", Some("1")), ("trace.bin", Some("2")), ("small.bin", None)];
     let [all, one, two, small] = analyses.map(|(trace, jobs)| analyze(bench, trace, jobs));
-    let [all, one, two, small, replay] = best(bench.rounds, [all, one, two, small, replay])?;
+    let [all, one, two, small, replay] = in_turns(bench.rounds, [all, one, two, small, replay])?;
     ensure!(replay.output.contains("VK_LAYER_KHRONOS_validation"), "gfxrecon-replay did not validate:\n{}", replay.output);
 
     let calls = report(&all)?["calls"].as_f64().context("the report has no count of calls")?;
-    table(&format!("Analysis of {calls} calls"), &["", "Seconds", "CPU seconds", "Peak memory (MiB)", "Trace (bytes a call)"]);
+    table(&format!("Analysis of {calls} calls"), &["", "Seconds", "At best", "CPU seconds", "Peak memory (MiB)", "Trace (bytes a call)"]);
     let (ours, peers) = (bench.size("trace.bin")? / calls, bench.size(GFXR)? / calls);
     let rows = [("vkcheck analyze", &all, ours), ("vkcheck analyze --jobs 1", &one, ours), ("gfxrecon-replay --validate", &replay, peers)];
     for (name, run, size) in rows {
-        println!("| `{name}` | {:.3} | {:.3} | {:.0} | {size:.2} |", run.get("seconds")?, run.get("cpu_seconds")?, run.get("mebibytes")?);
+        println!(
+            "| `{name}` | {:.3} | {:.3} | {:.3} | {:.0} | {size:.2} |",
+            run.median("seconds")?,
+            run.get("seconds")?,
+            run.median("cpu_seconds")?,
+            run.get("mebibytes")?
+        );
     }
 
     let (lead, speedup, small) =
-        (replay.get("seconds")? / all.get("seconds")?, one.get("seconds")? / two.get("seconds")?, small.get("seconds")?);
+        (replay.median("seconds")? / all.median("seconds")?, one.median("seconds")? / two.median("seconds")?, small.median("seconds")?);
     table("Goals of the analysis", GOAL_COLUMNS);
     goal("Bytes a call", format!("{ours:.2}"), "4 or fewer", ours <= 4.0);
     goal("Speed against `gfxrecon-replay --validate`", format!("{lead:.1} times"), "15 times or more", lead >= 15.0);
@@ -70,9 +76,9 @@ pub fn verdict(bench: &Bench) -> Result<()> {
 
 /// Analyzes `short.bin` and `long.bin`, which holds ten times the work, and gives the peak memory of each.
 fn compare_lengths(bench: &Bench, work: &str) -> Result<[f64; 2]> {
-    let [short, long] = best(bench.rounds, ["short.bin", "long.bin"].map(|trace| analyze(bench, trace, None)))?;
+    let [short, long] = in_turns(bench.rounds, ["short.bin", "long.bin"].map(|trace| analyze(bench, trace, None)))?;
     report(&long)?;
-    let [before, after] = [short.get("seconds")?, long.get("seconds")?];
+    let [before, after] = [short.median("seconds")?, long.median("seconds")?];
     goal(work, format!("{before:.3} s to {after:.3} s, {:.1} times", after / before), "12 times or less", after <= 12.0 * before);
     Ok([short.get("mebibytes")?, long.get("mebibytes")?])
 }

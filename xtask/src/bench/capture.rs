@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 
-use super::measure::{Figures, best};
+use super::measure::{Figures, in_turns};
 use super::{Bench, GFXR, GOAL_COLUMNS, goal, table};
 
 /// A title, the program's name for the figure, and nanoseconds in the title's unit.
@@ -21,7 +21,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         let mut with_stacks = bench.vkcheck(&["capture", "--stacks", "-o", "stacks.bin", "--"]);
         with_stacks.arg(bench.programs.join("bench")).args(args);
         let commands = [bench.program(&args), bench.under_vkcheck("trace.bin", &args), with_stacks, bench.under_gfxreconstruct(&args)];
-        let [alone, ours, with_stacks, peer] = best(bench.rounds, commands)?;
+        let [alone, ours, with_stacks, peer] = in_turns(bench.rounds, commands)?;
         bench.size(GFXR).context("GFXReconstruct's layer did not run (Debian: gfxreconstruct)")?;
         let added = |tool: &Figures, name| Ok::<_, anyhow::Error>(tool.get(name)? - alone.get(name)?);
 

@@ -10,32 +10,44 @@ use anyhow::{Context, Result, ensure};
 /// Figures by name: `seconds`, `cpu_seconds`, `mebibytes`, and each `name value` line that the command printed.
 #[derive(Default)]
 pub struct Figures {
-    values: BTreeMap<String, f64>,
+    /// What each round gave, least first.
+    values: BTreeMap<String, Vec<f64>>,
     pub output: String,
 }
 
 impl Figures {
-    pub fn get(&self, name: &str) -> Result<f64> {
-        self.values.get(name).copied().with_context(|| format!("no figure for {name} in:\n{}", self.output))
+    fn all(&self, name: &str) -> Result<&[f64]> {
+        self.values.get(name).map(Vec::as_slice).with_context(|| format!("no figure for {name} in:\n{}", self.output))
     }
 
-    fn keep_best(&mut self, other: Figures) {
-        for (name, value) in other.values {
-            self.values.entry(name).and_modify(|best| *best = best.min(value)).or_insert(value);
+    /// The least of all rounds.
+    pub fn get(&self, name: &str) -> Result<f64> {
+        Ok(self.all(name)?[0])
+    }
+
+    pub fn median(&self, name: &str) -> Result<f64> {
+        self.all(name).map(|all| all[all.len() / 2])
+    }
+
+    fn add(&mut self, round: Figures) {
+        for (name, values) in round.values {
+            let all = self.values.entry(name).or_default();
+            all.extend(values);
+            all.sort_by(f64::total_cmp);
         }
-        self.output = other.output;
+        self.output = round.output;
     }
 }
 
-/// The least of each figure for each command. The commands take turns, so that a busy moment is unfair to none.
-pub fn best<const N: usize>(rounds: u32, mut commands: [Command; N]) -> Result<[Figures; N]> {
-    let mut best = std::array::from_fn(|_| Figures::default());
+/// The commands take turns, so that a busy moment is unfair to none.
+pub fn in_turns<const N: usize>(rounds: u32, mut commands: [Command; N]) -> Result<[Figures; N]> {
+    let mut figures = std::array::from_fn(|_| Figures::default());
     for _ in 0..rounds {
-        for (command, best) in commands.iter_mut().zip(&mut best) {
-            best.keep_best(once(command)?);
+        for (command, figures) in commands.iter_mut().zip(&mut figures) {
+            figures.add(once(command)?);
         }
     }
-    Ok(best)
+    Ok(figures)
 }
 
 pub fn once(command: &mut Command) -> Result<Figures> {
@@ -56,7 +68,7 @@ pub fn once(command: &mut Command) -> Result<Figures> {
     let cpu_seconds = [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum();
     let own = [("seconds", seconds), ("cpu_seconds", cpu_seconds), ("mebibytes", usage.ru_maxrss as f64 / 1024.0)];
     let printed = output.lines().filter_map(|line| line.split_once(' ').and_then(|(name, value)| Some((name, value.parse().ok()?))));
-    Ok(Figures { values: printed.chain(own).map(|(name, value)| (name.to_owned(), value)).collect(), output })
+    Ok(Figures { values: printed.chain(own).map(|(name, value)| (name.to_owned(), vec![value])).collect(), output })
 }
 
 /// The standard library's wait does not give what the process used.

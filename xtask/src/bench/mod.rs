@@ -19,8 +19,8 @@ pub struct Args {
     /// What to measure [default: all]
     #[arg(value_enum)]
     parts: Vec<Part>,
-    /// How often to repeat each measurement, of which the best counts
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    /// How often to repeat each measurement
+    #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
     /// Frames of 10,000 draws in the benchmark program
     #[arg(long, default_value_t = 40, value_parser = clap::value_parser!(u32).range(1..100_000))]
@@ -109,7 +109,7 @@ pub fn run(args: &Args) -> Result<()> {
     let cpu = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": ")).map_or("unknown CPU", |(_, name)| name);
     let load = std::fs::read_to_string("/proc/loadavg").unwrap_or_default();
     let (cores, load) = (std::thread::available_parallelism()?, load.split(' ').next().unwrap_or("unknown"));
-    println!("{cpu}, {cores} cores, load {load}. {} frames; the best of {} rounds.", args.frames, args.rounds);
+    println!("{cpu}, {cores} cores, load {load}. {} frames, {} rounds.", args.frames, args.rounds);
     for part in Part::value_variants().iter().filter(|part| args.parts.is_empty() || args.parts.contains(part)) {
         match part {
             Part::Capture => capture::run(&bench)?,
