@@ -18,8 +18,8 @@ use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
 use crate::spirv_val::SpirvVal;
 use crate::{output, profile};
 
-/// Few enough records to stay in a core's cache.
-const WINDOW_PER_JOB: usize = 16_384;
+/// Fewer make the threads wait for each other too often, and more cost page faults.
+const WINDOW_PER_JOB: usize = 32_768;
 /// Bounds the memory on a large machine.
 const MOST_JOBS_OF_A_WINDOW: usize = 8;
 
@@ -53,7 +53,7 @@ pub struct Settings {
     /// Do not run spirv-val on shaders, even if it is installed
     #[arg(long)]
     no_spirv_val: bool,
-    /// Records to analyze at a time. It changes the speed and the memory used, never the report [default: 16384 for each job]
+    /// Records to analyze at a time. It changes the speed and the memory used, never the report [default: 32768 for each job, up to 8]
     #[arg(long, value_name = "CALLS")]
     window: Option<NonZeroUsize>,
     #[command(flatten)]

@@ -44,7 +44,9 @@ pub fn verdict(bench: &Bench) -> Result<()> {
     replay.args(["--validate", GFXR]);
     let analyses = [("trace.bin", None), ("trace.bin", Some("1")), ("trace.bin", Some("2")), ("small.bin", None)];
     let [all, one, two, small] = analyses.map(|(trace, jobs)| analyze(bench, trace, jobs));
-    let [all, one, two, small, replay] = in_turns(bench.rounds, [all, one, two, small, replay])?;
+    let mut pair = bench.command("sh");
+    pair.args(["-c", r#""$0" analyze --jobs 1 trace.bin & "$0" analyze --jobs 1 trace.bin; wait"#]).arg(bench.programs.join("vkcheck"));
+    let [all, one, two, pair, small, replay] = in_turns(bench.rounds, [all, one, two, pair, small, replay])?;
     ensure!(replay.output.contains("VK_LAYER_KHRONOS_validation"), "gfxrecon-replay did not validate:\n{}", replay.output);
 
     let calls = report(&all)?["calls"].as_f64().context("the report has no count of calls")?;
@@ -68,9 +70,11 @@ pub fn verdict(bench: &Bench) -> Result<()> {
     goal("Speed against `gfxrecon-replay --validate`", format!("{lead:.1} times"), "15 times or more", lead >= 15.0);
     goal("Two jobs against one", format!("{speedup:.2} times"), "1.5 times or more", speedup >= 1.5);
     goal("A small trace", format!("{:.0} ms", small * 1e3), "under 50 ms", small < 0.05);
-    let serial = (2.0 / speedup - 1.0).clamp(0.0, 1.0);
+    let (ceiling, busy) = (2.0 * one.median("seconds")? / pair.median("seconds")?, two.median("cpu_seconds")? / two.median("seconds")?);
+    let serial = (2.0 / busy - 1.0).clamp(0.0, 1.0);
     let predicted = 1.0 / (serial + (1.0 - serial) / 16.0);
-    println!("\nBy Amdahl's law, {:.0}% of the work is serial, and 16 cores would be {predicted:.1} times as fast as one.", serial * 100.0);
+    println!("\nTwo separate analyses get {ceiling:.2} times the work of one done on this machine. Two jobs keep {busy:.2} cores busy.");
+    println!("By Amdahl's law, {:.0}% of the work is serial, and 16 cores would be {predicted:.1} times as fast as one.", serial * 100.0);
     Ok(())
 }
 
