@@ -96,6 +96,11 @@ impl<'a> Context<'a> {
         self.gpu?.limit(self, limit)
     }
 
+    /// `VK_EXT_vertex_attribute_divisor` has a `maxVertexAttribDivisor` of its own, and allows any `firstInstance`.
+    pub fn has_only_older_divisor(&self) -> bool {
+        self.has(ext::EXT_vertex_attribute_divisor) && !self.has(ext::KHR_vertex_attribute_divisor)
+    }
+
     pub fn instance(&self) -> Option<&'a Ref<Instance>> {
         self.receiver?.ancestor::<vk::Instance>()
     }

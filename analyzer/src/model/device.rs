@@ -6,6 +6,7 @@ use crate::prelude::*;
 
 /// Extensions from before their feature existed, which enable it by themselves.
 const IMPLIED_FEATURES: &[(Provider, Feature)] = &[
+    (ext::AMD_draw_indirect_count, feature::drawIndirectCount),
     (ext::EXT_descriptor_indexing, feature::descriptorIndexing),
     (ext::EXT_sampler_filter_minmax, feature::samplerFilterMinmax),
     (ext::EXT_shader_viewport_index_layer, feature::shaderOutputLayer),

@@ -64,7 +64,8 @@ fn instances(cx: &Check, rec: &Recorder, first: u32, count: u32) {
         return;
     }
     let Some(draw) = Draw::current(rec, Launch::Draw) else { return };
-    if draw.is_on(D::VERTEX_INPUT_EXT, |it| it.vertex_layout.has_divisor) && cx.limit(limit::supportsNonZeroFirstInstance) == Some(false) {
+    let needs_zero = || cx.limit(limit::supportsNonZeroFirstInstance) == Some(false) && !cx.has_only_older_divisor();
+    if draw.is_on(D::VERTEX_INPUT_EXT, |it| it.vertex_layout.has_divisor) && needs_zero() {
         let message = format_args!("firstInstance is {first}, but with a vertex divisor this device needs 0");
         require!(cx, At::default(), pNext_09461, draw.is_dynamic(D::VERTEX_INPUT_EXT), "{message}").member("firstInstance");
         require!(cx, At::default(), None_09462, !draw.is_dynamic(D::VERTEX_INPUT_EXT), "{message}").member("firstInstance");

@@ -128,7 +128,10 @@ pub fn divisor<'a>(cx: &Check, at: impl View<'a>, divisor: u32) {
         vertexAttributeInstanceRateDivisor,
         "a divisor of {divisor}"
     );
-    at_most!(cx, at, divisor_01870 | divisor_06226, divisor, maxVertexAttribDivisor, "the divisor");
+    let older = cx.gpu.filter(|_| cx.has_only_older_divisor()).and_then(|gpu| gpu.properties(cx));
+    if older.is_none_or(|it: vk::PhysicalDeviceVertexAttributeDivisorPropertiesEXT| divisor > it.max_vertex_attrib_divisor()) {
+        at_most!(cx, at, divisor_01870 | divisor_06226, divisor, maxVertexAttribDivisor, "the divisor");
+    }
 }
 
 pub fn control_points<'a>(cx: &Check, at: impl View<'a>, points: u32) {
