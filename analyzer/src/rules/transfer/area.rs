@@ -302,8 +302,7 @@ pub fn layer_counts_match(cx: &Check, source: &Area, destination: &Area) {
     let (from, to) = (source.range().layer_count, destination.range().layer_count);
     match [source, destination].iter().filter(|area| area.subresource.layer_count() == vk::REMAINING_ARRAY_LAYERS).count() {
         0 => require!(cx, source.at, srcImage_08793 | layerCount_08800 | layerCount_08803, from == to, "{from} layers cannot become {to}"),
-        1 => require!(cx, source.at, srcImage_08794 | layerCount_08801 | layerCount_08804, from == to, "{from} layers cannot become {to}"),
-        _ => return,
+        _ => require!(cx, source.at, srcImage_08794 | layerCount_08801 | layerCount_08804, from == to, "{from} layers cannot become {to}"),
     };
 }
 
