@@ -76,7 +76,8 @@ impl<'a> Area<'a> {
     /// As [`Area::is_inside`], for its mip level. One that the image lacks is taken at the size that it would have.
     #[inline]
     pub fn is_inside_level(&self, cx: &Check) -> bool {
-        self.is_inside(cx, self.image.aspect_extent(self.aspects(), self.subresource.mip_level()).map(i64::from))
+        let size = self.image.aspect_extent(self.aspects(), self.subresource.mip_level()).map(i64::from);
+        self.is_inside(cx, size, size)
     }
 
     /// The texels in a block of its format.
@@ -173,12 +174,13 @@ impl<'a> Area<'a> {
         );
     }
 
-    /// Whether it lies inside a level of this size.
+    /// Whether it lies inside a level of this size. To overrun it no further than `tolerated` is a warning.
     #[inline]
-    pub fn is_inside(&self, cx: &Check, size: [i64; 3]) -> bool {
-        let inside =
-            |axis: usize| [self.offset[axis], self.offset[axis] + self.extent[axis]].iter().all(|edge| (0..=size[axis]).contains(edge));
-        let [x, y, z] = [0, 1, 2].map(inside);
+    pub fn is_inside(&self, cx: &Check, size: [i64; 3], tolerated: [i64; 3]) -> bool {
+        let inside = |axis: usize, size: [i64; 3]| {
+            [self.offset[axis], self.offset[axis] + self.extent[axis]].iter().all(|edge| (0..=size[axis]).contains(edge))
+        };
+        let [x, y, z] = [0, 1, 2].map(|axis| inside(axis, size));
         if x && y && z {
             return true;
         }
@@ -199,7 +201,8 @@ impl<'a> Area<'a> {
             x,
             "{}, {bounds}",
             self.span(0)
-        );
+        )
+        .warning_if(inside(0, tolerated));
         require_of!(
             cx,
             self,
@@ -215,7 +218,8 @@ impl<'a> Area<'a> {
             y,
             "{}, {bounds}",
             self.span(1)
-        );
+        )
+        .warning_if(inside(1, tolerated));
         require_of!(
             cx,
             self,
@@ -229,7 +233,8 @@ impl<'a> Area<'a> {
             z,
             "{}, {bounds}",
             self.span(2)
-        );
+        )
+        .warning_if(inside(2, tolerated));
         false
     }
 

@@ -86,8 +86,11 @@ fn fits_image(cx: &Check, rec: &Recorder, area: &Area, is_rescaled: bool) {
     area.covers_whole_blocks(cx, size);
     meets_granularity(cx, rec, area, size);
     // What becomes a block of another kind of image fills all of it, even where the image ends inside that block.
-    let block = if is_rescaled { area.block() } else { [1; 3] };
-    area.is_inside(cx, [0, 1, 2].map(|axis| (size[axis] + block[axis] - 1) / block[axis] * block[axis]));
+    let block = area.block();
+    let in_blocks = [0, 1, 2].map(|axis| (size[axis] + block[axis] - 1) / block[axis] * block[axis]);
+    let size = if is_rescaled { in_blocks } else { size };
+    // Programs also name the whole of a last compressed block, and the Khronos layer lets them.
+    area.is_inside(cx, size, if area.image.format.is_compressed() { in_blocks } else { size });
 }
 
 #[inline]
