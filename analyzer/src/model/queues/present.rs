@@ -11,12 +11,14 @@ pub struct SwapchainState {
     pub acquired: BTreeMap<u32, (u64, Option<u32>)>,
     /// For each image, its last present and what that waited for.
     presented: BTreeMap<u32, (u64, Points)>,
+    surface: Option<ObjectId>,
     pub last_present_id: u64,
     /// An acquire did not say which image it gave.
     pub is_uncertain: bool,
 }
 
 /// A present that waits for a semaphore. Nothing tells when it is done with it but a new acquire or its fence.
+/// A retired swapchain gives no image again, so there the acquire is that of an image which its successor has presented.
 #[derive(Clone)]
 pub struct Presentation {
     pub call: u64,
@@ -31,12 +33,12 @@ impl Queues {
     }
 
     /// The present that may still be using a semaphore.
-    pub fn presenting(&self, cx: &Context, semaphore: &Ref<Semaphore>) -> Option<&Presentation> {
+    pub fn presenting(&self, semaphore: &Ref<Semaphore>) -> Option<&Presentation> {
         let present = self.semaphore(semaphore)?.presentation.as_ref().filter(|present| present.call > self.last_idle)?;
         let is_last = self.swapchain(&present.swapchain)?.presented.get(&present.image).is_some_and(|(call, _)| *call == present.call);
         let is_awaited =
             |fence: &Ref<Fence>| !matches!(self.fence(fence).map(|it| &it.status), Some(Status::Pending(it)) if it.call == present.call);
-        (is_last && !present.fence.as_ref().is_some_and(is_awaited) && present.swapchain.retired.get(cx).is_none()).then_some(present)
+        (is_last && !present.fence.as_ref().is_some_and(is_awaited)).then_some(present)
     }
 
     fn acquire(
@@ -56,7 +58,13 @@ impl Queues {
         if let Some(state) = cx.get(swapchain).map(|swapchain| self.swapchains.entry(swapchain.meta.id).or_default()) {
             state.is_uncertain |= index.is_none();
             state.acquired.extend(index.map(|index| (index, (cx.call, mask))));
-            signal.after = index.and_then(|index| state.presented.remove(&index)).map(|(_, after)| after).unwrap_or_default();
+            if let Some((shown, after)) = index.and_then(|index| state.presented.remove(&index)) {
+                signal.after = after;
+                let (id, surface) = (cx.get(swapchain).map(|it| it.meta.id), state.surface);
+                for (_, retired) in self.swapchains.iter_mut().filter(|(other, it)| Some(**other) != id && it.surface == surface) {
+                    retired.presented.retain(|_, (call, _)| *call > shown);
+                }
+            }
         }
         self.fence_mut(cx.get(fence)).into_iter().for_each(|state| state.status = Status::Pending(signal.clone()));
         if let Some(state) = self.semaphore_mut(cx.get(semaphore)) {
@@ -101,6 +109,7 @@ impl Queues {
             }
             let Some(swapchain) = cx.get(swapchain) else { continue };
             let state = self.swapchains.entry(swapchain.meta.id).or_default();
+            state.surface = swapchain.surface.as_ref().map(|surface| surface.meta.id);
             state.last_present_id = state.last_present_id.max(ids.get(at).unwrap_or(0));
             state.presented.insert(index, (cx.call, after.clone()));
             // The one image of a shared swapchain stays with the program.

@@ -100,13 +100,18 @@ impl<'c, 'a> Semaphores<'c, 'a> {
                 "{name} is signaled again before anything has waited for it"
             );
             state.signal.iter().for_each(|earlier| _ = reported.see(earlier.call, "signaled here"));
-        } else if let Some(present) = self.queues.presenting(cx, signal.semaphore) {
+        } else if let Some(present) = self.queues.presenting(signal.semaphore) {
             let message = format_args!("{name} is signaled again while the present of image {} may still be waiting for it", present.image);
-            report!(cx, at, pSignalSemaphores_00067 | semaphore_03868 | pSignalSemaphores_01115, "{message}")
+            let reported = report!(cx, at, pSignalSemaphores_00067 | semaphore_03868 | pSignalSemaphores_01115, "{message}")
                 .see(present.call, "that image has not been acquired again since")
                 .help(
                     "keep one such semaphore for each swapchain image, not for each frame in flight, and choose it by the acquired index",
                 );
+            if let Some((retired, _)) = present.swapchain.retired.since(cx) {
+                reported.see(retired, "its swapchain is retired here, which does not end the present").help(
+                    "give the new swapchain semaphores of its own: the old ones are free once one of its images is acquired a second time",
+                );
+            }
         }
     }
 
