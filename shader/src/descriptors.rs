@@ -1,12 +1,12 @@
 //! The descriptors that an entry point uses, and how.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use spirv::{Decoration, Dim, Op, StorageClass};
+use spirv::{Decoration, Dim, MemoryModel, Op, StorageClass};
 
 use crate::constants::Specialized;
 use crate::flow::{Place, Site};
 use crate::liveness::Sites;
-use crate::{Access, Count, Id, ImageType, Module, Position, Type, Variable};
+use crate::{Access, Count, Footprint, Id, ImageType, Module, Position, Type, Variable};
 
 /// What the shader declares. More than one descriptor type can back some of these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +47,8 @@ pub struct SamplerUse {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct DescriptorUse {
     pub index: Index,
+    /// The code gives the index as a variable, an argument or a result, whose value was followed to it.
+    pub is_index_inferred: bool,
     /// What a single instruction does. A sampler has the access of the instruction that samples with it.
     pub access: Access,
     /// `None` if no sampler is used, or the descriptor's own.
@@ -75,6 +77,12 @@ pub struct Descriptor {
     /// The decoration is on the variable, or on every member of its block.
     pub non_writable: bool,
     pub non_readable: bool,
+    /// It is `Coherent` or `Volatile`, or the Vulkan memory model leaves that to each access.
+    pub may_be_coherent: bool,
+    /// Of all elements together, with the code that constants switch off.
+    pub footprints: Vec<Footprint>,
+    /// No access to it lies outside the critical section of a fragment shader interlock.
+    pub is_interlocked: bool,
     /// All of `uses` together.
     pub access: Access,
     /// Code that constants switch off is left out, so this can be empty.
@@ -104,7 +112,9 @@ fn used_at(view: Specialized<'_>, used: &[Id], sites: &Sites) -> Vec<Descriptor>
                 .and_then(|place| Some(SamplerUse { descriptor: *numbers.get(&place.variable)?, index: index(view, place) }));
             let components_written = components_written(view.module, site);
             let Site { access, certain, at, .. } = *site;
-            let used = DescriptorUse { index: index(view, site.origin.place), access, sampler, components_written, certain, at };
+            let (index, is_index_inferred) =
+                (index(view, site.origin.place), site.origin.place.inferred && descriptors[number].array.is_some());
+            let used = DescriptorUse { index, is_index_inferred, access, sampler, components_written, certain, at };
             let of_sampler = sampler.map(|sampler| (sampler.descriptor, DescriptorUse { index: sampler.index, sampler: None, ..used }));
             for (number, used) in [(number, used)].into_iter().chain(of_sampler) {
                 if seen.insert((number, DescriptorUse { at: Position(0), ..used })) {
@@ -161,6 +171,11 @@ fn declared(view: Specialized<'_>, variable: Variable, blocks: &mut BlockDecorat
         is_tile_attachment: variable.storage_class == StorageClass::TileAttachmentQCOM,
         non_writable: has(Decoration::NonWritable),
         non_readable: has(Decoration::NonReadable),
+        may_be_coherent: has(Decoration::Coherent)
+            || has(Decoration::Volatile)
+            || module.memory_model.is_some_and(|it| it == MemoryModel::Vulkan),
+        footprints: Vec::new(),
+        is_interlocked: false,
         access: Access::empty(),
         uses: Vec::new(),
         static_uses: Vec::new(),

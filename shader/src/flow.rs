@@ -1,9 +1,10 @@
 //! Follows pointers and handles from global variables to the instructions that use them.
 //!
-//! A function is read once for each distinct set of traced arguments, so that a helper called with two pairs of texture and
+//! A function is read once for each distinct set of traced and constant arguments, so that a helper called with two pairs of texture and
 //! sampler does not mix them up. Nothing here depends on specialization: indices are kept as ids.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -11,6 +12,7 @@ use spirv::{Op, StorageClass};
 
 use crate::access::accesses;
 use crate::call_graph::{CallGraph, callee};
+use crate::indices::{self, INVOCATION, Indices, Pointers};
 use crate::{Access, Contents, Id, Instruction, Module, Position};
 
 const MOST_INDICES: usize = 6;
@@ -34,11 +36,13 @@ pub(crate) struct Place {
     depth: u8,
     /// The true place lies somewhere within this one, so further indices mean nothing.
     pub(crate) vague: bool,
+    /// The code does not give all of the indices as they are here: they were followed to it.
+    pub(crate) inferred: bool,
 }
 
 impl Place {
     fn whole(variable: Id) -> Self {
-        Self { variable, indices: [DYNAMIC; MOST_INDICES], depth: 0, vague: false }
+        Self { variable, indices: [DYNAMIC; MOST_INDICES], depth: 0, vague: false, inferred: false }
     }
 
     pub(crate) fn indices(&self) -> &[Id] {
@@ -49,8 +53,10 @@ impl Place {
         Self { vague: true, ..self }
     }
 
-    fn indexed(mut self, indices: &[Id]) -> Self {
-        for &index in indices {
+    fn indexed(mut self, indices: &[Id], known: &Indices<'_>) -> Self {
+        for &given in indices {
+            let index = known.inferred(given).unwrap_or(given);
+            self.inferred |= index != given;
             match self.indices.get_mut(usize::from(self.depth)) {
                 Some(slot) if !self.vague => *slot = index,
                 _ => return self.within(),
@@ -80,6 +86,8 @@ pub(crate) struct Origin {
 
 type Origins = SmallVec<[Origin; 1]>;
 type Values = FxHashMap<Id, Origins>;
+/// Where it points, or the index that it is.
+type Argument = (Origins, Option<Id>);
 
 /// One instruction's access to one place.
 #[derive(Clone, Copy, Debug)]
@@ -89,6 +97,8 @@ pub(crate) struct Site {
     pub(crate) at: Position,
     /// The instruction's operand can come from nowhere else.
     pub(crate) certain: bool,
+    /// It reads or writes the texel that has the invocation's number.
+    pub(crate) is_own_texel: bool,
 }
 
 /// A function as it runs with one set of arguments.
@@ -101,6 +111,8 @@ pub(crate) struct Visit {
     /// Whether a branch tests a constant, so that specialization may switch code off.
     pub(crate) has_constant_branch: bool,
     returned: Origins,
+    /// The index that each of its returns gives.
+    returned_indices: Vec<Option<Id>>,
 }
 
 #[derive(Debug)]
@@ -114,14 +126,18 @@ pub(crate) struct Flow {
 impl Flow {
     pub(crate) fn new(module: &Module, graph: &CallGraph, entry: Id) -> Self {
         let words: usize = graph.functions.iter().map(|function| (function.end.0 - function.start.0) as usize).sum();
+        let steps = words.saturating_mul(STEPS_PER_WORD).saturating_add(STEPS_AT_LEAST);
         let mut tracer = Tracer {
             module,
+            pointers: FxHashMap::default(),
+            invocation_ids: indices::invocation_ids(module, &graph.variables),
+            reserved_steps: steps / 4 * 3,
             roots: Values::default(),
             held: Values::default(),
             held_grew: false,
             visited: FxHashMap::default(),
             running: Vec::new(),
-            steps_left: words.saturating_mul(STEPS_PER_WORD).saturating_add(STEPS_AT_LEAST),
+            steps_left: steps,
             flow: Self { visits: Vec::new(), complete: true },
         };
         graph.variables.iter().for_each(|&variable| tracer.add_root(variable));
@@ -147,7 +163,12 @@ struct Tracer<'m> {
     /// The pointers and handles that may have been stored in each local or private variable, at any time.
     held: Values,
     held_grew: bool,
-    visited: FxHashMap<(Id, Vec<Origins>), usize>,
+    visited: FxHashMap<(Id, Vec<Argument>), usize>,
+    /// By function.
+    pointers: FxHashMap<Position, Rc<Pointers>>,
+    invocation_ids: Vec<Id>,
+    /// With fewer steps left, a function is no longer read anew for other constants.
+    reserved_steps: usize,
     running: Vec<Id>,
     steps_left: usize,
     flow: Flow,
@@ -191,15 +212,21 @@ impl Tracer<'_> {
     }
 
     /// Recursion is bounded by `MOST_CALL_DEPTH`.
-    fn visit(&mut self, id: Id, arguments: Vec<Origins>) -> Option<usize> {
+    fn visit(&mut self, id: Id, arguments: Vec<Argument>) -> Option<usize> {
         let key = (id, arguments);
         if let Some(&visit) = self.visited.get(&key) {
             return Some(visit);
         }
         let function = self.module.function(id).filter(|_| self.running.len() < MOST_CALL_DEPTH && !self.running.contains(&id));
         self.flow.complete &= function.is_some();
-        let mut visit =
-            Visit { function: function?, sites: Vec::new(), calls: Vec::new(), has_constant_branch: false, returned: Origins::new() };
+        let mut visit = Visit {
+            function: function?,
+            sites: Vec::new(),
+            calls: Vec::new(),
+            has_constant_branch: false,
+            returned: Origins::new(),
+            returned_indices: Vec::new(),
+        };
         self.running.push(id);
         let mut values = Values::default();
         while self.read_function(&mut visit, &key.1, &mut values) {}
@@ -210,9 +237,14 @@ impl Tracer<'_> {
     }
 
     /// Returns whether to read it again, because a loop may carry a new origin back to a phi.
-    fn read_function(&mut self, visit: &mut Visit, arguments: &[Origins], values: &mut Values) -> bool {
+    fn read_function(&mut self, visit: &mut Visit, arguments: &[Argument], values: &mut Values) -> bool {
         visit.sites.clear();
         visit.calls.clear();
+        visit.returned_indices.clear();
+        let pointers = self.pointers.entry(visit.function.start);
+        let pointers = pointers.or_insert_with(|| Rc::new(indices::pointers(self.module, visit.function.clone())));
+        // Only some invocations may call a function.
+        let mut known = Indices::new(self.module, pointers.clone(), if self.running.len() == 1 { &self.invocation_ids } else { &[] });
         let mut arguments = arguments.iter();
         let (mut grew, mut has_traced_phi) = (false, false);
         for instruction in self.module.instructions_in(visit.function.clone()) {
@@ -220,9 +252,14 @@ impl Tracer<'_> {
                 return false;
             }
             let found = match instruction.op() {
-                Some(Op::FunctionParameter) => arguments.next().cloned().unwrap_or_default(),
-                _ => self.step(visit, values, instruction),
+                Some(Op::FunctionParameter) => {
+                    let (origins, index) = arguments.next().cloned().unwrap_or_default();
+                    known.learn(instruction.result().unwrap_or(0), index);
+                    origins
+                }
+                _ => self.step(visit, values, &mut known, instruction),
             };
+            known.read(instruction);
             has_traced_phi |= instruction.is(Op::Phi) && instruction.result_type().is_some_and(|ty| self.is_traced(ty));
             if let Some(result) = instruction.result().filter(|_| !found.is_empty()) {
                 self.spend(found.len() - 1);
@@ -233,14 +270,14 @@ impl Tracer<'_> {
     }
 
     /// Notes what an instruction accesses, and returns the origins of its result.
-    fn step(&mut self, visit: &mut Visit, values: &Values, instruction: Instruction<'_>) -> Origins {
+    fn step(&mut self, visit: &mut Visit, values: &Values, known: &mut Indices<'_>, instruction: Instruction<'_>) -> Origins {
         let gives_traced = instruction.result_type().is_some_and(|ty| self.is_traced(ty));
-        if let Some(derived) = gives_traced.then(|| self.derive(values, instruction)).flatten() {
+        if let Some(derived) = gives_traced.then(|| self.derive(values, known, instruction)).flatten() {
             return derived;
         }
         let operand = |tracer: &Self, index| tracer.origins(values, instruction.word(index));
         if let Some(callee) = callee(instruction) {
-            return self.call(visit, values, instruction, callee);
+            return self.call(visit, values, known, instruction, callee);
         }
         match instruction.op() {
             Some(Op::Variable | Op::UntypedVariableKHR) => {
@@ -248,7 +285,10 @@ impl Tracer<'_> {
                 self.add_root(id);
                 self.initialize(id, values);
             }
-            Some(Op::ReturnValue) => _ = merge(&mut visit.returned, operand(self, 0), &mut self.flow.complete),
+            Some(Op::ReturnValue) => {
+                merge(&mut visit.returned, operand(self, 0), &mut self.flow.complete);
+                visit.returned_indices.push(known.value(instruction.word(0)));
+            }
             Some(Op::BranchConditional | Op::Switch) => visit.has_constant_branch |= tested_constant(self.module, instruction).is_some(),
             op => {
                 if op == Some(Op::Store) {
@@ -257,26 +297,26 @@ impl Tracer<'_> {
                     let copied = self.load(&operand(self, 1));
                     self.store(&operand(self, 0), &copied);
                 }
-                self.note_accesses(visit, values, instruction);
+                self.note_accesses(visit, values, known, instruction);
             }
         }
         Origins::new()
     }
 
     /// The origins of the result, if the instruction only makes one pointer or handle from others.
-    fn derive(&mut self, values: &Values, instruction: Instruction<'_>) -> Option<Origins> {
+    fn derive(&mut self, values: &Values, known: &Indices<'_>, instruction: Instruction<'_>) -> Option<Origins> {
         let operand = |index| self.origins(values, instruction.word(index));
         let indices = |from| instruction.operands_from(from);
         let narrowed = |index, narrow: &dyn Fn(Place) -> Place| -> Origins {
             operand(index).into_iter().map(|origin| Origin { place: narrow(origin.place), ..origin }).collect()
         };
         Some(match instruction.op()? {
-            Op::AccessChain | Op::InBoundsAccessChain => narrowed(0, &|place| place.indexed(indices(1))),
-            Op::PtrAccessChain | Op::InBoundsPtrAccessChain => narrowed(0, &|place| place.moved().indexed(indices(2))),
+            Op::AccessChain | Op::InBoundsAccessChain => narrowed(0, &|place| place.indexed(indices(1), known)),
+            Op::PtrAccessChain | Op::InBoundsPtrAccessChain => narrowed(0, &|place| place.moved().indexed(indices(2), known)),
             Op::UntypedAccessChainKHR | Op::UntypedInBoundsAccessChainKHR => narrowed(1, &|place| {
                 let keeps_type =
                     place.depth == 0 && self.module.variable(place.variable).is_some_and(|root| root.ty == instruction.word(0));
-                if keeps_type { place.indexed(indices(2)) } else { place.within() }
+                if keeps_type { place.indexed(indices(2), known) } else { place.within() }
             }),
             Op::UntypedPtrAccessChainKHR | Op::UntypedInBoundsPtrAccessChainKHR => narrowed(1, &|place| place.moved().within()),
             Op::RawAccessChainNV | Op::Bitcast | Op::CompositeExtract => narrowed(0, &Place::within),
@@ -327,16 +367,22 @@ impl Tracer<'_> {
         }
     }
 
-    fn call(&mut self, visit: &mut Visit, values: &Values, instruction: Instruction<'_>, callee: Id) -> Origins {
+    fn call(&mut self, visit: &mut Visit, values: &Values, known: &mut Indices<'_>, instruction: Instruction<'_>, callee: Id) -> Origins {
         let passed = if instruction.is(Op::FunctionCall) { instruction.operands_from(1) } else { &[] };
-        let arguments: Vec<Origins> = passed.iter().map(|&argument| self.origins(values, argument)).collect();
-        self.spend(arguments.iter().map(Origins::len).sum());
+        let index = |argument| known.argument(argument).filter(|_| self.steps_left > self.reserved_steps);
+        let arguments: Vec<Argument> = passed.iter().map(|&argument| (self.origins(values, argument), index(argument))).collect();
+        self.spend(arguments.iter().map(|(origins, _)| origins.len()).sum());
         let Some(called) = self.visit(callee, arguments) else { return Origins::new() };
         visit.calls.push((instruction.position(), called));
+        if let [only] = self.flow.visits[called].returned_indices[..] {
+            known.learn(instruction.result().unwrap_or(0), only.filter(|_| instruction.is(Op::FunctionCall)));
+        }
         self.flow.visits[called].returned.clone()
     }
 
-    fn note_accesses(&mut self, visit: &mut Visit, values: &Values, instruction: Instruction<'_>) {
+    fn note_accesses(&mut self, visit: &mut Visit, values: &Values, known: &Indices<'_>, instruction: Instruction<'_>) {
+        let is_own_texel =
+            matches!(instruction.op(), Some(Op::ImageRead | Op::ImageWrite)) && known.inferred(instruction.word(1)) == Some(INVOCATION);
         for (id, access) in accesses(self.module, instruction) {
             let origins = self.origins(values, id);
             if !self.spend(origins.len() * STEPS_PER_SITE) {
@@ -344,7 +390,7 @@ impl Tracer<'_> {
             }
             let (at, certain) = (instruction.position(), origins.len() == 1);
             let resources = origins.into_iter().filter(|origin| !self.held.contains_key(&origin.place.variable));
-            visit.sites.extend(resources.map(|origin| Site { origin, access, at, certain }));
+            visit.sites.extend(resources.map(|origin| Site { origin, access, at, certain, is_own_texel }));
         }
     }
 }

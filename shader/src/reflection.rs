@@ -10,7 +10,7 @@ use crate::constants::{Constants, Specialized};
 use crate::flow::Flow;
 use crate::layout::Layouts;
 use crate::liveness::Sites;
-use crate::{Constant, Count, Descriptor, EntryPoint, Enumerant, Id, Instruction, Interface, Module, PushConstants};
+use crate::{Constant, Count, Descriptor, EntryPoint, Enumerant, Id, Instruction, Interface, Module, Position, PushConstants};
 use crate::{Specialization, StorageSize, Type, Variable, descriptors, push_constants};
 
 /// What is known of an entry point before any specialization.
@@ -69,6 +69,15 @@ impl Reflection {
         let live_sites = flow.visits.iter().any(|visit| visit.has_constant_branch).then(|| Sites::live(flow, view));
         let modes = modes(view, entry);
         let shared = module.variables().filter(|variable| variable.storage_class == StorageClass::Workgroup && graph.uses(variable.id));
+        let mut descriptors = descriptors::descriptors(view, &graph.variables, &sites, live_sites.as_ref());
+        let unlocked = outside_interlock(module, graph, entry);
+        for descriptor in &mut descriptors {
+            let sites = sites.of(descriptor.variable);
+            descriptor.footprints = crate::footprint::footprints(view, &layouts, descriptor, sites);
+            let mut touching = sites.iter().filter(|site| !site.access.is_only_queried());
+            descriptor.is_interlocked =
+                unlocked.as_ref().is_some_and(|code| !touching.any(|site| code.iter().any(|it| it.contains(&site.at))));
+        }
         Some(Self {
             model,
             workgroup_size: workgroup_size(view, &modes),
@@ -77,7 +86,7 @@ impl Reflection {
             inputs: Interface::new(view, &layouts, entry, StorageClass::Input, &sites),
             outputs: Interface::new(view, &layouts, entry, StorageClass::Output, &sites),
             push_constants: push_constants::push_constants(view, &layouts, &graph.variables, &sites),
-            descriptors: descriptors::descriptors(view, &graph.variables, &sites, live_sites.as_ref()),
+            descriptors,
             accesses_complete: flow.complete,
             module: Arc::clone(module),
             entry: number,
@@ -115,10 +124,35 @@ impl Reflection {
         self.graph().functions.iter().flat_map(|function| self.module.instructions_in(function.clone()))
     }
 
+    pub fn has_op(&self, op: Op) -> bool {
+        self.graph().ops.binary_search(&op).is_ok()
+    }
+
+    pub fn has_atomics(&self) -> bool {
+        self.graph().ops.iter().any(|&op| crate::access::atomic_access(op).is_some())
+    }
+
     /// The call graph's instructions with this opcode. It is quick when there are none.
     pub fn instructions_with(&self, op: Op) -> impl Iterator<Item = Instruction<'_>> {
-        let occurs = self.graph().ops.binary_search(&op).is_ok();
-        occurs.then(|| self.instructions()).into_iter().flatten().filter(move |instruction| instruction.is(op))
+        self.has_op(op).then(|| self.instructions()).into_iter().flatten().filter(move |instruction| instruction.is(op))
+    }
+
+    /// Whether no branch can keep an invocation from this instruction. False where that is not known.
+    pub fn always_runs(&self, at: Position) -> bool {
+        let Some(main) = self.module.function(self.entry_point().function).filter(|main| main.contains(&at)) else {
+            return !self.has_op(Op::BranchConditional) && !self.has_op(Op::Switch);
+        };
+        // Where the outermost selection or loop that is open ends.
+        let mut merge = None;
+        for instruction in self.module.instructions_in(main.start..at) {
+            match instruction.op() {
+                Some(Op::SelectionMerge | Op::LoopMerge) => merge = merge.or(instruction.operand(0)),
+                Some(Op::Label) if instruction.result() == merge => merge = None,
+                Some(Op::Return | Op::Kill | Op::TerminateInvocation) => return false,
+                _ => {}
+            }
+        }
+        merge.is_none()
     }
 
     /// The global variables that are statically used, in the order of their declarations.
@@ -164,6 +198,15 @@ impl Reflection {
             _ => module.definition(ty).and_then(Instruction::op).map_or_else(|| format!("%{ty}"), |op| format!("Op{op:?}")),
         }
     }
+}
+
+/// The code that is known to come before and after the critical section. `None` if there is no such section.
+fn outside_interlock(module: &Module, graph: &CallGraph, entry: &EntryPoint) -> Option<[std::ops::Range<Position>; 2]> {
+    graph.ops.binary_search(&Op::BeginInvocationInterlockEXT).ok()?;
+    let main = module.function(entry.function)?;
+    let all = |op| module.instructions_in(main.clone()).filter(move |it| it.is(op)).map(Instruction::position);
+    let (begin, end) = (all(Op::BeginInvocationInterlockEXT).next(), all(Op::EndInvocationInterlockEXT).last());
+    Some([main.start..begin.unwrap_or(main.start), end.unwrap_or(main.end)..main.end])
 }
 
 fn modes(view: Specialized<'_>, entry: &EntryPoint) -> Vec<Mode> {

@@ -96,7 +96,7 @@ fn ycbcr(cx: &Check, shader: Shader, descriptor: &Descriptor, binding: &SetBindi
     } else if let Some(line) = first(Access::OFFSET) {
         report!(cx, shader, ConstOffset_10718, "{what} with a texel offset{line}");
     }
-    if let Some(used) = descriptor.uses.iter().find(|used| used.certain && used.index == Index::Dynamic) {
+    if let Some(used) = descriptor.uses.iter().find(|used| used.certain && (used.index == Index::Dynamic || used.is_index_inferred)) {
         report!(cx, shader, None_12205, "{what} with an index that is no constant{}", shader.line(used.at));
     }
 }
