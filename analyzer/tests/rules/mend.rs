@@ -75,7 +75,12 @@ impl Trace {
             dependency["dependencyFlags"] = u32::from(help.contains("by region")).into();
             append(&mut self.args(create)["pCreateInfo"], "pDependencies", "dependencyCount", dependency);
         }
-        if help.contains("record a barrier") {
+        if help.contains("end the render pass") {
+            let begin = self.0[self.last("vkCmdBeginRendering", second)?].clone();
+            let end = json!({"call": "vkCmdEndRendering", "args": {"commandBuffer": begin["args"]["commandBuffer"]}});
+            self.0.splice(second..second, [end, begin]);
+            self.insert_barrier(second + 1, masks, false);
+        } else if help.contains("record a barrier") {
             let before = if help.starts_with("before the render pass") { self.last("vkCmdBeginRendering", here)? } else { second };
             self.insert_barrier(before, masks, help.contains("by region"));
         } else if help.starts_with("add to the barrier") {

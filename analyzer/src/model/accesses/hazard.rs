@@ -2,6 +2,7 @@
 
 use vk::PipelineStageFlags2 as Stages;
 use vkcheck_api::schema::CommandId;
+use vkcheck_shader::Coverage;
 
 use super::classes::{Lane, Verdict};
 use super::tracker::{Mark, Tracker};
@@ -27,6 +28,8 @@ pub struct Hazard {
     pub is_in_one_pass: bool,
     /// Some dependency waits for the earlier one.
     pub is_awaited: bool,
+    /// A shader can reach what the two share, but may never do so.
+    pub is_guess: bool,
     pub shortfall: Option<Shortfall>,
 }
 
@@ -82,6 +85,28 @@ impl Recent {
     }
 }
 
+/// Whether two accesses, each with its call, both touch some one byte or texel of `shared`, whatever their shaders compute.
+fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
+    let own_span = |(access, call): (&Access, u64)| {
+        let of_call = access.spans[access.spans.partition_point(|it| it.call < call)..].iter().take_while(|it| it.call == call);
+        of_call.map(|it| it.range()).find(|it| it.contains(&shared.start)).unwrap_or(access.region.range())
+    };
+    let touches_start = |it: (&Access, u64), other: &Access| match it.0.region.coverage {
+        Some(Coverage::All) => true,
+        Some(Coverage::Start) => own_span(it).start == shared.start && it.0.region.bounds.starts_within(&other.region.bounds),
+        Some(Coverage::Somewhere) | None => false,
+    };
+    let is_covered = |it: (&Access, u64), by: &Access| {
+        let is_inside = own_span(it) == shared.range() && by.region.bounds.contains(&it.0.region.bounds);
+        is_inside && it.0.region.coverage.is_some() && by.region.coverage == Some(Coverage::All)
+    };
+    // Every subresource of a view has to stay in its layout, whichever the shader reaches.
+    [a.0, b.0].iter().any(|it| it.usage == Usage::TRANSITION || it.usage.is_presentation())
+        || (touches_start(a, b.0) && touches_start(b, a.0))
+        || is_covered(a, b.0)
+        || is_covered(b, a.0)
+}
+
 impl Tracker {
     fn side(&self, access: &Access, source: u64, call: u64) -> Side {
         let Access { region, usage, role, site, command, .. } = *access;
@@ -98,9 +123,11 @@ impl Tracker {
             (it.overlap.owner.id, it.is_racing) == (later.region.owner.id, is_racing)
                 && (it.earlier.usage.is_write(), it.later.usage.is_write()) == (earlier.usage.is_write(), later.usage.is_write())
         };
-        if found.0.len() == MOST_HAZARDS || found.0.iter().any(is_same) {
+        let is_guess = !certainly_collide([(earlier, mark.call), (later, span.call)], span);
+        if found.0.len() == MOST_HAZARDS || found.0.iter().any(|it| is_same(it) && (is_guess || !it.is_guess)) {
             return;
         }
+        found.0.retain(|it| !is_same(it));
         let mut hazard = Hazard {
             earlier: self.side(earlier, mark.source, mark.call),
             later: self.side(later, self.source, span.call),
@@ -109,6 +136,7 @@ impl Tracker {
             is_across_queues: class.queue != self.classes.queue,
             is_in_one_pass: class.subpass.is_some() && class.queue == self.classes.queue,
             is_awaited: self.classes.is_awaited(class),
+            is_guess,
             shortfall: None,
         };
         hazard.shortfall = if is_racing { None } else { self.shortfall(log, mark, index, &hazard) };

@@ -109,7 +109,7 @@ impl Command<'_, '_> {
         let key = (region.owner.id, usage);
         let fits = |batch: &ReadBatch| {
             let first = &self.accesses.log.accesses[batch.access as usize];
-            first.role == role && first.region.bounds == region.bounds
+            first.role == role && first.region.bounds == region.bounds && first.region.coverage == region.coverage
         };
         let latest = if usage.is_write() { None } else { self.accesses.batches.get(&key).copied().filter(fits) };
         if latest.is_some_and(|batch| self.join(batch, region.range())) {

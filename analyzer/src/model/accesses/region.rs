@@ -6,6 +6,7 @@ use std::ops::Range;
 use rustc_hash::FxBuildHasher;
 use vk::ImageAspectFlags as Aspects;
 use vkcheck_api::schema::HandleId;
+use vkcheck_shader::Coverage;
 
 use crate::prelude::*;
 
@@ -39,6 +40,8 @@ pub struct Region {
     pub(super) start: u64,
     pub(super) end: u64,
     pub(super) bounds: Bounds,
+    /// `None` for one of several regions, of which a shader touches some.
+    pub(super) coverage: Option<Coverage>,
 }
 
 impl Owner {
@@ -104,6 +107,10 @@ impl Bounds {
         (0..3).all(|axis| self.start[axis] < other.end[axis] && other.start[axis] < self.end[axis])
     }
 
+    pub(super) fn starts_within(&self, outer: &Bounds) -> bool {
+        (0..3).all(|axis| (outer.start[axis]..outer.end[axis]).contains(&self.start[axis]))
+    }
+
     #[inline]
     pub(super) fn contains(&self, inner: &Bounds) -> bool {
         (0..3).all(|axis| self.start[axis] <= inner.start[axis] && inner.end[axis] <= self.end[axis])
@@ -124,6 +131,7 @@ impl Region {
             start: base,
             end: base.checked_add(buffer.size)?,
             bounds: Bounds::ALL,
+            coverage: Some(Coverage::All),
         };
         whole.part(offset, size)
     }
@@ -159,7 +167,7 @@ impl Region {
             };
             for level in runs {
                 let start = (position * levels + u64::from(level)) * layers + u64::from(range.base_layer);
-                each(Region { owner, space, start, end: start + length, bounds });
+                each(Region { owner, space, start, end: start + length, bounds, coverage: Some(Coverage::All) });
             }
         }
     }

@@ -1,10 +1,11 @@
 //! What the bound shaders read and write through their descriptors.
 //!
-//! A shader is taken to touch all of a descriptor that it uses. Of an array it may well use only a few elements, and
-//! programs lean on that, so arrays are left alone.
+//! A shader is taken to touch all that it can reach through a descriptor, and each region tells how much of that is sure.
+//! Of an array it may well use only a few elements, and programs lean on that, so arrays are left alone.
 
 use vk::{AccessFlags2 as Flags, DescriptorType as Type};
-use vkcheck_shader::{Access as How, DescriptorKind};
+use vkcheck_shader::spirv::Op;
+use vkcheck_shader::{Coverage, DescriptorKind, Footprint};
 
 use super::{Bounds, Command, Part, ReadBatch, Region, Role, Usage, Usages};
 use crate::prelude::*;
@@ -23,7 +24,7 @@ pub(super) struct ShaderPlan {
 
 #[derive(Clone, Copy)]
 struct Touch {
-    /// With a dynamic offset, from the descriptor's own offset to the end of the buffer.
+    /// With a dynamic offset, from where it would start at an offset of 0 to the end of the buffer.
     region: Region,
     usage: Usage,
     role: Role,
@@ -42,6 +43,7 @@ struct Dynamic {
 impl ShaderPlan {
     fn work_out(&mut self, cx: &Context, rec: &Recorder, launch: Launch, pipeline: &Pipeline) {
         self.touches.clear();
+        self.unknown = 0;
         let mut unknown = vk::ShaderStageFlags::EMPTY;
         let mut unmet = pipeline.variables().count();
         for variable in rec.bound.variables(launch) {
@@ -51,7 +53,6 @@ impl ShaderPlan {
             }
         }
         let may_use_addresses = cx.has(feature::bufferDeviceAddress);
-        self.unknown = 0;
         for stage in &pipeline.stages {
             if unmet > 0 || !stage.reflection().is_some_and(|shader| shader.accesses_complete) {
                 unknown |= stage.stage;
@@ -67,34 +68,48 @@ impl ShaderPlan {
 
     /// `None` if what it touches is not known.
     fn add(&mut self, cx: &Context, rec: &Recorder, variable: BoundVariable) -> Option<()> {
-        let mut uses = variable.static_accesses().filter(|it| variable.binding.count == 1 && it.touches_memory());
-        let first = uses.next()?;
-        let fold = |(any, all): (How, How), it: ShaderAccess| (any | it.how.access, all & it.how.access);
-        let (any, all) = uses.fold((first.how.access, first.how.access), fold);
-        let access = match first.descriptor.ty {
+        let descriptor = variable.static_accesses().find(|it| variable.binding.count == 1 && it.touches_memory())?.descriptor;
+        if descriptor.ty == Type::INPUT_ATTACHMENT {
+            return self.add_input(cx, rec, descriptor);
+        }
+        variable.variable.footprints.iter().try_for_each(|footprint| self.add_footprint(cx, variable, descriptor, footprint))
+    }
+
+    fn add_footprint(&mut self, cx: &Context, variable: BoundVariable, descriptor: &Descriptor, footprint: &Footprint) -> Option<()> {
+        let access = match descriptor.ty {
             Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => Flags::UNIFORM_READ,
             Type::SAMPLED_IMAGE | Type::COMBINED_IMAGE_SAMPLER | Type::UNIFORM_TEXEL_BUFFER => Flags::SHADER_SAMPLED_READ,
-            Type::INPUT_ATTACHMENT => return self.add_input(cx, rec, first.descriptor),
-            _ if any.contains(How::WRITE) => Flags::SHADER_STORAGE_WRITE,
+            _ if footprint.writes => Flags::SHADER_STORAGE_WRITE,
             _ => Flags::SHADER_STORAGE_READ,
         };
-        let (usage, role) = (Usage::of_shader(variable.stage, access)?, if all.contains(How::ATOMIC) { Role::Atomic } else { Role::Plain });
-        let mut add = |region, dynamic| self.touches.push(Touch { region, usage, role, dynamic, batch: None });
-        match &first.descriptor.resource {
-            Resource::Buffer { buffer, offset, range } if is_dynamic_descriptor(first.descriptor.ty) => {
-                let before = variable.set.shape().layout.bindings.iter().take_while(|it| it.number < variable.binding.number);
-                let position = before.filter(|it| is_dynamic_descriptor(it.ty)).map(|it| it.count as usize).sum();
-                add(
-                    Region::of_buffer(cx, buffer, *offset, vk::WHOLE_SIZE)?,
-                    Some(Dynamic { set: variable.set_number, position, range: *range }),
-                );
+        let (usage, role, before) = (Usage::of_shader(variable.stage, access)?, role(variable, footprint), self.touches.len());
+        let mut add = |region, dynamic| {
+            let region = Region { coverage: Some(footprint.coverage), ..region };
+            self.touches.push(Touch { region, usage, role, dynamic, batch: None })
+        };
+        match &descriptor.resource {
+            Resource::Buffer { buffer, offset, range } => {
+                let (start, size) = (footprint.bytes.start, footprint.bytes.end.min(*range).saturating_sub(footprint.bytes.start));
+                let dynamic = is_dynamic_descriptor(descriptor.ty).then(|| {
+                    let before = variable.set.shape().layout.bindings.iter().take_while(|it| it.number < variable.binding.number);
+                    let position = before.filter(|it| is_dynamic_descriptor(it.ty)).map(|it| it.count as usize).sum();
+                    Dynamic { set: variable.set_number, position, range: size }
+                });
+                // Programs order their next write to the whole range as if the shader read all of it, which is enough.
+                self.unknown |= if size < *range { usage.bit() } else { 0 };
+                let whole = Region::of_buffer(cx, buffer, *offset, vk::WHOLE_SIZE)?;
+                if let Some(region) = whole.part(start, if dynamic.is_some() { vk::WHOLE_SIZE } else { size }) {
+                    add(region, dynamic);
+                }
             }
-            Resource::Buffer { buffer, offset, range } => add(Region::of_buffer(cx, buffer, *offset, *range)?, None),
             Resource::Texels(view) => add(Region::of_buffer(cx, view.buffer.as_ref()?, view.offset, view.range)?, None),
             Resource::Image { view: Some(view), .. } => {
                 Region::of_view(cx, view, view.range.aspects, 0..u32::MAX, Bounds::ALL, |region| add(region, None))
             }
             _ => return None,
+        }
+        if self.touches.len() > before + 1 {
+            self.touches[before..].iter_mut().for_each(|touch| touch.region.coverage = None);
         }
         Some(())
     }
@@ -116,6 +131,16 @@ impl ShaderPlan {
     }
 }
 
+fn role(BoundVariable { shader, variable, .. }: BoundVariable, footprint: &Footprint) -> Role {
+    let has_barriers = || [Op::MemoryBarrier, Op::ControlBarrier].into_iter().any(|op| shader.has_op(op));
+    match (variable.may_be_coherent, footprint.is_atomic) {
+        (true, _) if variable.is_interlocked && variable.footprints.iter().any(|it| !it.is_atomic) => Role::Interlocked,
+        (_, true) => Role::Atomic,
+        (true, false) if shader.has_atomics() && has_barriers() => Role::Coherent,
+        _ => Role::Plain,
+    }
+}
+
 impl Command<'_, '_> {
     #[inline]
     pub fn run_shaders(&mut self, launch: Launch) {
@@ -131,6 +156,12 @@ impl Command<'_, '_> {
         }
         let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
         let mut touches = std::mem::take(&mut plan.touches);
+        // From another base, no invocation need have the number 0.
+        if self.cx.record.command.params == cmd::CmdDispatchBase::ID {
+            let from_start = touches.iter_mut().filter(|touch| touch.region.coverage == Some(Coverage::Start));
+            from_start.for_each(|touch| touch.region.coverage = Some(Coverage::Somewhere));
+            plan.stamp = None;
+        }
         for touch in &mut touches {
             match touch.dynamic {
                 Some(Dynamic { set, position, range }) => {

@@ -151,17 +151,24 @@ pub enum Role {
     Store,
     /// In any order with other atomic accesses, wherever they are.
     Atomic,
+    /// In the critical section of a fragment shader interlock, which keeps it apart from the others of its subpass.
+    Interlocked,
+    /// To coherent memory, by a shader with atomics and memory barriers, from which it can build an order of its own.
+    Coherent,
 }
 
 impl Role {
     #[inline]
     pub fn is_of_attachment(self) -> bool {
-        !matches!(self, Role::Plain | Role::Atomic)
+        !matches!(self, Role::Plain | Role::Atomic | Role::Interlocked | Role::Coherent)
     }
 
     /// Whether a subpass keeps two of its accesses in order.
     #[inline]
     pub(super) fn precedes(self, later: Role) -> bool {
+        if self == Role::Interlocked {
+            return later == Role::Interlocked;
+        }
         self.is_of_attachment()
             && later.is_of_attachment()
             && !matches!((self, later), (Role::Input, Role::Raster) | (Role::Raster, Role::Input))

@@ -86,20 +86,30 @@ pub fn advice(cx: &Context, hazard: &Hazard) -> String {
         return format!("make the second wait for a semaphore that is signaled after the first, with {}", wording.given(stages));
     }
     if !hazard.is_across_queues {
-        return on_one_queue(wording, hazard, masks);
+        return on_one_queue(cx, hazard, masks);
     }
     let is_signaled = |given: Masks| earlier.is_presentation() || given.src_stages.with_earlier().contains(masks.src_stages.expanded());
     match semaphore.filter(|(_, given)| later == Usage::TRANSITION && is_signaled(*given) && !given.dst_stages.is_empty()) {
         // The transition has to begin where the wait ends.
-        Some((_, given)) => on_one_queue(wording, hazard, Masks { src_stages: given.dst_stages, src_access: Access::EMPTY, ..masks }),
+        Some((_, given)) => on_one_queue(cx, hazard, Masks { src_stages: given.dst_stages, src_access: Access::EMPTY, ..masks }),
         None => {
             format!("let the semaphore cover {}", wording.given(if earlier.is_presentation() { destination_half(stages) } else { stages }))
         }
     }
 }
 
-fn on_one_queue(wording: Wording, hazard: &Hazard, masks: Masks) -> String {
-    let (earlier, later) = (&hazard.earlier, &hazard.later);
+/// Whether a barrier with these masks can be recorded in the subpass or the dynamic rendering that holds the later access.
+fn is_legal_inside(cx: &Context, site: Site, masks: Masks) -> bool {
+    let (src, dst) = (masks.src_stages, masks.dst_stages);
+    match site {
+        Site::Rendering => cx.has(feature::dynamicRenderingLocalRead) && Stages::FRAMEBUFFER_SPACE.contains(src | dst),
+        _ => !src.intersects(Stages::FRAMEBUFFER_SPACE) || Stages::FRAMEBUFFER_SPACE.contains(dst),
+    }
+}
+
+fn on_one_queue(cx: &Context, hazard: &Hazard, masks: Masks) -> String {
+    let (wording, earlier, later) = (Wording::of(cx), &hazard.earlier, &hazard.later);
+    let split = || format!("between the two, end the render pass, record a barrier with {}, and begin a new one", wording.given(masks));
     let from = match earlier.site {
         Site::Subpass(subpass) | Site::Between(_, Some(subpass)) if hazard.is_in_one_pass => Some(subpass),
         _ => None,
@@ -125,6 +135,8 @@ fn on_one_queue(wording: Wording, hazard: &Hazard, masks: Masks) -> String {
         (Site::Outside | Site::Rendering | Site::Subpass(_), _) if earlier.usage == Usage::TRANSITION => {
             format!("add to the barrier of the first: {}", wording.given(destination_half(masks)))
         }
+        (_, Site::Subpass(to)) if from == Some(to) && !is_legal_inside(cx, later.site, masks) => split(),
+        (_, Site::Rendering) if hazard.is_in_one_pass && !is_legal_inside(cx, later.site, masks) => split(),
         (_, Site::Subpass(to)) if from == Some(to) => {
             format!(
                 "between the two, under a dependency from subpass {to} to subpass {to}, record a barrier by region with {}",

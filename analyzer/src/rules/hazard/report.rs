@@ -66,7 +66,7 @@ fn actor(side: &Side) -> String {
         Role::Load => format!("the load operation of {command}"),
         Role::Resolve => format!("the resolve operation of {command}"),
         Role::Store => format!("the store operation of {command}"),
-        Role::Plain | Role::Raster | Role::Input | Role::Atomic => command.to_string(),
+        Role::Plain | Role::Raster | Role::Input | Role::Atomic | Role::Interlocked | Role::Coherent => command.to_string(),
     }
 }
 
@@ -101,8 +101,13 @@ fn report(cx: &Check, hazard: &Hazard) {
         (false, _) => "",
     };
     let (subject, does, name, how) = (actor(later), verb(later.usage), cx.name(resource), manner(later.usage));
-    let message = format_args!("{subject} {does} {name}{part}{how}, while {other} may still be {what_it_does} {shared}{elsewhere}");
-    let reported = cx.flag(kind(hazard), At::default(), message).help(advice(cx, hazard));
+    let doubt = match (earlier.role, later.role) {
+        _ if hazard.is_guess => "; the range is a guess, since a shader may touch only a part of what it can reach",
+        (Role::Coherent, Role::Coherent) => "; the shaders may order this themselves, with their atomics and memory barriers",
+        _ => "",
+    };
+    let message = format_args!("{subject} {does} {name}{part}{how}, while {other} may still be {what_it_does} {shared}{elsewhere}{doubt}");
+    let reported = cx.flag(kind(hazard), At::default(), message).warning_if(!doubt.is_empty()).help(advice(cx, hazard));
 
     let earlier_deed = match earlier.command.params {
         cmd::QueuePresentKHR::ID => "presented here, and not acquired since".to_owned(),
