@@ -51,8 +51,13 @@ fn all(cx: &Check, rec: &Recorder, launch: Launch, pipeline: &Ref<Pipeline>) -> 
             && let Some(fault) = Fault::find(cx, it.variable, it.binding, shape, &it.set.contents)
         {
             let message = fault.describe(cx, it.shader, it.variable, it.set.set.as_ref());
-            fault.explain(report!(cx, At::default(), None_08114, "{message}")).see(it.set.call, "the set is bound here");
-            continue;
+            fault
+                .explain(cx, it.set.set.is_none(), report!(cx, At::default(), None_08114, "{message}"))
+                .see(it.set.call, "the set is bound here");
+            // The elements that have been written can still be judged.
+            if !matches!(fault.kind, FaultKind::Unwritten) {
+                continue;
+            }
         }
         for access in it.accesses() {
             if access.how.access.contains(Access::MATRIX) && matches!(access.descriptor.resource, Resource::NullBuffer) {
@@ -232,9 +237,16 @@ impl<'d> Fault<'d> {
         }
     }
 
-    fn explain<'r>(&self, reported: Reported<'r>) -> Reported<'r> {
+    fn explain<'r>(&self, cx: &Context, is_pushed: bool, reported: Reported<'r>) -> Reported<'r> {
         match self.kind {
-            FaultKind::Unwritten => reported.help("write it with vkUpdateDescriptorSets before binding the set, or make the binding partially bound if the shader never reaches it"),
+            FaultKind::Unwritten if is_pushed => reported.help("push it first"),
+            FaultKind::Unwritten => reported.help(format_args!(
+                "write it with vkUpdateDescriptorSets before binding the set{}",
+                match cx.has(feature::descriptorBindingPartiallyBound) {
+                    true => ", or make the binding partially bound if the shader never reaches it",
+                    false => "",
+                }
+            )),
             FaultKind::Lost { destroyed, written, .. } => {
                 written.into_iter().for_each(|call| _ = reported.see(call, "the descriptor is written here"));
                 reported.see(destroyed, "destroyed here").help("after replacing a resource, write its descriptors again")
@@ -256,7 +268,7 @@ fn at_submit(cx: &Check) {
                 let binding = shape.layout.binding(number).filter(|binding| is_read_at_submit(binding));
                 let Some(fault) = binding.and_then(|binding| Fault::find(cx, variable, binding, shape, &contents)) else { continue };
                 let (id, message) = (format!("VUID-{}-None-08114", late.command), fault.describe(cx, shader, variable, Some(&late.set)));
-                fault.explain(cx.report_id(id, cx.record.args, "", format_args!("{message}"))).see(&late.origin, "used here");
+                fault.explain(cx, false, cx.report_id(id, cx.record.args, "", format_args!("{message}"))).see(&late.origin, "used here");
             }
         }
     }

@@ -41,6 +41,15 @@ macro_rules! needs {
     };
 }
 
+/// `needs!` for a rule on the type that the variable declares.
+macro_rules! needs_type {
+    ($user:expr, $rule:ident, $holds:expr, $($message:tt)+) => {
+        if !$holds {
+            needs!($user, $rule, false, $($message)+).warning_if($user.may_use_alias());
+        }
+    };
+}
+
 impl<'u> User<'u> {
     #[inline]
     fn does(self, any: Access) -> bool {
@@ -50,6 +59,14 @@ impl<'u> User<'u> {
     #[inline]
     fn see_write(self, reported: Reported<'u>) -> Reported<'u> {
         reported.see(self.access.descriptor.written, "the descriptor is written here")
+    }
+
+    /// A shader may declare one binding with several types, and choose by a branch the one that fits.
+    fn may_use_alias(self) -> bool {
+        let (shader, own) = (self.access.of.shader, self.access.of.variable);
+        let aliases = shader.descriptors.iter().filter(|it| (it.set, it.binding) == (own.set, own.binding));
+        let mut uses = aliases.filter(|it| it.image.is_some_and(|image| image != self.declared)).flat_map(|it| &it.uses);
+        uses.any(|how| certain_element(how).is_none_or(|element| element == self.access.element)) && !shader.always_runs(self.access.how.at)
     }
 
     /// Whether it is a storage image or buffer whose format the shader leaves open.
@@ -70,7 +87,14 @@ impl<'u> User<'u> {
             ScalarKind::Unsigned => "unsigned integers",
             _ => "floats",
         };
-        needs!(self, format_07753, expected == actual, "takes {}, but {name} has {format}, which gives {}", word(expected), word(actual));
+        needs_type!(
+            self,
+            format_07753,
+            expected == actual,
+            "takes {}, but {name} has {format}, which gives {}",
+            word(expected),
+            word(actual)
+        );
     }
 
     /// The width of the shader's texels, and whether the format's components have 64 bits. A shader may compute in half floats.
@@ -97,10 +121,10 @@ impl<'u> User<'u> {
             _ => None,
         };
         if let Some(expected) = expected {
-            needs!(self, viewType_07752, view.ty == expected, "needs a {expected}, but {name} is a {}", view.ty);
+            needs_type!(self, viewType_07752, view.ty == expected, "needs a {expected}, but {name} is a {}", view.ty);
             let (samples, is_single) = (view.samples, view.samples == vk::SampleCountFlags::TYPE_1);
-            needs!(self, samples_08725, multisampled || is_single, "is not multisampled, but {name} has {samples}");
-            needs!(self, samples_08726, !multisampled || !is_single, "is multisampled, but {name} has one sample");
+            needs_type!(self, samples_08725, multisampled || is_single, "is not multisampled, but {name} has {samples}");
+            needs_type!(self, samples_08726, !multisampled || !is_single, "is multisampled, but {name} has one sample");
         }
         let is_stencil = view.range.aspects == vk::ImageAspectFlags::STENCIL;
         self.numeric_type(&name, format, if is_stencil { Some(ScalarKind::Unsigned) } else { scalar_kind(format) });

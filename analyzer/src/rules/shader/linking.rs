@@ -1,7 +1,7 @@
 //! What one stage puts out, against what the next takes in.
 
 use vk::ShaderStageFlags as Stages;
-use vkcheck_shader::{Interface, Qualifiers};
+use vkcheck_shader::{Interface, Qualifiers, Type};
 
 use super::pipeline::Linked;
 use super::*;
@@ -47,11 +47,16 @@ fn counterpart<'a>(interface: &'a Interface, slot: &Slot) -> Option<&'a Slot> {
 }
 
 fn user_variables(cx: &Check, producer: Shader, consumer: Shader) {
+    // One variable can both differ from an output and reach beyond it.
     let mut reported = FxHashSet::default();
     for input in &consumer.inputs.slots {
-        if !reported.contains(&input.variable) && !is_matched(cx, producer, consumer, input) {
-            reported.insert(input.variable);
+        let fault = (input.variable, counterpart(&producer.outputs, input).is_some());
+        if !reported.contains(&fault) && !is_matched(cx, producer, consumer, input) {
+            reported.insert(fault);
         }
+    }
+    for input in first_of_each(&consumer.inputs.slots, |slot| slot.variable).filter(|it| !reported.contains(&(it.variable, true))) {
+        inner_arrays(cx, producer, consumer, input);
     }
     // A tessellation control shader may read its own outputs.
     if reported.is_empty() && consumer.inputs.complete && producer.stage != Stages::TESSELLATION_CONTROL {
@@ -100,6 +105,38 @@ fn is_matched(cx: &Check, producer: Shader, consumer: Shader, input: &Slot) -> b
         return true;
     }
     false
+}
+
+/// Two structs can agree in every component, and still divide them among their arrays in different ways.
+fn inner_arrays(cx: &Check, producer: Shader, consumer: Shader, input: &Slot) {
+    /// A type can name another many times over, at each level.
+    const MOST_PARTS: usize = 4096;
+    let Some(output) = counterpart(&producer.outputs, input).filter(|output| output.member == input.member) else { return };
+    let (ours, theirs) = (consumer.module(), producer.module());
+    let mut pending = vec![(consumer.inputs.variables[input.variable].ty, producer.outputs.variables[output.variable].ty, false)];
+    for _ in 0..MOST_PARTS {
+        let Some((taken, given, is_inner)) = pending.pop() else { return };
+        match (ours.ty(taken), theirs.ty(given)) {
+            (Type::Struct { members: a }, Type::Struct { members: b }) if a.len() == b.len() && pending.len() < MOST_PARTS => {
+                pending.extend(a.iter().zip(b).rev().map(|(a, b)| (*a, *b, true)));
+            }
+            (Type::Array { element: a, .. }, Type::Array { element: b, .. }) => {
+                let length = |shader: Shader, ty| shader.array_length(ty)?.fixed();
+                if is_inner && length(consumer, taken).zip(length(producer, given)).is_some_and(|(a, b)| a != b) {
+                    let (name, taken, given) = (consumer.input(input), consumer.type_name(taken), producer.type_name(given));
+                    report!(
+                        cx,
+                        consumer,
+                        OpEntryPoint_07754,
+                        "{consumer} takes {name} with an {taken} in it, but {producer} puts out an {given} there"
+                    );
+                    return;
+                }
+                pending.push((a, b, is_inner));
+            }
+            _ => {}
+        }
+    }
 }
 
 fn built_in_blocks(cx: &Check, producer: Shader, consumer: Shader) {

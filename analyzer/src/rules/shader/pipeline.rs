@@ -25,6 +25,13 @@ checks! {
             info.stages().iter().for_each(|it| stage(cx, it, &Stage::described_by(cx, &kept, it), flags, info.layout()));
         }
     },
+    CreateRayTracingPipelinesNV => |cx, call| {
+        let kept = Kept::of(call);
+        for info in call.create_infos() {
+            let flags = pipeline_flags(info, info.flags());
+            info.stages().iter().for_each(|it| stage(cx, it, &Stage::described_by(cx, &kept, it), flags, info.layout()));
+        }
+    },
     CreateShadersEXT => |cx, call| call.create_infos().iter().for_each(|info| shader_object(cx, info)),
 }
 
