@@ -50,7 +50,7 @@ macro_rules! require_feature {
         if $is_used && !$cx.has(vkcheck_api::feature::$feature) {
             report!(@worded concat!(template!($($what)+), " needs the ", stringify!($feature), " feature, which is not enabled"),
                 $cx, $at, $($rule)|+, "{} needs the {} feature, which is not enabled", format_args!($($what)+), stringify!($feature))
-                .help(concat!("enable ", stringify!($feature), " when creating the device"));
+                .help_enable(&$cx, vkcheck_api::feature::$feature, "");
         }
     };
 }

@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod macros;
+pub mod enabling;
 mod locate;
 
 use std::cell::RefCell;

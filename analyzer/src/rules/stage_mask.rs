@@ -41,6 +41,23 @@ impl std::fmt::Display for Unsupported {
     }
 }
 
+/// Advice for accesses that their stage mask cannot make. It names only stages that the device has enabled.
+pub fn stages_for_access(cx: &Check, access: vk::AccessFlags2) -> String {
+    let mut stages = access.stages() & Stages(cx.device.map_or(u64::MAX, |device| device.available_bits(Stages::SCHEMA)));
+    let tessellation = Stages::TESSELLATION_CONTROL_SHADER | Stages::TESSELLATION_EVALUATION_SHADER;
+    for (feature, its) in [
+        (feature::geometryShader, Stages::GEOMETRY_SHADER),
+        (feature::tessellationShader, tessellation),
+        (feature::taskShader, Stages::TASK_SHADER_EXT),
+        (feature::meshShader, Stages::MESH_SHADER_EXT),
+    ] {
+        stages = if cx.has(feature) { stages } else { stages - its };
+    }
+    // The first version of the flags has only the lower 32.
+    stages = if cx.has(feature::synchronization2) { stages } else { stages & Stages(u32::MAX.into()) };
+    if stages.is_empty() { "drop the access".to_owned() } else { format!("drop the access, or add one of {stages}") }
+}
+
 /// `member` is the name of the mask in the struct or call `at`. Together they choose the ids.
 #[inline]
 pub fn check_features<'a>(cx: &Check, at: impl Place<'a> + Copy, member: &str, stages: impl Into<Stages>) {
@@ -50,7 +67,7 @@ pub fn check_features<'a>(cx: &Check, at: impl Place<'a> + Copy, member: &str, s
             if stages.intersects($bits) && !cx.has(feature::$feature) $(&& !cx.has($other))? {
                 report!(cx, at, $($rule)|+, "{member} has {}, which needs the {} feature", stages & $bits, stringify!($feature))
                     .of_member(member)
-                    .help(concat!("leave the stage out, or enable ", stringify!($feature), " when creating the device"));
+                    .help_enable(cx, feature::$feature, "leave the stage out");
             }
         };
     }

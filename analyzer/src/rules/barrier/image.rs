@@ -118,7 +118,7 @@ fn aspects(cx: &Check, image: &Ref<Image>, range: vk::ImageSubresourceRange) {
         }
         DEPTH_STENCIL => {
             require!(cx, range, image_03320, mask.contains(DEPTH_STENCIL), "the range names {mask}, not both aspects of {format}")
-                .help("name both depth and stencil, or enable separateDepthStencilLayouts")
+                .help_enable(cx, feature::separateDepthStencilLayouts, "name both depth and stencil")
         }
         Aspects::COLOR => require!(cx, range, image_09241, mask == Aspects::COLOR, "{format} has only color, but the range names {mask}"),
         _ if image.is_disjoint() => {

@@ -159,7 +159,10 @@ fn on_attachment<'a>(cx: &Check<'a>, at: At, pass: &Pass, barrier: &AttachmentBa
                 true => report!(cx, at, (vkCmdPipelineBarrier::image_09555), "{message}"),
                 false => report!(cx, at, (vkCmdPipelineBarrier2::image_09555), "{message}"),
             };
-            return reported.see(pass.began, "the layout is given here").help("render in VK_IMAGE_LAYOUT_RENDERING_LOCAL_READ");
+            return reported.see(pass.began, "the layout is given here").help(match cx.has(feature::dynamicRenderingLocalRead) {
+                true => "render in VK_IMAGE_LAYOUT_RENDERING_LOCAL_READ",
+                false => "record the barrier before vkCmdBeginRendering or after vkCmdEndRendering",
+            });
         }
     } else {
         let is_resolved_into = |target: &Target| target.resolve.as_ref().is_some_and(|resolve| is_of(&resolve.view));

@@ -80,7 +80,7 @@ fn first_version_accesses(cx: &Check, pool: &CommandPool, barrier: &Barrier) {
                     BarrierTarget::Image(_) => report!(cx, barrier.at, $image, "{message}"),
                 }
                 .member($member)
-                .help(format_args!("drop the access, or add one of {}", access.stages()));
+                .help(crate::rules::stage_mask::stages_for_access(cx, access));
             } else if is_ours && lacks_ray_stage(cx, $side) {
                 report!(cx, barrier.at, srcAccessMask_06257, "{NO_RAY_STAGE}").of_member($member);
             }
@@ -148,6 +148,6 @@ fn second_version_accesses(cx: &Check, at: At, member: &str, side: BarrierSide) 
             MEMORY_DECOMPRESSION_WRITE_EXT => srcAccessMask_11772,
             SAMPLER_HEAP_READ_EXT | RESOURCE_HEAP_READ_EXT => srcAccessMask_11294,
         };
-        reported.of_member(member).help(format_args!("drop the access, or add one of {}", access.stages()));
+        reported.of_member(member).help(crate::rules::stage_mask::stages_for_access(cx, access));
     }
 }

@@ -45,8 +45,11 @@ fn points(cx: &Check, draw: &Draw, shader: Shader) {
     let is_last = !draw.graphics.stage_flags.intersects(TESSELLATION_STAGES | Stages::GEOMETRY);
     let are_points = draw.is_dynamic(D::PRIMITIVE_TOPOLOGY) && draw.topology() == Some(vk::PrimitiveTopology::POINT_LIST);
     if are_points && is_last && draw.rasterizes() && !cx.has(feature::maintenance5) && shader.never_writes(BuiltIn::PointSize) {
-        report!(cx, shader, primitiveTopology_10748, "points are drawn, but {shader} never writes PointSize")
-            .help("write gl_PointSize, or enable the maintenance5 feature");
+        report!(cx, shader, primitiveTopology_10748, "points are drawn, but {shader} never writes PointSize").help_enable(
+            cx,
+            feature::maintenance5,
+            "write gl_PointSize",
+        );
     }
 }
 

@@ -6,7 +6,7 @@ use vkcheck_api::schema::{ProviderKind, Scope, command_traits::*};
 use vkcheck_api::view::Element;
 use vkcheck_api::vuid;
 
-use super::values::{ENABLE_HELP, one_of};
+use super::values::one_of;
 use crate::check::{At, Reported};
 use crate::prelude::*;
 
@@ -24,7 +24,7 @@ pub fn check(cx: &Check, rec: Option<&Recorder>) {
         cx.flag(&EXTENSION_NOT_ENABLED, At::default(), format_args!("{} needs {}", command.name, one_of(command.providers)))
             // Debugging layers hand these out unasked, and programs then call them.
             .warning_if(command.providers == [ext::EXT_debug_utils])
-            .help(ENABLE_HELP);
+            .help_provide_command(cx);
     }
     match cx.receiver {
         Some(AnyObject::CommandBuffer(buffer)) if command.is_recorded => {

@@ -4,6 +4,7 @@ use vkcheck_api::schema::{EnumId, EnumValue, Provider, Type, field_traits::*};
 
 use super::{Slot, Walk};
 use crate::check::At;
+use crate::check::enabling::provider_name;
 use crate::prelude::*;
 use crate::rules::memory::address;
 
@@ -80,18 +81,12 @@ impl<'a> Walk<'_, 'a> {
             return;
         }
         let message = format_args!("{slot} uses {}, which needs {}", value.name, one_of(value.providers));
-        self.report_field(slot, "parameter", message).help(ENABLE_HELP);
+        self.report_field(slot, "parameter", message).help_provide(self.cx, value.providers);
     }
 }
 
-pub(super) const ENABLE_HELP: &str = "enable the extension, or ask for that Vulkan version in VkApplicationInfo::apiVersion";
-
 pub fn one_of(providers: &[Provider]) -> String {
-    let name = |provider: &Provider| match provider.name.strip_prefix("VK_VERSION_") {
-        Some(number) => format!("Vulkan {}", number.replace('_', ".")),
-        None => provider.name.to_owned(),
-    };
-    providers.iter().map(name).collect::<Vec<_>>().join(" or ")
+    providers.iter().copied().map(provider_name).collect::<Vec<_>>().join(" or ")
 }
 
 /// Whether a value that the registry lacks may still be valid.

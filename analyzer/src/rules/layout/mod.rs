@@ -30,7 +30,7 @@ impl Reported<'_> {
                 "move it to {needed} with an image barrier first, or give as initialLayout the one it is in, {discard}"
             )),
             _ => self.help(format_args!(
-                "naming a layout does not change it: before this use, add an image barrier with oldLayout {actual} and newLayout {needed}"
+                "naming a layout does not change it: before this use and outside any render pass, add an image barrier with oldLayout {actual} and newLayout {needed}"
             )),
         }
     }

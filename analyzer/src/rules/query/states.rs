@@ -6,7 +6,7 @@ use crate::check::At;
 use crate::prelude::*;
 use crate::rules::queue::execution::Running;
 
-const RESET_FIRST: &str = "reset a query before each use, with vkCmdResetQueryPool or vkResetQueryPool";
+const RESET_FIRST: &str = "reset a query before each use, with vkCmdResetQueryPool outside any render pass";
 
 queue_checks! {
     GetQueryPoolResults => |cx, queues, call| {

@@ -79,7 +79,7 @@ impl Reported<'_> {
         let (what, help) = match invalidation.fate {
             Fate::Destroyed => ("destroyed here", keep),
             Fate::Updated => {
-                ("updated here", "update a set before binding it, or give its bindings VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT")
+                ("updated here", "update a set before binding it, or where the device has the feature, make its bindings update-after-bind")
             }
             Fate::Rerecorded => ("begun again here", keep),
         };

@@ -73,7 +73,7 @@ impl<'c, 'a> Semaphores<'c, 'a> {
                 "another queue already waits for the signal of {name}"
             )
             .see(call, "this wait takes it")
-            .help("one signal of a binary semaphore ends one wait: use one for each queue, or a timeline semaphore");
+            .help("one signal of a binary semaphore ends one wait: signal one for each queue");
         } else {
             report!(
                 cx,

@@ -210,7 +210,7 @@ fn aliasing(cx: &Check, queues: &Queues, call: cmd::QueueBindSparse) {
                 cx.name(it.memory())
             )
             .see(bound, "bound here")
-            .help("unbind that first, or enable the sparseResidencyAliased feature");
+            .help_enable(cx, feature::sparseResidencyAliased, "unbind that first");
         }
     }
 }

@@ -76,9 +76,9 @@ fn masks(cx: &Check, pass: &RenderPass, it: &SubpassDependency) {
 
     let (src, dst) = (it.src_access - it.src_stages.accesses(), it.dst_access - it.dst_stages.accesses());
     require!(cx, at, srcAccessMask_00868 | srcAccessMask_03088, src.is_empty(), "no stage in {} makes the access {src}", it.src_stages)
-        .help(format_args!("drop the access, or add one of {}", src.stages()));
+        .help(crate::rules::stage_mask::stages_for_access(cx, src));
     require!(cx, at, dstAccessMask_00869 | dstAccessMask_03089, dst.is_empty(), "no stage in {} makes the access {dst}", it.dst_stages)
-        .help(format_args!("drop the access, or add one of {}", dst.stages()));
+        .help(crate::rules::stage_mask::stages_for_access(cx, dst));
 }
 
 fn self_dependency(cx: &Check, pass: &RenderPass, it: &SubpassDependency) {

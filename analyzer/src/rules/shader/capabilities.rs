@@ -21,6 +21,16 @@ pub enum Unlock {
 }
 
 impl Unlock {
+    fn may_be_offered(&self, cx: &Check) -> bool {
+        match *self {
+            Unlock::Provider(provider) => !cx.lacks(provider),
+            Unlock::Feature(feature) => !cx.lacks_feature(feature),
+            Unlock::Property(_, providers) | Unlock::Subgroup(_, providers) => {
+                providers.iter().all(|it| !cx.has(*it)) && providers.iter().any(|it| !cx.lacks(*it))
+            }
+        }
+    }
+
     fn may_hold(&self, cx: &Check) -> bool {
         let has_any = |providers: &[Provider]| providers.iter().any(|provider| cx.has(*provider));
         match *self {
@@ -76,8 +86,12 @@ pub(super) fn declared(cx: &Check, at: At, module: &Module) {
             Some(None) => _ = report!(cx, at, pCode_08739, "the code declares the capability {capability}, which Vulkan does not allow"),
             Some(Some(unlocks)) => {
                 let Some(needed) = missing(cx, unlocks.iter().copied()) else { continue };
-                report!(cx, at, pCode_08740, "the code declares the capability {capability}, which needs {needed}")
-                    .help("enable that when creating the device, or compile the shader without it");
+                report!(cx, at, pCode_08740, "the code declares the capability {capability}, which needs {needed}").help(
+                    match unlocks.iter().any(|unlock| unlock.may_be_offered(cx)) {
+                        true => "enable that when creating the device, or compile the shader without it",
+                        false => "the device lacks that: compile the shader without it",
+                    },
+                );
             }
         }
     }

@@ -90,7 +90,10 @@ fn is_for_this_vulkan(cx: &Check, at: At, module: &Module) -> bool {
     let (major, minor) = module.header.version;
     let is_accepted = major == 1 && minor <= newest;
     require!(cx, at, pCode_08737, is_accepted, "the code is SPIR-V {major}.{minor}, but Vulkan 1.{vulkan_minor} takes up to 1.{newest}")
-        .help("compile for an older target, or raise apiVersion in VkApplicationInfo");
+        .help(match cx.lacks([ext::V1_1, ext::V1_2, ext::V1_3][usize::from(minor > 3) + usize::from(minor > 5)]) {
+            true => "compile for an older target: the device has no Vulkan version that takes this one",
+            false => "compile for an older target, or raise apiVersion in VkApplicationInfo",
+        });
     // Every other capability that Vulkan allows implies Shader.
     use Capability::*;
     const NEUTRAL: [Capability; 10] = [Matrix, Addresses, Linkage, Kernel, Float16, Float64, Int64, Int16, Int8, GroupNonUniform];

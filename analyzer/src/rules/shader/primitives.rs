@@ -93,7 +93,7 @@ pub(super) fn topology(cx: &Check, linked: &Linked) {
             !needs_size || !vertex.never_writes(BuiltIn::PointSize),
             "points are drawn, but {vertex} never writes PointSize"
         )
-        .help("write gl_PointSize, or enable the maintenance5 feature");
+        .help_enable(cx, feature::maintenance5, "write gl_PointSize");
     }
     let needed = match topology {
         _ if is_dynamic || graphics.stage_flags.intersects(TESSELLATION_STAGES) => return,

@@ -1,6 +1,7 @@
 //! Copying between two images.
 
 use vk::{Format, ImageAspectFlags as Aspects, ImageType as Type};
+use vkcheck_api::format::Numeric;
 
 use super::area::{Area, layer_counts_match, shared_subresource_is_general};
 use super::linear::element_size;
@@ -107,8 +108,12 @@ fn operand(cx: &Check, rec: &Recorder, on: Operand, aspects: Aspects) {
 #[inline]
 fn images_match(cx: &Check, rec: &Recorder, (source, destination): (Operand, Operand), aspects: Aspects) {
     let (at, from, to) = (source.at, source.image, destination.image);
-    require!(cx, at, srcImage_00136, from.samples == to.samples, "a copy cannot turn {} into {}", from.samples, to.samples)
-        .help("vkCmdResolveImage makes one sample of many");
+    require!(cx, at, srcImage_00136, from.samples == to.samples, "a copy cannot turn {} into {}", from.samples, to.samples).help(
+        match to.samples == vk::SampleCountFlags::TYPE_1 && !from.format.is_depth_or_stencil() {
+            true => "vkCmdResolveImage makes one sample of many",
+            false => "give both images the same sample count, or draw from one to the other",
+        },
+    );
     let is_multisampled = (from.samples | to.samples) != vk::SampleCountFlags::TYPE_1 && aspects.intersects(DEPTH_STENCIL);
     let can_copy = !is_multisampled || !family_lacks(rec, vk::QueueFlags::GRAPHICS);
     require!(cx, at, commandBuffer_12449, can_copy, "copying multisampled depth or stencil needs a graphics queue family");
@@ -125,8 +130,18 @@ fn images_match(cx: &Check, rec: &Recorder, (source, destination): (Operand, Ope
         [true, true] => false,
         _ => cx.has(feature::maintenance8),
     };
-    require!(cx, at, srcImage_01548, is_compatible, "{a}, with blocks of {c} bytes, cannot be copied to {b}, with {d}")
-        .help("a copy does not convert, but vkCmdBlitImage does");
+    let is_integer = |format: Format| format.numeric().filter(|it| matches!(it, Numeric::SINT | Numeric::UINT));
+    let can_blit = !from.features.lacks(vk::FormatFeatureFlags2::BLIT_SRC)
+        && !to.features.lacks(vk::FormatFeatureFlags2::BLIT_DST)
+        && (from.samples | to.samples) == vk::SampleCountFlags::TYPE_1
+        && a.is_color()
+        && b.is_color()
+        && is_integer(a) == is_integer(b);
+    require!(cx, at, srcImage_01548, is_compatible, "{a}, with blocks of {c} bytes, cannot be copied to {b}, with {d}").help(if can_blit {
+        "a copy does not convert, but vkCmdBlitImage does"
+    } else {
+        "a copy does not convert: use a shader"
+    });
     let blocks_match = !a.is_compressed() || !b.is_compressed() || read.block_extent == written.block_extent;
     require!(cx, at, srcImage_09247, blocks_match, "the blocks of {a} and of {b} cover different numbers of texels");
 }
