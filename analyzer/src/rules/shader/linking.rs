@@ -113,26 +113,26 @@ fn inner_arrays(cx: &Check, producer: Shader, consumer: Shader, input: &Slot) {
     const MOST_PARTS: usize = 4096;
     let Some(output) = counterpart(&producer.outputs, input).filter(|output| output.member == input.member) else { return };
     let (ours, theirs) = (consumer.module(), producer.module());
-    let mut pending = vec![(consumer.inputs.variables[input.variable].ty, producer.outputs.variables[output.variable].ty, false)];
+    let whole = (consumer.inputs.variables[input.variable].ty, producer.outputs.variables[output.variable].ty);
+    // Each pair of types, and whether an array holds it.
+    let mut pending = vec![(whole, false)];
     for _ in 0..MOST_PARTS {
-        let Some((taken, given, is_inner)) = pending.pop() else { return };
+        let Some((types @ (taken, given), is_repeated)) = pending.pop() else { return };
         match (ours.ty(taken), theirs.ty(given)) {
             (Type::Struct { members: a }, Type::Struct { members: b }) if a.len() == b.len() && pending.len() < MOST_PARTS => {
-                pending.extend(a.iter().zip(b).rev().map(|(a, b)| (*a, *b, true)));
+                pending.extend(a.iter().zip(b).rev().map(|(a, b)| ((*a, *b), is_repeated)));
             }
             (Type::Array { element: a, .. }, Type::Array { element: b, .. }) => {
                 let length = |shader: Shader, ty| shader.array_length(ty)?.fixed();
+                let is_inner = types != whole && (!is_repeated || !ours.members(ours.innermost_element(whole.0)).is_empty());
                 if is_inner && length(consumer, taken).zip(length(producer, given)).is_some_and(|(a, b)| a != b) {
                     let (name, taken, given) = (consumer.input(input), consumer.type_name(taken), producer.type_name(given));
-                    report!(
-                        cx,
-                        consumer,
-                        OpEntryPoint_07754,
-                        "{consumer} takes {name} with an {taken} in it, but {producer} puts out an {given} there"
-                    );
+                    let message = format_args!("{consumer} takes {name} with an {taken} in it, but {producer} puts out an {given} there");
+                    // At the very end, the difference moves nothing else.
+                    report!(cx, consumer, OpEntryPoint_07754, "{message}").warning_if(pending.is_empty() && !is_repeated);
                     return;
                 }
-                pending.push((a, b, is_inner));
+                pending.push(((a, b), true));
             }
             _ => {}
         }
