@@ -56,10 +56,35 @@ impl DeviceProfile {
             None if self.is_minimum => guaranteed(captured.field, version).map_or(captured, |least| least.weaker(captured)).words,
             // In a list of requirements this is a lower bound, and no size that a device has.
             None if name == "subgroupSize" && !self.is_whole_device => captured.words,
-            None => self.limits.get(name).unwrap_or(&captured).words,
+            None if self.is_whole_device => self.limits.get(name).unwrap_or(&captured).words,
+            None => self.required_limit(captured.field, self.api_version.unwrap_or(version)).unwrap_or(captured).words,
         }
     }
+
+    /// What the least device has that meets both the requirements and the specification.
+    fn required_limit(&self, field: &'static Field, version: u32) -> Option<LimitValue> {
+        let (name, least) = (field.name, guaranteed(field, version));
+        let required = match (self.limits.get(name), least) {
+            (Some(listed), Some(least)) => {
+                // The number may come from a required profile that is for an older version, or for devices without some feature.
+                let is_outdated = guaranteed(field, 0).is_some_and(|oldest| oldest.words != least.words);
+                let is_placeholder = listed.words[0] <= 1 && self.features.is_some() && OF_FEATURES.iter().any(|part| name.contains(part));
+                if is_outdated || is_placeholder { listed.stronger(least) } else { *listed }
+            }
+            (listed, _) => listed.copied().or(least)?,
+        };
+        // A limit for sets that are updated after binding is never below its plain twin.
+        let twin = name.split_once("UpdateAfterBind").and_then(|(start, end)| self.limits.get(&*format!("{start}{end}")));
+        Some(twin.map_or(required, |twin| required.stronger(*twin)))
+    }
 }
+
+/// Parts of the names of the limits that are 0 or 1 without their feature. A profile that lacks the feature fails on that.
+#[rustfmt::skip]
+const OF_FEATURES: [&str; 11] = [
+    "Tessellation", "Geometry", "DualSrc", "Distances", "maxViewports", "DrawIndirect", "Anisotropy", "Gather", "Interpolation",
+    "UpdateAfterBind", "storageImageSample",
+];
 
 fn guaranteed(field: &'static Field, version: u32) -> Option<LimitValue> {
     let raised = if ProviderSet::up_to(version).contains(ext::V1_4) { SINCE_1_4 } else { &[] };
@@ -70,6 +95,8 @@ fn guaranteed(field: &'static Field, version: u32) -> Option<LimitValue> {
 
 /// One and four samples.
 const SOME_SAMPLES: f64 = 5.0;
+const ROTATING_SUBGROUPS: vk::SubgroupFeatureFlags =
+    vk::SubgroupFeatureFlags::BASIC.or(vk::SubgroupFeatureFlags::ROTATE).or(vk::SubgroupFeatureFlags::ROTATE_CLUSTERED);
 
 /// From the specification's table of required limits, for a device that has the feature which each belongs to.
 #[rustfmt::skip]
@@ -128,6 +155,13 @@ const SINCE_1_0: &[(&str, &[f64])] = &[
     ("maxMultiviewViewCount", &[6.0]),
     ("maxMultiviewInstanceIndex", &[134_217_727.0]),
     ("maxTimelineSemaphoreValueDifference", &[2_147_483_647.0]),
+    ("minInterpolationOffset", &[-0.5]),
+    ("maxInterpolationOffset", &[0.4375]),
+    ("maxMeshOutputComponents", &[128.0]),
+    ("maxTransformFeedbackBuffers maxTransformFeedbackStreams maxCommandBufferNestingLevel", &[1.0]),
+    ("subgroupSupportedStages", &[vk::ShaderStageFlags::COMPUTE.0 as f64]),
+    ("subgroupSupportedOperations", &[vk::SubgroupFeatureFlags::BASIC.0 as f64]),
+    ("supportedDepthResolveModes supportedStencilResolveModes", &[vk::ResolveModeFlags::SAMPLE_ZERO.0 as f64]),
 ];
 
 #[rustfmt::skip]
@@ -151,4 +185,5 @@ const SINCE_1_4: &[(&str, &[f64])] = &[
     ("viewportBoundsRange", &[-15360.0, 15359.0]),
     ("maxFramebufferWidth maxFramebufferHeight", &[7680.0]),
     ("maxColorAttachments", &[8.0]),
+    ("subgroupSupportedOperations", &[ROTATING_SUBGROUPS.0 as f64]),
 ];

@@ -30,6 +30,8 @@ pub struct DeviceProfile {
     pub extensions: Option<BTreeSet<String>>,
     pub formats: Option<BTreeMap<i32, ListedFormat>>,
     pub queue_families: Vec<ListedFamily>,
+    /// The extensions that are newer than the tool which described the device.
+    pub unlistable_extensions: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,7 +63,7 @@ impl DeviceProfile {
         self.extensions.as_ref()?;
         let known = Provider::named(name);
         if self.is_whole_device || self.lists(name) {
-            return Some(self.lists(name));
+            return Some(self.lists(name)).filter(|is_listed| *is_listed || !self.unlistable_extensions.contains(name));
         }
         let mut promotions = std::iter::successors(known, |it| it.promoted_to);
         let is_covered = promotions.any(|it| self.has_version(it) || self.lists(it.name));
@@ -109,7 +111,8 @@ impl DeviceProfile {
             ("queue families", self.queue_families.is_empty()),
         ];
         let absent: Vec<_> = sections.iter().filter(|(_, is_absent)| *is_absent).map(|(section, _)| *section).collect();
-        let topics = [absent.join(", "), "memory types, memory requirements, surfaces and unlisted limits".to_owned()];
+        let limits = if self.is_whole_device { "unlisted limits" } else { "unlisted limits with no known minimum" };
+        let topics = [absent.join(", "), format!("memory types, memory requirements, surfaces and {limits}")];
         topics.into_iter().filter(|topic| !topic.is_empty()).map(|topic| format!("{topic} on {} (they stay as captured)", self.name))
     }
 }

@@ -16,6 +16,12 @@ fn object<'v>(value: &'v Value, what: &str) -> Result<&'v Map<String, Value>> {
     value.as_object().ok_or_else(|| miette!("`{what}` is no object"))
 }
 
+/// gpuinfo.org leaves the device's name out, and keeps what no list of requirements would have.
+pub fn is_from_gpuinfo(block: &Value) -> bool {
+    let core = &block["properties"]["VkPhysicalDeviceProperties"];
+    !core["deviceName"].is_string() && core["pipelineCacheUUID"].is_array()
+}
+
 pub fn read(block: &Value) -> Result<DeviceProfile> {
     if let Some(unknown) = object(block, "it")?.keys().find(|key| !SECTIONS.contains(&key.as_str())) {
         bail!(help = format!("the sections are {}", SECTIONS.join(", ")), "`{unknown}` is no section of a capability");
@@ -27,8 +33,8 @@ pub fn read(block: &Value) -> Result<DeviceProfile> {
         listed => listed.as_array().ok_or_else(|| miette!("`queueFamiliesProperties` is no list"))?,
     };
     Ok(DeviceProfile {
-        is_whole_device: core["deviceName"].is_string(),
-        api_version: core["apiVersion"].as_u64().and_then(|version| version.try_into().ok()),
+        is_whole_device: core["deviceName"].is_string() || is_from_gpuinfo(block),
+        api_version: scalar(Type::U32, &core["apiVersion"]).map(|version| version as u32),
         limits: section("properties")?.map(limits).transpose()?.unwrap_or_default(),
         features: section("features")?.map(features).transpose()?,
         extensions: section("extensions")?.map(|listed| listed.keys().cloned().collect()),
@@ -79,10 +85,21 @@ fn add_limits(id: StructId, members: &Map<String, Value>, limits: &mut BTreeMap<
         match (field.ty, value) {
             (Type::Struct(inner), Value::Object(members)) => add_limits(inner, members, limits)?,
             _ if Limit::named(name).is_none() || field.ty.is_bytes() => {}
-            _ => limits.extend(limit(field, value)?.map(|limit| (field.name, limit))),
+            _ => {
+                for field in [Some(field), subgroup_twin(id, name)].into_iter().flatten() {
+                    limits.extend(limit(field, value)?.map(|limit| (field.name, limit)));
+                }
+            }
         }
     }
     Ok(())
+}
+
+/// Three subgroup properties have another name in `VkPhysicalDeviceVulkan11Properties`, and rules ask for that.
+fn subgroup_twin(id: StructId, name: &str) -> Option<&'static Field> {
+    let fields = vk::PhysicalDeviceVulkan11Properties::ID.info().fields;
+    let is_twin = |field: &&Field| field.name.strip_prefix("subgroup").is_some_and(|rest| rest.eq_ignore_ascii_case(name));
+    fields.iter().find(is_twin).filter(|_| id == vk::PhysicalDeviceSubgroupProperties::ID)
 }
 
 fn limit(field: &'static Field, value: &Value) -> Result<Option<LimitValue>> {
@@ -98,18 +115,25 @@ fn limit(field: &'static Field, value: &Value) -> Result<Option<LimitValue>> {
     }
 }
 
+/// gpuinfo.org writes some numbers as text, and not the same ones in every export.
+fn number_in(text: &str) -> Option<Value> {
+    match text.strip_prefix("0x") {
+        Some(hex) => u64::from_str_radix(hex, 16).ok().map(Value::from),
+        None => text.parse().ok().map(Value::Number),
+    }
+}
+
 /// As a trace holds it.
 fn scalar(ty: Type, value: &Value) -> Option<u64> {
+    if let Some(number) = value.as_str().and_then(number_in) {
+        return scalar(ty, &number);
+    }
     match (ty, value) {
         (Type::Bool32, Value::Bool(is_set)) => Some((*is_set).into()),
         (Type::F32, _) => Some((value.as_f64()? as f32).to_bits().into()),
         (Type::I32 | Type::I64, _) => Some(value.as_i64()? as u64),
         (Type::Flags(id) | Type::FlagBit(id), Value::Array(names)) => flags(id, names),
         (Type::Enum(id) | Type::Flags(id) | Type::FlagBit(id), Value::String(name)) => id.value_named(name),
-        // gpuinfo.org writes 64-bit numbers as text.
-        (Type::U64, Value::String(digits)) => {
-            digits.strip_prefix("0x").map_or_else(|| digits.parse().ok(), |hex| u64::from_str_radix(hex, 16).ok())
-        }
         (Type::U64, _) => value.as_u64().or_else(|| Some(value.as_f64().filter(|number| *number >= 0.0)? as u64)),
         _ => value.as_u64().filter(|number| matches!(ty, Type::Flags(_)) || *number <= u32::MAX.into()),
     }

@@ -31,6 +31,7 @@ pub fn all_of(a: DeviceProfile, b: DeviceProfile) -> DeviceProfile {
         limits: union(a.limits, b.limits, LimitValue::stronger),
         features: section(a.features, b.features, |a, b| union(a, b, |a, b| a || b)),
         extensions: section(a.extensions, b.extensions, |a, b| &a | &b),
+        unlistable_extensions: &a.unlistable_extensions | &b.unlistable_extensions,
         formats: section(a.formats, b.formats, |a, b| union(a, b, |a, b| format(a, b, |a, b| a | b))),
         queue_families: [a.queue_families, b.queue_families].concat(),
         ..a
@@ -44,6 +45,7 @@ pub fn one_of(a: DeviceProfile, b: DeviceProfile) -> DeviceProfile {
         limits: intersection(a.limits, &b.limits, LimitValue::weaker),
         features: section(a.features, b.features, |a, b| intersection(a, &b, |a, b| a && b)),
         extensions: section(a.extensions, b.extensions, |a, b| &a & &b),
+        unlistable_extensions: &a.unlistable_extensions | &b.unlistable_extensions,
         formats: section(a.formats, b.formats, |a, b| intersection(a, &b, |a, b| format(a, b, |a, b| a & b))),
         queue_families: a.queue_families.into_iter().filter(|family| b.queue_families.contains(family)).collect(),
         ..a

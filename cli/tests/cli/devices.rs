@@ -1,4 +1,4 @@
-//! `analyze --device`, with profiles of requirements, on the sample traces.
+//! `analyze --device`, with profiles of requirements and of devices, on the sample traces.
 
 use serde_json::{Value, json};
 
@@ -59,12 +59,15 @@ fn program(minor: u32, feature: &str, format: &str, width: u32) -> String {
 
 fn folder(feature: &str, format: &str) -> Folder {
     let folder = Folder::new();
-    folder.write("a.jsonl", program(1, feature, format, 5000));
+    folder.write("a.jsonl", program(1, feature, format, 4096));
     folder
 }
 
+/// Its image is wider than Vulkan guarantees before 1.4.
 fn plain() -> Folder {
-    folder("wideLines", "VK_FORMAT_R8G8B8_UNORM")
+    let folder = Folder::new();
+    folder.write("a.jsonl", program(1, "wideLines", "VK_FORMAT_R8G8B8_UNORM", 5000));
+    folder
 }
 
 fn document(version: &str, capabilities: Value, listed: Value) -> String {
@@ -88,10 +91,95 @@ fn widest(size: u32) -> Value {
 #[test]
 fn what_a_profile_leaves_out_stays_as_captured() {
     let folder = plain();
-    assert_eq!(on(&folder, "1.1.0", json!({})), [""; 0]);
+    assert_eq!(on(&folder, "1.4.0", json!({})), [""; 0]);
     folder.vkcheck("analyze --device p.json a.jsonl").exits(0).says(&["features, extensions, formats, queue families on", "memory types"]);
     assert_eq!(on(&folder, "1.1.0", widest(5000)), [""; 0]);
     assert_eq!(on(&folder, "1.1.0", widest(4999)), [TOO_WIDE]);
+}
+
+#[test]
+fn an_unlisted_limit_is_the_minimum_for_requirements_and_as_captured_for_a_device() {
+    let folder = plain();
+    assert_eq!(on(&folder, "1.3.0", json!({})), [TOO_WIDE]);
+    assert_eq!(on(&folder, "1.3.0", json!({"properties": {"VkPhysicalDeviceProperties": {"deviceName": "GPU"}}})), [""; 0]);
+    // Vulkan 1.4 raises what a profile takes over from an older one.
+    assert_eq!(on(&folder, "1.4.0", widest(4096)), [""; 0]);
+    folder.write("a.jsonl", program(1, "wideLines", "VK_FORMAT_R8_UNORM", 4096));
+    assert_eq!(on(&folder, "1.3.0", json!({})), [""; 0]);
+}
+
+/// As gpuinfo.org writes it.
+fn export(schema: &str, extension: &str, widest: Value) -> String {
+    let limits = json!({"maxImageDimension2D": widest, "minTexelOffset": "-8", "maxSamplerLodBias": "15.5", "nonCoherentAtomSize": "0x40"});
+    let properties = json!({
+        "VkPhysicalDeviceProperties": {"vendorID": 1, "pipelineCacheUUID": vec![7; 16], "limits": limits},
+        "VkPhysicalDeviceDrmPropertiesEXT": {"primaryMajor": "226"},
+        "VkPhysicalDeviceExtendedSparseAddressSpacePropertiesNV": {"extendedSparseImageUsageFlags": "6"},
+    });
+    json!({
+        "$schema": format!("https://schema.khronos.org/vulkan/profiles-{schema}.json#"),
+        "capabilities": {"device": {"properties": properties, "extensions": {extension: 1}}},
+        "profiles": {"P": {"api-version": "1.3.300", "capabilities": ["device"]}},
+    })
+    .to_string()
+}
+
+#[test]
+fn an_export_of_gpuinfo_is_one_device_with_numbers_as_text() {
+    let folder = plain();
+    let judge = |extension, widest: &str| {
+        folder.write("p.json", export("0.8.1-250", extension, json!(widest)));
+        ids(&folder, "--device p.json")
+    };
+    assert_eq!(judge("VK_KHR_sampler_mirror_clamp_to_edge", "5000"), [""; 0]);
+    assert_eq!(judge("VK_KHR_sampler_mirror_clamp_to_edge", "4999"), [TOO_WIDE]);
+    // A device need not have an extension that was promoted into its version.
+    assert_eq!(judge("VK_KHR_swapchain", "5000"), ["lint::extension-not-supported"]);
+}
+
+#[test]
+fn an_export_cannot_list_what_is_newer_than_its_schema() {
+    // The extension came with header 246.
+    let folder = Folder::new();
+    folder.write(
+        "a.jsonl",
+        program(3, "wideLines", "VK_FORMAT_R8_UNORM", 1).replace("KHR_sampler_mirror_clamp_to_edge", "EXT_shader_object"),
+    );
+    let is_missing = |schema, listed| {
+        folder.write("p.json", export(schema, listed, json!(4096)));
+        ids(&folder, "--device p.json").contains(&"lint::extension-not-supported".to_owned())
+    };
+    assert!(is_missing("0.8.1-246", "VK_KHR_swapchain") && is_missing("0.8-latest", "VK_KHR_maintenance5"));
+    assert!(!is_missing("0.8.1-245", "VK_KHR_swapchain") && !is_missing("0.8-latest", "VK_KHR_maintenance4"));
+    folder.vkcheck("analyze --device p.json a.jsonl").says(&["whether P has VK_EXT_shader_object"]);
+}
+
+#[test]
+fn required_profiles_are_found_in_the_files_beside_it() {
+    let folder = plain();
+    let file = |name: &str, required: Value, block| {
+        json!({"capabilities": {"c": block}, "profiles": {name: {"capabilities": ["c"], "profiles": required}}}).to_string()
+    };
+    folder.write("top.json", file("top", json!(["middle"]), json!({})));
+    folder.write("any name.json", file("middle", json!(["base", "top"]), json!({})));
+    folder.write("base.json", "{\"base\"");
+    folder.vkcheck("analyze --device top.json a.jsonl").refuses(&["base is required", "base.json names it"]);
+    folder.write("an old copy.json", file("base", json!([]), widest(4999)));
+    assert_eq!(ids(&folder, "--device top.json"), [TOO_WIDE]);
+    folder.write("base.json", file("base", json!([]), widest(5000)));
+    assert_eq!(ids(&folder, "--device top.json"), [""; 0]);
+    folder.vkcheck("analyze --device top.json --output base.json a.jsonl").refuses(&["base.json"]);
+}
+
+#[test]
+fn the_formats_first_draft_is_read() {
+    let (folder, mut block) = (plain(), widest(4999));
+    block["name"] = json!("baseline");
+    folder.write("p.json", json!({"capabilities": [block], "profiles": [{"name": "P", "api-version": "1.2.198"}]}).to_string());
+    assert_eq!(ids(&folder, "--device p.json:P"), [TOO_WIDE]);
+    block = widest(5000);
+    folder.write("p.json", json!({"capabilities": [block], "profiles": [{"name": "P", "api-version": "1.2.198"}]}).to_string());
+    assert_eq!(ids(&folder, "--device p.json"), [""; 0]);
 }
 
 #[test]
@@ -109,8 +197,8 @@ fn what_vulkan_guarantees_needs_no_listing() {
 fn queue_families_are_matched_by_what_they_do() {
     let family = |flag: &str, count: u32| json!({"VkQueueFamilyProperties": {"queueFlags": [flag], "queueCount": count}});
     let families = |count| json!({"queueFamiliesProperties": [family("VK_QUEUE_TRANSFER_BIT", 1), family("VK_QUEUE_GRAPHICS_BIT", count)]});
-    assert_eq!(on(&plain(), "1.1.0", families(2)), [""; 0]);
-    assert_eq!(on(&plain(), "1.1.0", families(1)), ["VUID-VkDeviceQueueCreateInfo-queueCount-00382"]);
+    assert_eq!(on(&plain(), "1.4.0", families(2)), [""; 0]);
+    assert_eq!(on(&plain(), "1.4.0", families(1)), ["VUID-VkDeviceQueueCreateInfo-queueCount-00382"]);
 }
 
 #[test]

@@ -7,7 +7,11 @@ checks! {
         let Some((profile, info)) = cx.world.options.device.as_ref().zip(call.create_info().get()) else { return };
         profile.left_open().for_each(|remark| cx.unchecked(remark));
         for (index, name) in info.enabled_extension_names().iter().enumerate() {
-            if name.text().is_some_and(|name| profile.has_extension(&name) == Some(false)) {
+            let Some(name) = name.text() else { continue };
+            let is_there = profile.has_extension(&name);
+            if is_there.is_none() && profile.unlistable_extensions.contains(&*name) {
+                cx.unchecked(format!("whether {} has {name} (it is newer than the profile's schema)", profile.name));
+            } else if is_there == Some(false) {
                 cx.flag(&NO_EXTENSION, info, format_args!("{name} is enabled, but the device does not have it"))
                     .member(format_args!("ppEnabledExtensionNames[{index}]"))
                     .help("vkCreateDevice would fail there: enable it only where vkEnumerateDeviceExtensionProperties lists it");
