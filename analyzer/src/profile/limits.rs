@@ -68,7 +68,9 @@ impl DeviceProfile {
             (Some(listed), Some(least)) => {
                 // The number may come from a required profile that is for an older version, or for devices without some feature.
                 let is_outdated = guaranteed(field, 0).is_some_and(|oldest| oldest.words != least.words);
-                let is_placeholder = listed.words[0] <= 1 && self.features.is_some() && OF_FEATURES.iter().any(|part| name.contains(part));
+                let one = if field.ty == Type::F32 { 1f32.to_bits().into() } else { 1 };
+                let is_placeholder =
+                    [0, one].contains(&listed.words[0]) && self.features.is_some() && OF_FEATURES.iter().any(|part| name.contains(part));
                 if is_outdated || is_placeholder { listed.stronger(least) } else { *listed }
             }
             (listed, _) => listed.copied().or(least)?,

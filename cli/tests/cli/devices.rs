@@ -108,6 +108,20 @@ fn an_unlisted_limit_is_the_minimum_for_requirements_and_as_captured_for_a_devic
     assert_eq!(on(&folder, "1.3.0", json!({})), [""; 0]);
 }
 
+#[test]
+fn a_feature_raises_the_limit_that_a_required_profile_gives_for_devices_without_it() {
+    let folder = Folder::new();
+    let info = json!({"anisotropyEnable": 1, "maxAnisotropy": 16});
+    let sampler = json!({"call": "vkCreateSampler", "args": {"device": "0x3", "pCreateInfo": info, "pSampler": "output"}});
+    folder.write("a.jsonl", format!("{}{sampler}\n", program(1, "samplerAnisotropy", "VK_FORMAT_R8_UNORM", 1)));
+    let with_limit = |most: f32| {
+        let properties = json!({"VkPhysicalDeviceProperties": {"limits": {"maxSamplerAnisotropy": most}}});
+        on(&folder, "1.1.0", json!({"properties": properties, "features": {"VkPhysicalDeviceFeatures": {"samplerAnisotropy": true}}}))
+    };
+    assert_eq!(with_limit(1.0), [""; 0]);
+    assert_eq!(with_limit(8.0), ["VUID-VkSamplerCreateInfo-anisotropyEnable-01071"]);
+}
+
 /// As gpuinfo.org writes it.
 fn export(schema: &str, extension: &str, widest: Value) -> String {
     let limits = json!({"maxImageDimension2D": widest, "minTexelOffset": "-8", "maxSamplerLodBias": "15.5", "nonCoherentAtomSize": "0x40"});
