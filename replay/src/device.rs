@@ -41,6 +41,9 @@ impl Device {
             return;
         };
         let mut extensions = instance::available(captured.enabled_extension_names(), &fit.extensions);
+        if extensions.len() < captured.enabled_extension_names().len() {
+            call.reporter.alter("the replay enables fewer extensions");
+        }
         const SUBSET: &str = "VK_KHR_portability_subset";
         extensions.extend((fit.extensions.contains(SUBSET) && !extensions.contains(&SUBSET)).then_some(SUBSET));
         instance::enable(call, info, &[], &extensions);

@@ -45,6 +45,9 @@ impl Instance {
             return;
         };
         let mut extensions = available(captured.enabled_extension_names(), &call.plan.instance_extensions);
+        if extensions.len() < captured.enabled_extension_names().len() || !captured.enabled_layer_names().is_empty() {
+            call.reporter.alter("the replay enables other layers or extensions");
+        }
         if !call.plan.instance_extensions.contains(PORTABILITY) {
             info.set("flags", info.get("flags") & !captured::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR.0);
         }

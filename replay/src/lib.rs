@@ -58,6 +58,10 @@ pub enum Event {
     Skipped { call: u64, reason: String },
     /// The call did not go to the driver, and had its effect in another way.
     Emulated { call: u64 },
+    /// The call ran, but not as the program made it.
+    Altered { call: u64, reason: String },
+    /// The trace was captured on another device or driver.
+    Foreign,
     /// The call failed, and did not when it was captured.
     Failed { call: u64, command: String, result: String },
     /// A layer reported an error. Only the first with each id has its text.

@@ -66,6 +66,18 @@ impl Reporter {
         }
     }
 
+    /// Says how the current call differs from the program's.
+    pub fn alter(&self, reason: &str) {
+        let call = self.state().call;
+        self.event(Event::Altered { call, reason: reason.to_owned() });
+    }
+
+    /// For a difference in the current call that the user should also hear of.
+    pub fn alter_and_remark(&self, reason: &str) {
+        self.alter(reason);
+        self.remark(reason);
+    }
+
     /// Makes a call that the layer keeps from the driver if it finds such an error in it. `None` means that it did.
     pub fn stopping<T>(&self, stops: Stops, call: impl FnOnce() -> T) -> Option<T> {
         self.state().stops = stops;

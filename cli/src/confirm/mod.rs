@@ -1,5 +1,6 @@
 //! `vkcheck analyze --confirm`: replays a trace, and sets what happens beside each finding.
 
+mod differences;
 mod ids;
 mod submits;
 
@@ -8,12 +9,16 @@ use std::path::Path;
 
 use miette::{IntoDiagnostic, Result, WrapErr};
 use serde::Serialize;
-use vkcheck_analyzer::{Confirmation, Finding, Mark};
+use vkcheck_analyzer::{Confirmation, Finding, Mark, Severity};
 use vkcheck_replay::Event;
 
-use crate::replay::{DeviceArgs, End, Job, Outcome, Place, Repeats, supervise};
-use ids::is_same_rule;
+use crate::replay::{DeviceArgs, End, Job, Outcome, Place, Repeats, Validation, supervise};
+use differences::Differences;
+use ids::{is_same_rule, is_unassigned};
 use submits::Submits;
+
+/// The oldest layer whose word alone makes a hazard between submits an error.
+const FIRST_TRUSTED_BETWEEN_SUBMITS: [u32; 3] = [1, 3, 275];
 
 #[derive(clap::Args)]
 #[group(id = "confirming")]
@@ -56,8 +61,10 @@ struct Evidence {
     layer: Option<String>,
     /// By id: the layer's first words, and the calls at which it said so.
     errors: BTreeMap<String, (String, BTreeMap<u64, String>)>,
-    /// What became of the calls of findings, where they did not simply run.
-    not_run: BTreeMap<u64, String>,
+    /// Our ids, each with an id of the layer's that names no rule and was given for the same mistake.
+    pairs: Vec<(String, String)>,
+    differences: Differences,
+    /// The results of the calls of findings that failed.
     failed: BTreeMap<u64, String>,
     failures: Repeats,
     skips: Repeats,
@@ -70,12 +77,17 @@ impl Evidence {
             Event::Started { device, layer } => (self.device, self.layer) = (device, layer),
             Event::Draining => {}
             Event::Remark(remark) => self.remarks.push(remark),
-            Event::Emulated { call } => {
-                self.not_run.extend(calls.contains(&call).then(|| (call, "a replay only emulates this call".to_owned())))
+            Event::Foreign => self.differences.is_foreign = true,
+            Event::Emulated { call } if calls.contains(&call) => {
+                self.differences.not_run.insert(call, "a replay only emulates this call".to_owned());
             }
+            Event::Altered { call, reason } if calls.contains(&call) => {
+                self.differences.altered.insert(call, reason);
+            }
+            Event::Emulated { .. } | Event::Altered { .. } => {}
             Event::Skipped { call, reason } => {
                 self.skips.add(format!("skipped {reason}"), call);
-                self.not_run.extend(calls.contains(&call).then(|| (call, format!("the replay skipped {reason}"))));
+                self.differences.not_run.extend(calls.contains(&call).then(|| (call, format!("the replay skipped {reason}"))));
             }
             Event::Failed { call, command, result } => {
                 self.failures.add(format!("{command} failed with {result}"), call);
@@ -87,11 +99,37 @@ impl Evidence {
         }
     }
 
+    fn is_same(&self, ours: &str, theirs: &str) -> bool {
+        is_same_rule(ours, theirs) || self.pairs.iter().any(|pair| pair.0 == ours && pair.1 == theirs)
+    }
+
+    /// An old layer has hundreds of ids that name no rule. Where one of them and one error of ours are all that is left unmatched
+    /// in a call, they are taken for the same mistake.
+    fn pair_leftovers(&mut self, findings: &[Finding], submits: &Submits) {
+        let mut unmatched = BTreeMap::<u64, BTreeSet<&String>>::new();
+        for finding in findings.iter().filter(|finding| finding.severity == Severity::Error && self.witness(finding, submits).is_none()) {
+            unmatched.entry(finding.call).or_default().insert(&finding.id);
+        }
+        for (call, ours) in unmatched {
+            let is_explained = |id: &str| findings.iter().any(|finding| finding.call == call && is_same_rule(&finding.id, id));
+            let said = self.errors.iter().filter(|(id, (_, calls))| is_unassigned(id) && calls.contains_key(&call) && !is_explained(id));
+            let theirs: Vec<_> = said.map(|(id, _)| id).collect();
+            if let (&[ours], &[theirs]) = (&Vec::from_iter(ours)[..], &theirs[..])
+                && ours.starts_with("VUID-")
+            {
+                self.pairs.push((ours.clone(), theirs.clone()));
+            }
+        }
+    }
+
     /// The layer's id for a finding, and the call at which it gave it.
     fn witness(&self, finding: &Finding, submits: &Submits) -> Option<(&str, u64)> {
-        let mut same = self.errors.iter().filter(|(id, _)| is_same_rule(&finding.id, id));
+        let mut same = self.errors.iter().filter(|(id, _)| self.is_same(&finding.id, id));
+        // A hazard between submits shows only at the later one. What the layer says of the related calls is about another hazard.
+        let is_between_submits = finding.id.starts_with("SYNC-") && submits.earliest_of(finding).is_some();
+        let places = || calls_of(finding).filter(|call| !is_between_submits || [finding.call, finding.last_call].contains(call));
         same.find_map(|(id, (_, calls))| {
-            Some((id.as_str(), calls_of(finding).flat_map(|call| submits.with(call)).find(|call| calls.contains_key(call))?))
+            Some((id.as_str(), places().flat_map(|call| submits.with(call)).find(|call| calls.contains_key(call))?))
         })
     }
 
@@ -115,10 +153,10 @@ impl Evidence {
             (if outcome.end == End::DeviceLost { Mark::DeviceLost } else { Mark::Crashed }, outcome.to_string())
         } else if finding.call > outcome.furthest && outcome.end != End::Finished {
             (Mark::NotReached, outcome.to_string())
-        } else if let Some(reason) = self.not_run.get(&finding.call) {
-            (Mark::NotReached, reason.clone())
         } else if let Some(result) = self.failed.get(&finding.call) {
             (Mark::NotConfirmed, format!("the call failed with {result}"))
+        } else if let Some(reason) = self.differences.hiding(finding, submits) {
+            (Mark::NotReached, reason)
         } else if self.layer.is_some() {
             (Mark::NotConfirmed, "the Khronos layer does not report it".to_owned())
         } else {
@@ -127,10 +165,16 @@ impl Evidence {
         Confirmation { mark, detail }
     }
 
+    /// An old layer's check between submits is experimental, and reports hazards that a semaphore prevents.
+    fn is_doubtful(&self, error: &LayerError) -> bool {
+        let version = self.layer.iter().flat_map(|version| version.split('.')).map(|part| part.parse().unwrap_or(0));
+        error.id.starts_with("SYNC-") && error.command.starts_with("vkQueue") && version.lt(FIRST_TRUSTED_BETWEEN_SUBMITS)
+    }
+
     /// A finding stands for its repeats, which the layer may see at a later submit.
     fn layer_only(&self, findings: &[Finding]) -> Vec<LayerError> {
         let unmatched = self.errors.iter().filter_map(|(id, (message, calls))| {
-            let ours = findings.iter().filter(|finding| is_same_rule(&finding.id, id)).flat_map(calls_of).min();
+            let ours = findings.iter().filter(|finding| self.is_same(&finding.id, id)).flat_map(calls_of).min();
             let mut calls = calls.range(..ours.unwrap_or(u64::MAX));
             let (call, command) = calls.next()?;
             Some(LayerError {
@@ -159,20 +203,27 @@ impl Args {
         if !self.confirm {
             return Ok(None);
         }
-        let (calls, mut evidence) = (findings.iter().flat_map(calls_of).collect(), Evidence::default());
-        let job = Job { trace, device: self.device, until: None, screenshots: None, validate: true };
+        let related = findings.iter().flat_map(|finding| &finding.related).map(|related| related.call);
+        let (calls, mut evidence) = (findings.iter().flat_map(calls_of).chain(related).collect(), Evidence::default());
+        let job = Job { trace, device: self.device, until: None, screenshots: None, validation: Validation::Fixed };
         let outcome = supervise(&job, |event| evidence.add(event, &calls))?;
         let submits = if calls.is_empty() { Ok(Submits::default()) } else { Submits::find(trace, &calls, outcome.furthest) };
         let submits = submits.into_diagnostic().wrap_err_with(|| format!("cannot read {}", trace.display()))?;
+        evidence.pair_leftovers(findings, &submits);
         for finding in findings.iter_mut() {
             finding.confirmation = Some(evidence.mark(finding, &submits, &outcome));
         }
-        let layer_only = evidence.layer_only(findings);
+        let (doubtful, layer_only): (Vec<_>, _) = evidence.layer_only(findings).into_iter().partition(|error| evidence.is_doubtful(error));
         let Evidence { device, layer, failures, skips, mut remarks, .. } = evidence;
         if layer.is_none() {
             remarks.insert(0, "the Khronos validation layer is not installed, so only crashes and failures could be seen".to_owned());
         }
         remarks.extend(skips.lines());
+        remarks.extend(doubtful.iter().map(|LayerError { id, call, .. }| {
+            format!(
+                "only the layer reports {id}, at call {call}. It is not counted, since a layer this old misjudges hazards between submits"
+            )
+        }));
         Ok(Some(Replay { device, layer, outcome, layer_only, failures: failures.lines(), remarks }))
     }
 }

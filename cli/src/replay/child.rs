@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use vkcheck_api::schema::CommandId;
 use vkcheck_replay::{Ending, Event, Observer, Options};
 
-use super::Job;
+use super::{Job, Validation};
 
 pub const MESSAGES: &str = "messages";
 
@@ -93,7 +93,7 @@ pub fn run(job: &Job, folder: &Path) -> Result<ExitCode> {
         gpu: job.device.gpu,
         until: job.until,
         screenshots: job.screenshots.map(Path::to_owned),
-        validate: job.validate,
+        validate: job.validation != Validation::Off,
         patience: job.device.limit() / 2,
     };
     let ending = vkcheck_replay::replay(job.trace, &options, channel);

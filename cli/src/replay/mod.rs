@@ -1,9 +1,10 @@
 //! `vkcheck replay`.
 
 mod child;
+mod layer_settings;
 mod supervise;
 
-pub use supervise::{End, Job, Outcome, Place, supervise};
+pub use supervise::{End, Job, Outcome, Place, Validation, supervise};
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
@@ -75,7 +76,8 @@ impl Repeats {
 
 pub fn run(args: &Args) -> Result<ExitCode> {
     let (until, screenshots) = (args.until.map(NonZeroU64::get), args.screenshots.as_deref());
-    let job = Job { trace: &args.trace, device: args.device, until, screenshots, validate: args.validate };
+    let validation = if args.validate { Validation::Adjustable } else { Validation::Off };
+    let job = Job { trace: &args.trace, device: args.device, until, screenshots, validation };
     if let Some(folder) = &args.report_to {
         return child::run(&job, folder);
     }
@@ -86,7 +88,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         Event::Started { device, .. } if args.validate => say(&format!("replaying on {device}. The Khronos layer is not installed")),
         Event::Started { device, .. } => say(&format!("replaying on {device}")),
         Event::Remark(remark) => say(&remark),
-        Event::Emulated { .. } | Event::Draining => {}
+        Event::Emulated { .. } | Event::Altered { .. } | Event::Foreign | Event::Draining => {}
         Event::Skipped { call, reason } => repeats.add(format!("skipped {reason}"), call),
         Event::Failed { call, command, result } => {
             repeats.add(format!("{command} failed with {result}"), call);

@@ -11,8 +11,8 @@ use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use serde::Serialize;
 use vkcheck_replay::{Ending, Event};
 
-use super::DeviceArgs;
 use super::child::{MESSAGES, Message, Progress};
+use super::{DeviceArgs, layer_settings};
 
 const POLL_TIME: Duration = Duration::from_millis(5);
 /// How long a replay that has ended gets to exit, which a driver with work in flight may never let it.
@@ -20,19 +20,22 @@ const EXIT_TIME: Duration = Duration::from_secs(1);
 /// The slowest that a trace is taken to be read, before the first call.
 const BYTES_PER_SECOND: u64 = 100_000;
 
-/// The Khronos layer's settings, under their older and newer names: repeat every message, and follow what shaders access.
-const LAYER_SETTINGS: [(&str, &str); 3] = [
-    ("VK_LAYER_DUPLICATE_MESSAGE_LIMIT", "0"),
-    ("VK_KHRONOS_VALIDATION_ENABLE_MESSAGE_LIMIT", "false"),
-    ("VK_KHRONOS_VALIDATION_SYNCVAL_SHADER_ACCESSES_HEURISTIC", "true"),
-];
+/// Whether a replay runs under the Khronos layer, and with whose settings.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Validation {
+    Off,
+    /// The user's settings apply.
+    Adjustable,
+    /// Only ours do, so that the result is the same for everyone.
+    Fixed,
+}
 
 pub struct Job<'a> {
     pub trace: &'a Path,
     pub device: DeviceArgs,
     pub until: Option<u64>,
     pub screenshots: Option<&'a Path>,
-    pub validate: bool,
+    pub validation: Validation,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -97,8 +100,10 @@ fn spawn(job: &Job, folder: &Path) -> io::Result<Replayer> {
     if let Some(screenshots) = job.screenshots {
         command.arg("--screenshots").arg(std::path::absolute(screenshots)?);
     }
-    if job.validate {
-        command.arg("--validate").envs(LAYER_SETTINGS.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()));
+    match job.validation {
+        Validation::Off => {}
+        Validation::Adjustable => layer_settings::add_defaults(command.arg("--validate")),
+        Validation::Fixed => layer_settings::isolate(command.arg("--validate"), &std::path::absolute(folder)?)?,
     }
     // What a driver or a layer prints must not get into a report.
     command.arg("--").arg(job.trace).stdin(Stdio::piped()).stdout(io::stderr()).spawn().map(Replayer)

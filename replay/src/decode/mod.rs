@@ -198,10 +198,11 @@ impl<'a, 'p> Decoder<'a, 'p> {
         let (mut head, mut last) = (0, None::<Place>);
         for node in [first].into_iter().chain(first.links()) {
             let Some(id) = StructId::with_structure_type(node.word(0) as i32) else {
-                self.reporter.remark("chained structs of types that vkcheck does not know are left out");
+                self.reporter.alter_and_remark("chained structs of types that vkcheck does not know are left out");
                 continue;
             };
             if self.plan.leaves_out(self.fit, id) {
+                self.reporter.alter(&format!("the replay leaves {id} out"));
                 continue;
             }
             let link = Place::new(self.arena, id);
@@ -210,9 +211,9 @@ impl<'a, 'p> Decoder<'a, 'p> {
                     Some(before) => before.set("pNext", link.address()),
                     None => head = link.address(),
                 },
-                Err(Refusal::Emulated) => {}
+                Err(Refusal::Emulated) => self.reporter.alter(&format!("the replay leaves {id} out")),
                 Err(Refusal::Because(_)) if id.name.starts_with("VkImport") => {
-                    self.reporter.remark("memory that the program imported from outside Vulkan is replaced by ordinary memory");
+                    self.reporter.alter_and_remark("memory that the program imported from outside Vulkan is replaced by ordinary memory");
                 }
                 Err(refusal) => return Err(refusal),
             }

@@ -205,6 +205,7 @@ impl Fit {
 
     fn remark(&self, gpu: &Gpu, physical: &Physical, reporter: &Reporter) {
         if self.is_foreign && !physical.facts.name.is_empty() {
+            reporter.event(Event::Foreign);
             reporter.remark(&format!("the trace was captured on another device or driver: {}", physical.facts.name));
         }
         for (name, (captured, real)) in ALIGNMENTS.iter().zip(physical.facts.alignments.into_iter().zip(gpu.facts.alignments)) {

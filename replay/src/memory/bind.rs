@@ -110,7 +110,7 @@ impl Device {
             return Ok(());
         };
         let home = if self.must_move(&bind, resource, allocation, now) {
-            call.reporter.remark("resources that need other memory here are given their own, so they no longer alias anything");
+            call.reporter.alter_and_remark("resources that need other memory here are given their own, so they no longer alias anything");
             let size = resource.captured.get(&bind.plane).map_or(now.size, |before| before.size);
             let home = Home::new(self, bind.resource, bind.offset..bind.offset.saturating_add(size), allocation, now)?;
             self.with_contents(allocation, |start, bytes| home.write(&resource.layouts, start, bytes));

@@ -270,7 +270,11 @@ impl<'p> Player<'p> {
             _ => reporter.stopping(stops, run),
         };
         let is_held = result.is_none() && stops == Stops::InUse;
+        if is_held {
+            reporter.alter("the replay holds this destroy back until the object is no longer in use");
+        }
         let Some(result) = result.or(is_held.then_some(0)) else {
+            reporter.alter("the layer stopped the call for another error");
             self.add_unmade(record, owner, Real::Missing);
             return Ok(());
         };
