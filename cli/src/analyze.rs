@@ -1,20 +1,20 @@
 //! `vkcheck analyze`.
 
-use std::collections::HashSet;
-use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use miette::{IntoDiagnostic, Result, WrapErr, bail};
+use miette::{IntoDiagnostic, Result, WrapErr};
 use rayon::prelude::*;
 use vkcheck_analyzer::{Analysis, DeviceProfile, Options, Verdict};
-use vkcheck_trace_format::{Error, Metadata, Trace};
+use vkcheck_trace_format::{Error, Metadata};
 
 use crate::gate::{Gate, GateArgs, LevelArgs, Levels, Shard};
+use crate::input::{self, TraceInput};
 use crate::progress::{Progress, Reading};
 use crate::report::{self, Failure, Replay, Report, ShardOf, TraceReport};
+use crate::sites::SourceRoot;
 use crate::spirv_val::SpirvVal;
 use crate::{output, profile};
 
@@ -33,7 +33,7 @@ pub struct Args {
     /// Check only the K-th of N shares of the traces, for `vkcheck merge` to join
     #[arg(long, value_name = "K/N", conflicts_with = "write_baseline")]
     shard: Option<Shard>,
-    /// Traces, or folders to search for *.bin and *.jsonl
+    /// Traces, or folders and archives to search for them
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
@@ -56,25 +56,23 @@ pub struct Settings {
     /// Records to analyze at a time. It changes the speed and the memory used, never the report [default: 32768 for each job, up to 8]
     #[arg(long, value_name = "CALLS")]
     window: Option<NonZeroUsize>,
+    /// Show source text only from files below this folder [default: the Git checkout, or else the current folder]
+    #[arg(long, value_name = "DIR")]
+    source_root: Option<PathBuf>,
     #[command(flatten)]
     confirm: crate::confirm::Args,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let mut traces = Vec::new();
-    for path in &args.paths {
-        let before = traces.len();
-        collect_traces(path, &mut traces)?;
-        if traces.len() == before {
-            bail!("{} holds no traces (*.bin or *.jsonl)", path.display());
-        }
-    }
-    let mut seen = HashSet::new();
-    traces.retain(|trace| seen.insert(trace.clone()));
-    let job = Job::new(&args.settings, args.output.as_deref(), &traces)?;
+    let traces = input::find_all(&args.paths)?;
+    let files: Vec<_> = traces.iter().map(|trace| trace.container().to_owned()).collect();
+    let job = Job::new(&args.settings, args.output.as_deref(), &files)?;
     match args.shard {
-        Some(shard) => job.run(&shard.share(traces.clone()), Some(ShardOf { shard, traces: traces.len() })),
-        None => job.run(&traces, None),
+        Some(shard) => {
+            let of = ShardOf { shard, traces: traces.len() };
+            job.check(&shard.share(traces), Some(of))
+        }
+        None => job.check(&traces, None),
     }
 }
 
@@ -84,6 +82,7 @@ pub struct Job<'a> {
     gate: Gate<'a>,
     levels: Levels,
     devices: Vec<Arc<DeviceProfile>>,
+    source_root: SourceRoot,
 }
 
 impl<'a> Job<'a> {
@@ -91,44 +90,54 @@ impl<'a> Job<'a> {
         let levels = Levels::new(&settings.levels)?;
         let (files, devices) = profile::load_all(&settings.devices)?;
         let gate = Gate::new(&settings.gate, output, inputs.iter().chain(&files).chain(&levels.config).map(PathBuf::as_path))?;
-        Ok(Job { settings, gate, levels, devices })
+        Ok(Job { settings, gate, levels, devices, source_root: SourceRoot::new(settings.source_root.as_deref())? })
+    }
+
+    /// Checks the files that a capture made.
+    #[cfg(feature = "capture")]
+    pub fn run(&self, files: &[PathBuf], shard: Option<ShardOf>) -> Result<ExitCode> {
+        self.check(&Vec::from_iter(files.iter().map(|file| TraceInput::of_file(file))), shard)
     }
 
     /// A trace that cannot be read is named on standard error, and the others are still reported.
-    pub fn run(&self, traces: &[PathBuf], shard: Option<ShardOf>) -> Result<ExitCode> {
+    fn check(&self, traces: &[TraceInput], shard: Option<ShardOf>) -> Result<ExitCode> {
         let spirv_validator = (!self.settings.no_spirv_val).then(|| Arc::new(SpirvVal::default()) as _);
         let options = Options { advice: self.levels.advice.clone(), objects: self.levels.objects(), spirv_validator, device: None };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.settings.jobs.map_or(0, usize::from)).build().into_diagnostic()?;
         let progress = Progress::over(traces);
         let window = self.settings.window.map_or(WINDOW_PER_JOB * pool.current_num_threads().min(MOST_JOBS_OF_A_WINDOW), usize::from);
-        let analyze = |path: &PathBuf| analyze(path, &options, &self.devices, window, progress.of_file());
+        let analyze = |input: &TraceInput| analyze(input, &options, &self.devices, window, progress.of_file());
         let outcomes: Vec<_> = pool.install(|| traces.par_iter().map(analyze).collect());
         drop(progress);
 
-        let (mut report, mut files) = (Report { version: report::VERSION, shard, ..Report::default() }, Vec::new());
-        for (path, outcome) in traces.iter().zip(outcomes) {
+        let (mut report, mut inputs) = (Report { version: report::VERSION, shard, ..Report::default() }, Vec::new());
+        for (input, outcome) in traces.iter().zip(outcomes) {
+            let path = input.name();
             let mut fail = |error: miette::Report| {
                 output::print_error(&error);
                 report.failures.push(Failure { path: path.display().to_string(), message: output::describe(&error) });
             };
             match outcome.into_diagnostic().wrap_err_with(|| format!("cannot read {}", path.display())) {
                 Ok((verdict, metadata)) => {
-                    let trace = self.judge(path, verdict, metadata, fail);
+                    let trace = self.judge(input, verdict, metadata, fail);
                     report.traces.push(trace);
-                    files.push(path);
+                    inputs.push(input);
                 }
                 Err(error) => fail(error),
             }
         }
         self.gate.conclude(report, |report, width| {
-            pool.install(|| report.traces.par_iter_mut().zip(&files).for_each(|(trace, file)| report::fetch_calls(trace, file, width)));
+            let fetch = |(trace, input): (&mut TraceReport, &&TraceInput)| report::fetch_calls(trace, input, width, &self.source_root);
+            pool.install(|| report.traces.par_iter_mut().zip(&inputs).for_each(fetch));
         })
     }
 
-    fn judge(&self, path: &Path, mut verdict: Verdict, metadata: Metadata, fail: impl FnOnce(miette::Report)) -> TraceReport {
+    fn judge(&self, input: &TraceInput, mut verdict: Verdict, metadata: Metadata, fail: impl FnOnce(miette::Report)) -> TraceReport {
         let mut findings = std::mem::take(&mut verdict.findings);
-        let mut trace = TraceReport::new(path.display().to_string(), verdict, metadata);
-        trace.replay = self.settings.confirm.confirm(path, &mut findings).map_err(fail).ok().flatten().map(|replay| Replay {
+        let mut trace = TraceReport::new(input.name().display().to_string(), verdict, metadata);
+        trace.recording = input.is_being_recorded();
+        trace.complete &= !trace.recording;
+        trace.replay = self.confirm(input, &mut findings).map_err(fail).ok().flatten().map(|replay| Replay {
             facts: serde_json::json!(replay).as_object().cloned().unwrap_or_default(),
             failed: replay.has_errors(),
             summary: replay.lines(),
@@ -136,16 +145,24 @@ impl<'a> Job<'a> {
         findings.into_iter().filter_map(|finding| self.levels.judge(finding)).for_each(|finding| trace.add(finding));
         trace
     }
+
+    fn confirm(&self, input: &TraceInput, findings: &mut [vkcheck_analyzer::Finding]) -> Result<Option<crate::confirm::Replay>> {
+        if !self.settings.confirm.is_wanted() {
+            return Ok(None);
+        }
+        let file = input.as_file().into_diagnostic().wrap_err_with(|| format!("cannot replay {}", input.name().display()))?;
+        self.settings.confirm.confirm(file.path(), findings).map_err(|error| input.named_in(error, &file))
+    }
 }
 
 fn analyze(
-    path: &Path,
+    input: &TraceInput,
     options: &Options,
     devices: &[Arc<DeviceProfile>],
     window: usize,
     mut progress: Reading,
 ) -> Result<(Verdict, Metadata), Error> {
-    let mut trace = Trace::open(path)?;
+    let mut trace = input.open()?;
     let judges = devices.iter().cloned().map(Some).chain(devices.is_empty().then_some(None));
     let mut analyses: Vec<_> = judges.map(|device| Analysis::new(Options { device, ..options.clone() })).collect();
     let mut has_calls = false;
@@ -158,26 +175,9 @@ fn analyze(
     }
     // Any JSON Lines file would otherwise pass as a trace of notes.
     if !has_calls {
-        return Err(Error::NotATrace("it holds no Vulkan call".to_owned()));
+        let problem =
+            if input.is_being_recorded() { "it is still being recorded, and holds no Vulkan call yet" } else { "it holds no Vulkan call" };
+        return Err(Error::NotATrace(problem.to_owned()));
     }
     Ok((profile::join(devices, analyses.into_iter().map(Analysis::finish)), trace.metadata().clone()))
-}
-
-fn collect_traces(path: &Path, traces: &mut Vec<PathBuf>) -> Result<()> {
-    if !path.is_dir() {
-        traces.push(path.to_owned());
-        return Ok(());
-    }
-    let entries = fs::read_dir(path).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
-    let mut entries = entries.into_diagnostic().wrap_err_with(|| format!("cannot list {}", path.display()))?;
-    entries.sort_by_key(fs::DirEntry::file_name);
-    for entry in entries {
-        let path = entry.path();
-        // A link to a folder is not followed, since it may lead in a circle.
-        let is_folder = entry.file_type().is_ok_and(|ty| ty.is_dir());
-        if is_folder || (path.is_file() && path.extension().is_some_and(|extension| extension == "bin" || extension == "jsonl")) {
-            collect_traces(&path, traces)?;
-        }
-    }
-    Ok(())
 }

@@ -1,17 +1,20 @@
 //! `vkcheck convert`.
 
 use std::fs;
-use std::io::{Seek, Write};
+use std::io::{self, Seek, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use vkcheck_trace_format::{Batch, Error, Trace, binary, text};
 
+use crate::input::{self, TraceInput};
 use crate::progress::{Progress, Reading};
 use crate::replace::{destination, replace};
 
 const BATCH_RECORDS: usize = 1 << 14;
+/// No shorter line can be over a limit of the text form.
+const LONG_LINE_BYTES: usize = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -41,11 +44,12 @@ enum Form {
 pub fn run(args: &Args) -> Result<ExitCode> {
     let Some(output) = args.output.as_ref().or(args.named_output.as_ref()) else { bail!("no output file is named") };
     let target = destination(output)?;
-    if fs::canonicalize(&args.input).is_ok_and(|input| input == target) {
+    let source = input::find_one(&args.input)?;
+    if fs::canonicalize(source.container()).is_ok_and(|input| input == target) {
         bail!("{} is the input: name another file to write", output.display());
     }
-    let progress = Progress::over(std::slice::from_ref(&args.input));
-    let mut input = Input { trace: args.reading(Trace::open(&args.input))?, args, output, progress: progress.of_file() };
+    let progress = Progress::over(std::slice::from_ref(&source));
+    let mut input = Input { trace: reading(&source, source.open())?, source: &source, args, output, progress: progress.of_file() };
     let form = args.to.unwrap_or(match output.extension().and_then(|extension| extension.to_str()) {
         Some("bin") => Form::Binary,
         Some("jsonl") => Form::Text,
@@ -59,14 +63,23 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-impl Args {
-    fn reading<T>(&self, result: Result<T, Error>) -> Result<T> {
-        result.into_diagnostic().wrap_err_with(|| format!("cannot read {}", self.input.display()))
+fn reading<T>(source: &TraceInput, result: Result<T, Error>) -> Result<T> {
+    result.into_diagnostic().wrap_err_with(|| format!("cannot read {}", source.name().display()))
+}
+
+/// The two forms have different limits, and a file that cannot be read back is worse than none.
+fn write_readable(out: &mut impl Write, line: &[u8], what: impl std::fmt::Display) -> Result<(), Error> {
+    if line.len() > LONG_LINE_BYTES
+        && let Err(Error::Text { problem, .. }) = Trace::from_text(line).next_batch(1)
+    {
+        return Err(io::Error::other(format!("{what} does not fit a line of a text trace: {problem}")).into());
     }
+    Ok(out.write_all(line)?)
 }
 
 struct Input<'a> {
     trace: Trace,
+    source: &'a TraceInput,
     args: &'a Args,
     output: &'a PathBuf,
     progress: Reading<'a>,
@@ -78,7 +91,7 @@ impl Input<'_> {
     }
 
     fn each_record(&mut self, mut write: impl FnMut(&Batch, usize) -> Result<(), Error>) -> Result<()> {
-        while let Some(mut batch) = self.args.reading(self.trace.next_batch(BATCH_RECORDS))? {
+        while let Some(mut batch) = reading(self.source, self.trace.next_batch(BATCH_RECORDS))? {
             if self.args.strip_shaders {
                 batch.strip_shaders();
             }
@@ -89,8 +102,15 @@ impl Input<'_> {
     }
 
     fn write_text(&mut self, out: &mut impl Write) -> Result<()> {
-        self.each_record(|batch, index| Ok(text::write_record(out, batch, index)?))?;
-        self.writing(text::write_metadata(out, self.trace.metadata()))
+        let mut line = Vec::new();
+        self.each_record(|batch, index| {
+            line.clear();
+            text::write_record(&mut line, batch, index)?;
+            write_readable(out, &line, format_args!("record {}", batch.first + index as u64))
+        })?;
+        line.clear();
+        self.writing(text::write_metadata(&mut line, self.trace.metadata()))?;
+        self.writing(write_readable(out, &line, "the metadata"))
     }
 
     fn write_binary(&mut self, out: impl Write + Seek) -> Result<()> {

@@ -130,7 +130,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             .into_diagnostic()
             .map(|()| ExitCode::SUCCESS);
     }
-    let items = examine(tempfile::tempdir().into_diagnostic()?.path());
+    let items = examine(crate::scratch::Scratch::folder().into_diagnostic()?.path());
     let (can_replay, can_capture) = (items[..2].iter().all(|item| item.state.is_ok()), items[..3].iter().all(|item| item.state.is_ok()));
     let screen = Screen::of_stdout();
     output::print(|out| {

@@ -12,6 +12,7 @@ use vkcheck_api::schema::CommandId;
 use vkcheck_api::view::View;
 use vkcheck_trace_format::{Error, Record, text};
 
+use crate::input::{self, TraceInput};
 use crate::listing::{Line, Names, each_handle, read_batches};
 use crate::output;
 
@@ -63,13 +64,14 @@ fn calls(text: &str) -> Result<Calls, String> {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let unreadable = || format!("cannot read {}", args.trace.display());
-    let handles = args.object.as_ref().map(|object| handles_of(args, object)).transpose().into_diagnostic().wrap_err_with(unreadable)?;
+    let input = input::find_one(&args.trace)?;
+    let unreadable = || format!("cannot read {}", input.name().display());
+    let handles = args.object.as_ref().map(|object| handles_of(&input, object)).transpose().into_diagnostic().wrap_err_with(unreadable)?;
     if let Some(object) = args.object.as_ref().filter(|_| handles.as_ref().is_some_and(FxHashSet::is_empty)) {
-        bail!("no object in {} is named {object:?}", args.trace.display());
+        bail!("no object in {} is named {object:?}", input.name().display());
     }
     let mut read = Ok(());
-    output::print(|out| match list(out, args, handles.as_ref()) {
+    output::print(|out| match list(out, &input, args, handles.as_ref()) {
         Err(Failure::Write(error)) => Err(error),
         Err(Failure::Read(error)) => {
             read = Err(error);
@@ -81,10 +83,10 @@ pub fn run(args: &Args) -> Result<ExitCode> {
 }
 
 /// An object is often named well after it is made, so this takes a pass of its own.
-fn handles_of(args: &Args, object: &str) -> Result<FxHashSet<u64>, Error> {
+fn handles_of(input: &TraceInput, object: &str) -> Result<FxHashSet<u64>, Error> {
     let mut handles: FxHashSet<_> = object.strip_prefix("0x").and_then(|digits| u64::from_str_radix(digits, 16).ok()).into_iter().collect();
     if handles.is_empty() {
-        read_batches(&args.trace, |batch| {
+        read_batches(input, |batch| {
             handles.extend(batch.calls().filter_map(Names::given_by).filter(|(_, name)| name == object).map(|(handle, _)| handle));
             Ok::<_, Error>(true)
         })?;
@@ -120,10 +122,10 @@ fn is_wanted(args: &Args, handles: Option<&FxHashSet<u64>>, record: Record, fram
         && handles.is_none_or(names_object)
 }
 
-fn list(out: &mut impl Write, args: &Args, handles: Option<&FxHashSet<u64>>) -> Result<(), Failure> {
+fn list(out: &mut impl Write, input: &TraceInput, args: &Args, handles: Option<&FxHashSet<u64>>) -> Result<(), Failure> {
     let is_whole = args.format == Format::Jsonl && args.frame.is_none() && args.call.is_empty() && handles.is_none();
     let (mut names, mut frame) = (Names::default(), 0);
-    let trace = read_batches(&args.trace, |batch| {
+    let trace = read_batches(input, |batch| {
         for index in 0..batch.len() {
             let record = batch.call(index);
             record.into_iter().for_each(|record| names.follow(record));

@@ -12,8 +12,9 @@ use serde::Serialize;
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk};
 use vkcheck_trace_format::memory::Note;
-use vkcheck_trace_format::{Batch, Error, Record, Trace};
+use vkcheck_trace_format::{Batch, Error, Record};
 
+use crate::input::{self, TraceInput};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 use crate::report::{Screen, write_json};
@@ -33,6 +34,8 @@ struct Summary {
     version: u32,
     form: &'static str,
     complete: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    recording: bool,
     command_line: Vec<String>,
     applications: BTreeSet<String>,
     devices: BTreeSet<String>,
@@ -61,11 +64,11 @@ fn version(packed: u32) -> String {
 }
 
 impl Summary {
-    fn of(args: &Args) -> Result<Summary, Error> {
-        let mut trace = Trace::open(&args.trace)?;
+    fn of(input: &TraceInput) -> Result<Summary, Error> {
+        let mut trace = input.open()?;
         let mut summary = Summary { version: 1, form: if trace.is_binary() { "binary" } else { "text" }, ..Summary::default() };
         let (mut threads, mut counts) = (BTreeSet::new(), FxHashMap::<_, u64>::default());
-        let progress = Progress::over(slice::from_ref(&args.trace));
+        let progress = Progress::over(slice::from_ref(input));
         let mut reading = progress.of_file();
         while let Some(batch) = trace.next_batch(BATCH_RECORDS)? {
             reading.advance(trace.position(), batch.len());
@@ -79,6 +82,8 @@ impl Summary {
         commands.sort_by_key(|Command { command, count }| (Reverse(*count), *command));
         let metadata = trace.metadata().clone();
         (summary.complete, summary.command_line, summary.remarks) = (metadata.complete, metadata.command_line, metadata.remarks);
+        summary.recording = input.is_being_recorded();
+        summary.complete &= !summary.recording;
         Ok(Summary { threads: threads.len(), commands, ..summary })
     }
 
@@ -126,8 +131,9 @@ impl Summary {
     fn rows(&self) -> Vec<(&'static str, String)> {
         let joined = |texts: &BTreeSet<String>, separator| Vec::from_iter(texts.iter().map(String::as_str)).join(separator);
         let commonest = self.commands.iter().take(COMMANDS_SHOWN).map(|Command { command, count }| format!("{command} ×{count}"));
+        let ending = if self.recording { "still being recorded" } else { "cut off" };
         let mut rows = vec![
-            ("form", format!("{}, {}", self.form, if self.complete { "complete" } else { "cut off" })),
+            ("form", format!("{}, {}", self.form, if self.complete { "complete" } else { ending })),
             ("program", self.command_line.join(" ")),
             ("application", joined(&self.applications, "; ")),
             ("devices", joined(&self.devices, "; ")),
@@ -146,7 +152,8 @@ impl Summary {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let summary = Summary::of(args).into_diagnostic().wrap_err_with(|| format!("cannot read {}", args.trace.display()))?;
+    let input = input::find_one(&args.trace)?;
+    let summary = Summary::of(&input).into_diagnostic().wrap_err_with(|| format!("cannot read {}", input.name().display()))?;
     let screen = Screen::of_stdout();
     output::print(|out| match args.format {
         Format::Json => write_json(out, &summary),

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, ErrorKind, StdoutLock, Write};
 
 use miette::{IntoDiagnostic, Result, WrapErr};
 
-use crate::report::printable;
+use crate::report::{inert, printable};
 
 /// The forms of a listing.
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -31,11 +31,11 @@ pub fn describe(error: &miette::Report) -> String {
 pub fn print_error(error: &miette::Report) {
     note(describe(error));
     if let Some(help) = error.help() {
-        _ = writeln!(io::stderr(), "help: {}", printable(&help.to_string()));
+        _ = writeln!(io::stderr(), "help: {}", inert(&printable(&help.to_string())));
     }
 }
 
 /// Standard error may be closed, which is no reason to stop.
 pub fn note(message: impl std::fmt::Display) {
-    _ = writeln!(io::stderr(), "vkcheck: {}", printable(&message.to_string()));
+    _ = writeln!(io::stderr(), "vkcheck: {}", inert(&printable(&message.to_string())));
 }

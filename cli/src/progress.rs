@@ -1,12 +1,13 @@
 //! A bar on standard error, which appears only on a terminal and only once the work has proved long.
 
-use std::path::PathBuf;
 use std::sync::Once;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+
+use crate::input::TraceInput;
 
 const PATIENCE: Duration = Duration::from_millis(500);
 
@@ -24,8 +25,8 @@ pub struct Reading<'a> {
 }
 
 impl Progress {
-    pub fn over(files: &[PathBuf]) -> Progress {
-        let bytes = files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len()).sum();
+    pub fn over(inputs: &[TraceInput]) -> Progress {
+        let bytes = inputs.iter().map(TraceInput::size).sum();
         // A pipe has no size.
         let template = if bytes > 0 { "[{wide_bar}] {percent:>3}%, {msg}" } else { "{spinner} {msg}" };
         let style = ProgressStyle::with_template(template).expect("the template is valid").progress_chars("=> ");

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 
+use crate::scratch::Scratch;
+
 /// The absolute path of the file that writing to `path` would make or replace, through any links.
 pub fn destination(path: &Path) -> Result<PathBuf> {
     let resolved = fs::canonicalize(path).or_else(|_| std::path::absolute(path));
@@ -17,22 +19,21 @@ pub fn destination(path: &Path) -> Result<PathBuf> {
 }
 
 /// A hidden file beside `destination`, which goes away when it is dropped.
-pub fn scratch_file(destination: &Path) -> Result<tempfile::NamedTempFile> {
-    let folder = destination.parent().unwrap_or(destination);
-    let file = tempfile::Builder::new().prefix(".vkcheck-").make_in(folder, |path| File::create_new(path));
-    file.map_err(|error| miette::miette!("cannot write {}: {}", destination.display(), error.kind()))
+pub fn scratch_file(destination: &Path) -> Result<(Scratch, File)> {
+    let made = Scratch::file_in(destination.parent().unwrap_or(destination));
+    made.map_err(|error| miette::miette!("cannot write {}: {}", destination.display(), error.kind()))
 }
 
 /// Has `write` fill a new file, which takes the place of `path` only once it is whole.
 pub fn replace<T>(path: &Path, write: impl FnOnce(&mut BufWriter<&File>) -> Result<T>) -> Result<T> {
     let destination = destination(path)?;
-    let scratch = scratch_file(&destination)?;
-    let mut out = BufWriter::with_capacity(1 << 16, scratch.as_file());
+    let (scratch, file) = scratch_file(&destination)?;
+    let mut out = BufWriter::with_capacity(1 << 16, &file);
     let written = write(&mut out)?;
     let flushed = out.flush();
     drop(out);
-    let keep_permissions = || fs::metadata(&destination).map_or(Ok(()), |earlier| scratch.as_file().set_permissions(earlier.permissions()));
-    let placed = flushed.and_then(|()| keep_permissions()).and_then(|()| scratch.persist(&destination).map_err(|error| error.error));
+    let keep_permissions = || fs::metadata(&destination).map_or(Ok(()), |earlier| file.set_permissions(earlier.permissions()));
+    let placed = flushed.and_then(|()| keep_permissions()).and_then(|()| scratch.rename(&destination));
     placed.into_diagnostic().wrap_err_with(|| format!("cannot write {}", path.display()))?;
     Ok(written)
 }

@@ -10,6 +10,8 @@ pub mod shaders;
 #[cfg(feature = "reader")]
 mod error;
 #[cfg(feature = "reader")]
+mod recognize;
+#[cfg(feature = "reader")]
 mod record;
 #[cfg(feature = "reader")]
 pub mod text;
@@ -19,6 +21,7 @@ mod trace;
 #[cfg(feature = "reader")]
 pub use {
     error::Error,
+    recognize::{Content, Packing},
     record::{Batch, Head, Metadata, Record, Segment},
-    trace::Trace,
+    trace::{RecordSource, Trace},
 };

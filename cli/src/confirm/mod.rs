@@ -198,6 +198,10 @@ fn calls_of(finding: &Finding) -> impl Iterator<Item = u64> {
 }
 
 impl Args {
+    pub fn is_wanted(&self) -> bool {
+        self.confirm
+    }
+
     /// `None` without `--confirm`.
     pub fn confirm(&self, trace: &Path, findings: &mut [Finding]) -> Result<Option<Replay>> {
         if !self.confirm {

@@ -67,7 +67,7 @@ impl Submits {
         // The calls of interest in each command buffer, those of its secondaries included.
         let (mut submits, mut recorded) = (Submits::default(), FxHashMap::<vk::CommandBuffer, BTreeSet<u64>>::default());
         let mut swapchain_images = FxHashSet::default();
-        read_batches(trace, |batch| {
+        read_batches(&crate::input::TraceInput::of_file(trace), |batch| {
             for record in batch.calls().take_while(|record| record.number <= end) {
                 submits.follow_swapchains(record, calls, &mut swapchain_images);
                 let buffer = vk::CommandBuffer(record.args.word(0));

@@ -74,6 +74,24 @@ fn without_values(wording: &str) -> String {
     })
 }
 
+/// A paragraph on each of these rules, in vkcheck's own words. An id may come from another release's report.
+pub fn descriptions(ids: &[&str]) -> Vec<String> {
+    // Only checks without a VUID have a summary, and the catalog takes a while to make.
+    let rules = if ids.iter().all(|id| id.starts_with("VUID-")) { Vec::new() } else { catalog() };
+    let describe = |id: &&str| {
+        let summary = rules.iter().find(|rule| rule.id == *id).and_then(|rule| rule.summary);
+        let opening = match (summary, id.split('-').collect::<Vec<_>>().as_slice()) {
+            (Some(summary), _) => format!("It means that {summary}."),
+            (None, ["VUID", owner, ..]) => format!("A valid usage rule of {owner} in the Vulkan specification is broken."),
+            (None, _) => format!("vkcheck's check {id} has found a mistake."),
+        };
+        let messages: Vec<_> = wordings(id).into_iter().map(without_values).collect();
+        let messages = (!messages.is_empty()).then(|| format!("Its findings read: {}.", messages.join("; or: ")));
+        Vec::from_iter([Some(opening), note(id), messages].into_iter().flatten()).join(" ")
+    };
+    ids.iter().map(describe).collect()
+}
+
 pub fn run(args: &Args) -> Result<ExitCode> {
     let rules = catalog();
     let rule = find(args.id.trim(), &rules)?;

@@ -26,9 +26,12 @@ pub struct GateArgs {
     /// human, json, sarif, junit, github or html, to standard output or as FORMAT=FILE. May be repeated [default: human]
     #[arg(long, value_name = "FORMAT[=FILE]", value_parser = outputs::Parser, hide_possible_values = true)]
     format: Vec<Output>,
-    /// Tell every finding in full in the report for people, and list the accepted ones
+    /// Tell every finding in full in the report for people, and list the accepted ones. In SARIF and HTML, leave none out
     #[arg(long)]
     all: bool,
+    /// Leave accepted findings out of SARIF, for a service that ignores suppressions, as GitHub does
+    #[arg(long)]
+    sarif_omit_accepted: bool,
     /// Accept the findings in this baseline, and fail only on others
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
@@ -78,7 +81,7 @@ impl<'a> Gate<'a> {
         }
         fetch_calls(&mut report, self.call_width());
         // One file that cannot be written is no reason to go without the others.
-        let written: Vec<_> = self.outputs.iter().map(|output| output.write(&report, self.args.all)).collect();
+        let written: Vec<_> = self.outputs.iter().map(|output| output.write(&report, self.args)).collect();
         written.into_iter().collect::<Result<()>>()?;
         Ok(ExitCode::from(report.exit_status()))
     }

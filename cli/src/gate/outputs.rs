@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
@@ -9,6 +10,7 @@ use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use vkcheck_trace_format::binary::frame::FileHeader;
 
+use super::GateArgs;
 use crate::replace::{destination, replace, scratch_file};
 use crate::report::{self, Format, Report, Screen};
 
@@ -78,12 +80,11 @@ pub fn check_files(files: &[&Path], inputs: &[PathBuf]) -> Result<()> {
 }
 
 impl Output {
-    pub fn write(&self, report: &Report, shows_all: bool) -> Result<()> {
+    pub fn write(&self, report: &Report, args: &GateArgs) -> Result<()> {
         let mut screen = if self.file.is_some() { Screen::FILE } else { Screen::of_stdout() };
-        screen.shows_all = shows_all;
-        let Some(file) = &self.file else { return crate::output::print(|out| report::write(out, self.format, report, screen)) };
-        replace(file, |out| {
-            report::write(out, self.format, report, screen).into_diagnostic().wrap_err_with(|| format!("cannot write {}", file.display()))
-        })
+        screen.shows_all = args.all;
+        let write = |out: &mut dyn Write| report::write(out, self.format, report, screen, args.sarif_omit_accepted);
+        let Some(file) = &self.file else { return crate::output::print(|out| write(out)) };
+        replace(file, |out| write(out).into_diagnostic().wrap_err_with(|| format!("cannot write {}", file.display())))
     }
 }

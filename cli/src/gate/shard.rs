@@ -1,9 +1,10 @@
 //! `--shard K/N`.
 
-use std::path::PathBuf;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+
+use crate::input::TraceInput;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Shard {
@@ -23,8 +24,8 @@ impl FromStr for Shard {
 
 impl Shard {
     /// Deals the traces out in the order of their paths, which is the same on every machine.
-    pub fn share(self, mut traces: Vec<PathBuf>) -> Vec<PathBuf> {
-        traces.sort();
+    pub fn share(self, mut traces: Vec<TraceInput>) -> Vec<TraceInput> {
+        traces.sort_by(|a, b| a.name().cmp(b.name()));
         traces.into_iter().skip(self.index - 1).step_by(self.count).collect()
     }
 }

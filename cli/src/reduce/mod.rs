@@ -13,8 +13,9 @@ use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 use vkcheck_analyzer::{Analysis, Finding, Options};
-use vkcheck_trace_format::{Batch, Error, Metadata, Trace, binary, text};
+use vkcheck_trace_format::{Batch, Error, Metadata, binary, text};
 
+use crate::input::{self, TraceInput};
 use crate::replace::{destination, replace};
 use crate::spirv_val::SpirvVal;
 use graph::Graph;
@@ -44,14 +45,15 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<ExitCode> {
     let deadline = Instant::now() + Duration::from_secs(args.time_limit.into());
     let target = destination(&args.output)?;
-    if fs::canonicalize(&args.trace).is_ok_and(|input| input == target) {
+    let input = input::find_one(&args.trace)?;
+    if fs::canonicalize(input.container()).is_ok_and(|input| input == target) {
         bail!("{} is the input: name another file to write", args.output.display());
     }
-    let unreadable = || format!("cannot read {}", args.trace.display());
+    let unreadable = || format!("cannot read {}", input.name().display());
     let options = Options { advice: vec![args.id.clone()], spirv_validator: Some(Arc::new(SpirvVal::default())), ..Options::default() };
-    let (findings, total) = analyze(&args.trace, options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
+    let (findings, total) = analyze(&input, options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
     let wanted = choose(args, &findings)?;
-    let batches = read_through(&args.trace, wanted.call).into_diagnostic().wrap_err_with(unreadable)?;
+    let batches = read_through(&input, wanted.call).into_diagnostic().wrap_err_with(unreadable)?;
     let graph = Graph::new(batches.iter().flat_map(Batch::calls).take_while(|record| record.number <= wanted.call).collect());
 
     let mut trials = Trials::new(&graph, options, wanted, &findings);
@@ -74,8 +76,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn analyze(path: &Path, options: Options) -> Result<(Vec<Finding>, u64), Error> {
-    let (mut trace, mut analysis) = (Trace::open(path)?, Analysis::new(options));
+fn analyze(input: &TraceInput, options: Options) -> Result<(Vec<Finding>, u64), Error> {
+    let (mut trace, mut analysis) = (input.open()?, Analysis::new(options));
     while let Some(batch) = trace.next_batch(WINDOW)? {
         analysis.feed(&batch);
     }
@@ -98,8 +100,8 @@ fn choose<'f>(args: &Args, findings: &'f [Finding]) -> Result<&'f Finding> {
     })
 }
 
-fn read_through(path: &Path, last: u64) -> Result<Vec<Batch>, Error> {
-    let (mut trace, mut batches) = (Trace::open(path)?, Vec::new());
+fn read_through(input: &TraceInput, last: u64) -> Result<Vec<Batch>, Error> {
+    let (mut trace, mut batches) = (input.open()?, Vec::new());
     while let Some(batch) = trace.next_batch(WINDOW)? {
         let is_enough = batch.first + batch.len() as u64 > last;
         batches.push(batch);

@@ -81,6 +81,9 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     if let Some(folder) = &args.report_to {
         return child::run(&job, folder);
     }
+    let input = crate::input::find_one(&args.trace)?;
+    let file = input.as_file().map_err(|error| miette::miette!("cannot replay {}: {error}", input.name().display()))?;
+    let job = Job { trace: file.path(), ..job };
     let (mut repeats, mut has_errors) = (Repeats::default(), false);
     let say = |text: &str| eprintln!("vkcheck: {}", printable(text));
     let outcome = supervise(&job, |event| match event {
@@ -99,7 +102,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             repeats.add(format!("the layer reports {id}"), call);
             has_errors = true;
         }
-    })?;
+    });
+    let outcome = outcome.map_err(|error| input.named_in(error, &file))?;
     output::print(|out| {
         use std::io::Write;
         repeats.lines().iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;

@@ -116,7 +116,7 @@ pub fn supervise(job: &Job, mut observe: impl FnMut(Event)) -> Result<Outcome> {
     if !file.is_file() {
         bail!("{}: it is read twice, and so must be a file", cannot());
     }
-    let folder = tempfile::tempdir().into_diagnostic().wrap_err_with(cannot)?;
+    let folder = crate::scratch::Scratch::folder().into_diagnostic().wrap_err_with(cannot)?;
     let reading_time = Duration::from_secs(file.len() / BYTES_PER_SECOND);
     let (outcome, error) = watch(job, folder.path(), reading_time, &mut observe).into_diagnostic().wrap_err_with(cannot)?;
     error.map_or(Ok(outcome), |error| Err(miette::miette!("{}: {error}", cannot())))

@@ -1,31 +1,31 @@
 //! Fetches the calls that a report shows.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 use vkcheck_trace_format::Error;
 
 use super::{CallSite, Finding, Source, TraceReport};
+use crate::input::TraceInput;
 use crate::listing::{Line, Names, read_batches};
-use crate::sites::Sites;
+use crate::sites::{Site, Sites, SourceRoot};
 
 /// The calls that are shown with one that is at fault.
 pub fn around(call: u64) -> RangeInclusive<u64> {
     call.saturating_sub(4)..=call.saturating_add(2)
 }
 
-/// Reads the trace again, up to the last call that is shown. A pipe cannot be, and its report shows only commands.
-pub fn fetch_calls(report: &mut TraceReport, file: &Path, width: usize) {
+/// Reads the trace again, up to the last call that is shown. If that fails, the report shows only commands.
+pub fn fetch_calls(report: &mut TraceReport, input: &TraceInput, width: usize, root: &SourceRoot) {
     let related = report.findings.iter().flat_map(|finding| &finding.related).map(|related| related.call);
     let told: BTreeSet<_> = related.chain(report.unreturned.iter().map(|call| call.call)).collect();
     let listed: BTreeSet<_> = report.findings.iter().flat_map(|finding| around(finding.call)).chain(told.iter().copied()).collect();
-    if listed.is_empty() || !file.is_file() {
+    if listed.is_empty() {
         return;
     }
     let (mut names, mut listed, mut findings) = (Names::default(), listed.into_iter().peekable(), report.findings.iter_mut().peekable());
     let (mut sites, mut site_numbers) = (Sites::default(), BTreeMap::new());
-    let _ = read_batches(file, |batch| {
+    let _ = read_batches(input, |batch| {
         (0..batch.len()).filter_map(|index| batch.note(index)).for_each(|note| sites.follow(note));
         for record in batch.calls() {
             names.follow(record);
@@ -41,12 +41,18 @@ pub fn fetch_calls(report: &mut TraceReport, file: &Path, width: usize) {
         }
         Ok::<_, Error>(listed.peek().is_some())
     });
-    report.findings.iter_mut().for_each(|finding| locate(finding, &mut sites, &site_numbers));
+    let wanted = report.findings.iter().flat_map(calls_of).filter_map(|call| site_numbers.get(&call).copied()).collect();
+    let sites = sites.resolve(&wanted, root);
+    report.findings.iter_mut().for_each(|finding| locate(finding, &sites, &site_numbers));
 }
 
-fn locate(finding: &mut Finding, sites: &mut Sites, numbers: &BTreeMap<u64, u32>) {
-    let calls: BTreeSet<u64> = finding.related.iter().map(|related| related.call).chain([finding.call]).collect();
-    finding.sites = calls.into_iter().filter_map(|call| Some(CallSite { call, site: sites.resolve(*numbers.get(&call)?)? })).collect();
+fn calls_of(finding: &Finding) -> BTreeSet<u64> {
+    finding.related.iter().map(|related| related.call).chain([finding.call]).collect()
+}
+
+fn locate(finding: &mut Finding, sites: &HashMap<u32, Site>, numbers: &BTreeMap<u64, u32>) {
+    let located = |call| Some(CallSite { call, site: sites.get(numbers.get(&call)?)?.clone() });
+    finding.sites = calls_of(finding).into_iter().filter_map(located).collect();
     let own = finding.sites.iter().find(|it| it.call == finding.call);
     finding.source = own.and_then(|it| Some(Source { file: it.site.file.clone()?, line: it.site.line? }));
 }

@@ -6,7 +6,7 @@ use std::{env, slice};
 
 use miette::{GraphicalReportHandler, GraphicalTheme};
 
-use super::prose::{counted, printable, severity_name, totals, unmatched, worst_first};
+use super::prose::{counted, inert, printable, severity_name, totals, unmatched, worst_first};
 use super::{Finding, Report, TraceReport, story};
 
 /// What the call number and the frame around a snippet take.
@@ -41,7 +41,7 @@ impl Screen {
         self.width - GUTTER
     }
 
-    fn limit(self, most: usize) -> usize {
+    pub(super) fn limit(self, most: usize) -> usize {
         if self.shows_all { usize::MAX } else { most }
     }
 
@@ -60,7 +60,7 @@ impl Screen {
 
 /// A CI runner takes some lines of a log for commands, and an object's name must not make one.
 fn write_inert(out: &mut dyn Write, text: &str) -> io::Result<()> {
-    for line in text.lines().map(|line| line.replace("##[", "##\\[").replace("##vso[", "##vso\\[")) {
+    for line in text.lines().map(inert) {
         writeln!(out, "{}", if line.trim_start().starts_with("::") { line.replacen("::", "\\::", 1) } else { line })?;
     }
     Ok(())
@@ -133,7 +133,8 @@ fn abridged(remark: &str, screen: Screen) -> String {
 
 fn summarize(out: &mut dyn Write, report: &Report, screen: Screen) -> io::Result<()> {
     for trace in &report.traces {
-        screen.paragraph(out, "", &format!("{}: {}", trace.path, totals(slice::from_ref(trace))))?;
+        let state = if trace.recording { " (still being recorded)" } else { "" };
+        screen.paragraph(out, "", &format!("{}{state}: {}", trace.path, totals(slice::from_ref(trace))))?;
         let remarks = report.remarks(trace);
         let shown = remarks.len().min(screen.limit(MOST_LINES));
         remarks[..shown].iter().try_for_each(|remark| screen.paragraph(out, "  ", &abridged(&remark.text, screen)))?;

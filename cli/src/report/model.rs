@@ -53,6 +53,9 @@ pub struct TraceReport {
     #[serde(default)]
     pub frames_per_part: u64,
     pub complete: bool,
+    /// Whether a program was still writing it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub recording: bool,
     pub findings: Vec<Finding>,
     /// What is allowed or in the baseline.
     #[serde(default)]
@@ -175,10 +178,12 @@ impl Report {
         if !trace.complete {
             let outcome =
                 if self.require_complete { "which --require-complete makes a failure" } else { "and was checked as far as it goes" };
-            remarks.push(Remark { text: format!("the trace is cut off, {outcome}"), is_failure: self.require_complete });
+            let state = if trace.recording { "still being recorded" } else { "cut off" };
+            remarks.push(Remark { text: format!("the trace is {state}, {outcome}"), is_failure: self.require_complete });
         }
+        let fate = if trace.recording { "had not returned yet" } else { "never returned" };
         for Unreturned { call, command } in &trace.unreturned {
-            remarks.push(note(format!("call {call} never returned: {}", trace.listing.get(call).unwrap_or(command))));
+            remarks.push(note(format!("call {call} {fate}: {}", trace.listing.get(call).unwrap_or(command))));
         }
         if let Some(Replay { failed, summary, .. }) = &trace.replay {
             remarks.extend(summary.iter().map(|line| Remark { text: format!("replay: {line}"), is_failure: *failed }));
@@ -203,6 +208,7 @@ impl TraceReport {
             frames: verdict.frames,
             frames_per_part: verdict.frames_per_part,
             complete: metadata.complete,
+            recording: false,
             findings: Vec::new(),
             accepted: Vec::new(),
             unreturned: verdict.unreturned.into_iter().map(|(call, command)| Unreturned { call, command: command.to_owned() }).collect(),

@@ -4,20 +4,21 @@ use std::cmp::Reverse;
 use std::fmt::Write;
 
 use vkcheck_analyzer::{Mark, Severity};
+use vkcheck_trace_format::text::is_unsafe;
 
 use super::{Acceptance, Acceptor, CallSite, Finding, Report, TraceReport};
 use crate::gate::Entry;
-
-/// Control characters, those that reorder or break a line, and those that XML forbids.
-pub fn is_unsafe(letter: char) -> bool {
-    letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-}
 
 /// Text from a trace must not steer the terminal.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     text.chars().for_each(|letter| if is_unsafe(letter) { shown.extend(letter.escape_default()) } else { shown.push(letter) });
     shown
+}
+
+/// A CI runner takes these for commands wherever they stand in a line of its log.
+pub fn inert(line: &str) -> String {
+    line.replace("##[", "##\\[").replace("##vso[", "##vso\\[")
 }
 
 /// As the content of an element or of a quoted attribute, in XML or HTML.

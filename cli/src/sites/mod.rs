@@ -1,20 +1,17 @@
 //! Turns the stacks of `capture --stacks` into places in the program's source.
 
+mod files;
 mod module;
 
-use std::collections::HashMap;
+pub use files::SourceRoot;
+
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use module::{Function, Module};
-
-/// A source file is read only this far.
-const MOST_SOURCE_BYTES: u64 = 16 << 20;
-const MOST_LINE_CHARS: usize = 200;
+use module::{Function, Module, Storage};
 
 /// Where the program made a call.
 #[derive(Clone, Serialize, Deserialize)]
@@ -60,7 +57,6 @@ struct Frame {
 #[derive(Default)]
 pub struct Sites {
     stacks: HashMap<u32, Vec<Frame>>,
-    modules: HashMap<(String, String), Option<Module>>,
 }
 
 fn file_name(path: &str) -> &str {
@@ -84,41 +80,41 @@ impl Sites {
         }
     }
 
-    /// The nearest caller that is the program's own, or else the nearest outside the loader.
-    pub fn resolve(&mut self, site: u32) -> Option<Site> {
-        let is_loader = |frame: &&Frame| ["libvulkan.", "libVkLayer"].iter().any(|start| file_name(&frame.module).starts_with(start));
-        let mut nearest = None;
-        for frame in self.stacks.get(&site)?.iter().skip_while(is_loader) {
+    /// The place of each of these sites that has a stack.
+    pub fn resolve(&self, wanted: &BTreeSet<u32>, root: &SourceRoot) -> HashMap<u32, Site> {
+        let storage = Storage::default();
+        let mut modules = HashMap::new();
+        let mut functions_at = |frame: &Frame| {
             let key = (frame.module.clone(), frame.identity.clone());
-            let module = self.modules.entry(key).or_insert_with(|| Module::open(Path::new(&frame.module), &frame.identity));
-            let functions = module.as_ref().map_or_else(|| vec![Function::default()], |module| module.functions_at(frame.offset));
-            for function in functions {
-                if !is_glue(&function) {
-                    return Some(describe(frame, function));
-                }
-                nearest = nearest.or(Some((frame, function)));
-            }
-        }
-        nearest.map(|(frame, function)| describe(frame, function))
+            let module = modules.entry(key).or_insert_with(|| Module::open(Path::new(&frame.module), &frame.identity, &storage));
+            module.as_ref().map_or_else(|| vec![Function::default()], |module| module.functions_at(frame.offset))
+        };
+        let place = |site: &u32| {
+            let (frame, function) = caller(self.stacks.get(site)?, &mut functions_at)?;
+            Some((*site, describe(frame, function, root)))
+        };
+        wanted.iter().filter_map(place).collect()
     }
 }
 
-fn describe(frame: &Frame, function: Function) -> Site {
+/// The nearest caller that is the program's own, or else the nearest outside the loader.
+fn caller(stack: &[Frame], mut functions_at: impl FnMut(&Frame) -> Vec<Function>) -> Option<(&Frame, Function)> {
+    let is_loader = |frame: &&Frame| ["libvulkan.", "libVkLayer"].iter().any(|start| file_name(&frame.module).starts_with(start));
+    let mut nearest = None;
+    for frame in stack.iter().skip_while(is_loader) {
+        for function in functions_at(frame) {
+            if !is_glue(&function) {
+                return Some((frame, function));
+            }
+            nearest = nearest.or(Some((frame, function)));
+        }
+    }
+    nearest
+}
+
+fn describe(frame: &Frame, function: Function, root: &SourceRoot) -> Site {
     let Function { name, file, line } = function;
     let (file, line) = file.zip(line).unzip();
-    let text = file.as_ref().zip(line).and_then(|(file, line)| source_line(Path::new(file), line, Path::new(&frame.module)));
-    // A pull request knows files by their paths in the checkout.
-    let in_checkout = |file: &String| Some(Path::new(file).strip_prefix(std::env::current_dir().ok()?).ok()?.to_str()?.to_owned());
-    let file = file.map(|file| in_checkout(&file).unwrap_or(file));
-    Site { module: frame.module.clone(), offset: frame.offset, function: name, file, line, text }
-}
-
-/// A file that was changed after the program was built may have something else on that line.
-fn source_line(file: &Path, line: u32, program: &Path) -> Option<String> {
-    let changed = |path: &Path| path.metadata().ok().filter(|metadata| metadata.is_file())?.modified().ok();
-    if changed(file)? > changed(program)? {
-        return None;
-    }
-    let text = BufReader::new(File::open(file).ok()?.take(MOST_SOURCE_BYTES)).split(b'\n').nth(line.checked_sub(1)? as usize)?.ok()?;
-    Some(String::from_utf8_lossy(&text).trim().chars().take(MOST_LINE_CHARS).collect())
+    let text = file.as_ref().zip(line).and_then(|(file, line)| root.line(Path::new(file), line, Path::new(&frame.module)));
+    Site { module: frame.module.clone(), offset: frame.offset, function: name, file: file.map(|file| root.shorten(file)), line, text }
 }

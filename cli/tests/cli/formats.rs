@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::support::{EMPTY, Folder, NOT_TEXEL, Program, Ran, VKCHECK, assert_has, column};
 
-const HOSTILE: &str = "x\u{1b}[2J\u{7}\u{9b}\u{202e}\r\n::error::a ##[error]b %0A ]]></script><script>document.title='run'</script><img src=x>&amp;'\" [c](d) {0}";
+const HOSTILE: &str = "x\u{1b}[2J\u{7}\u{9b}\u{7f}\u{202e}\u{200f}\u{61c}\u{2067}\r\n::error::a ##[error]b %0A ]]></script><script>document.title='run'</script><img src=x>&amp;'\" [c](d) {0}";
 
 fn two_faults() -> Folder {
     Folder::with(Program::new().empty_buffer().empty_buffer().view_of("terrain"))
@@ -14,7 +14,8 @@ fn two_faults() -> Folder {
 /// A name that means something in each format, on an object and on the file, and in the trace's remarks.
 pub fn hostile() -> (Folder, String) {
     let (folder, file) = (Folder::new(), HOSTILE.replace('/', "") + ".jsonl");
-    folder.write(&file, Program::new().view_of(HOSTILE).record(json!({"trace": {"remarks": [HOSTILE]}})).text());
+    let metadata = json!({"trace": {"remarks": [HOSTILE], "command_line": [HOSTILE]}});
+    folder.write(&file, Program::new().view_of(HOSTILE).record(json!({HOSTILE: HOSTILE})).record(metadata).text());
     (folder, file)
 }
 
@@ -44,7 +45,7 @@ fn sarif_has_rules_results_and_suppressions() {
         let rule = &run["tool"]["driver"]["rules"][result["ruleIndex"].as_u64().unwrap() as usize];
         assert!(rule["id"] == result["ruleId"] && rule["helpUri"].as_str().unwrap().ends_with(rule["id"].as_str().unwrap()));
         assert!(result["level"] == "error" && result["locations"][0]["physicalLocation"]["artifactLocation"]["uri"] == "a.jsonl");
-        assert_eq!(result["suppressions"].is_array(), result["ruleId"] == NOT_TEXEL);
+        assert_eq!(result["suppressions"] != json!([]), result["ruleId"] == NOT_TEXEL);
     }
     assert_eq!(run["results"][0]["occurrenceCount"], 2);
 }
@@ -100,7 +101,7 @@ fn every_format_shows_a_source_location_and_a_confirmation() {
 #[test]
 fn names_from_a_trace_stay_text_in_every_format() {
     let (folder, file) = hostile();
-    let steers = |letter: char| (letter.is_control() && letter != '\n') || letter == '\u{202e}';
+    let steers = |letter: char| (letter.is_control() && letter != '\n') || "\u{202e}\u{200f}\u{61c}\u{2067}".contains(letter);
     let output = |args: &[&str]| {
         let ran = folder.run(&[args, &[&file]].concat());
         assert!(ran.out.contains("[2J") && !ran.out.contains(steers), "{args:?}: {ran:?}");
@@ -109,6 +110,11 @@ fn names_from_a_trace_stay_text_in_every_format() {
     let report = |format| output(&["analyze", "--format", format]);
     output(&["dump"]);
     output(&["info"]);
+    output(&["info", "--format", "json"]);
+    let text = output(&["dump", "--format", "jsonl"]);
+    let records: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let names = [&records[5]["args"]["pNameInfo"]["pObjectName"], &records[9][HOSTILE], &records[10]["trace"]["remarks"][0]];
+    assert_eq!(names, [HOSTILE; 3]);
     for width in ["30", "44", "120"] {
         let human = Ran::of(folder.command(VKCHECK).args(["analyze", &file]).env("COLUMNS", width)).exits(1).out;
         assert!(!human.contains(steers) && human.lines().all(|line| !line.trim().starts_with("::") && !line.contains("##[")), "{human}");

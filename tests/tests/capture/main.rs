@@ -6,6 +6,7 @@ mod confirm;
 mod convert;
 mod endings;
 mod handwritten;
+mod inputs;
 mod order;
 mod probes;
 mod processes;

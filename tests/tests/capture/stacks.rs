@@ -100,3 +100,45 @@ fn each_stack_is_written_once_and_only_when_asked_for() {
     succeed(&mut folder.capture(&program));
     assert!(folder.trace().records.iter().all(|record| record["site"].is_null()));
 }
+
+#[test]
+fn source_text_comes_only_from_below_the_source_root() {
+    let folder = captured("cc", &["-g"]);
+    let shows_text = |from: &str, options: &[&str]| {
+        fs::create_dir_all(folder.path(from)).unwrap();
+        let mut command = folder.vkcheck(&[&["analyze"], options].concat());
+        let report = said(&command.arg(folder.path("trace.bin")).current_dir(folder.path(from)).output().unwrap());
+        assert!(report.contains(" in main"), "{report}");
+        report.contains("// found")
+    };
+    assert!(shows_text(".", &[]) && !shows_text("build", &[]) && shows_text("build", &["--source-root", ".."]));
+    assert!(!shows_text(".", &["--source-root", "build"]));
+    fs::create_dir(folder.path(".git")).unwrap();
+    assert!(shows_text("build", &[]));
+
+    // A link counts as the file that it leads to.
+    let outside = Folder::new();
+    for (target, is_shown) in [(folder.path("build/moved.c"), true), (outside.path("moved.c"), false), (folder.path(".git/config"), false)]
+    {
+        fs::write(&target, SOURCE).unwrap();
+        fs::File::open(&target).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+        fs::remove_file(folder.path("leak.c")).unwrap();
+        std::os::unix::fs::symlink(&target, folder.path("leak.c")).unwrap();
+        assert_eq!(shows_text(".", &[]), is_shown, "{target:?}");
+    }
+}
+
+/// Opening a pipe that has no writer blocks for ever.
+#[test]
+fn split_and_compressed_debug_information_is_read_and_a_pipe_is_never_opened() {
+    let folder = captured("cc", &["-g", "-gz", "-gsplit-dwarf"]);
+    assert!(sites(&folder)[1]["function"] == "main" && sites(&folder)[1]["line"] == line_of(SOURCE, "// found"));
+    let split = folder.files().into_iter().find(|name| name.ends_with(".dwo")).unwrap();
+    for name in [&split, "leak.dwp", "leak.c", "leak"] {
+        _ = fs::remove_file(folder.path(name));
+        succeed(folder.command("mkfifo").arg(name));
+        let vkcheck = folder.vkcheck(&[]).get_program().to_owned();
+        let output = folder.command("timeout").arg("60").arg(vkcheck).args(["analyze", "trace.bin"]).output().unwrap();
+        assert_eq!(output.status.code(), Some(1), "with {name} as a pipe: {}", said(&output));
+    }
+}

@@ -9,7 +9,7 @@ pub const VERSION: u32 = 1;
 pub const MAX_BLOCK_WORDS: usize = 1 << 24;
 /// How many words a block holds unless one call needs more: with its header, 256 KiB.
 pub const BLOCK_WORDS: usize = ((256 << 10) - size_of::<BlockHeader>()) / 4;
-const MAX_METADATA_BYTES: usize = 16 << 20;
+pub(super) const MAX_METADATA_BYTES: usize = 16 << 20;
 
 #[repr(C)]
 #[derive(Clone, Copy)]

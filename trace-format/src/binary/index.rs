@@ -198,7 +198,7 @@ impl Index {
     }
 }
 
-fn check_size(header: &BlockHeader, offset: u64) -> Result<(), Error> {
+pub fn check_size(header: &BlockHeader, offset: u64) -> Result<(), Error> {
     if header.size as usize > MAX_PAYLOAD_BYTES || header.words as usize > MAX_BLOCK_WORDS {
         return Err(damaged(offset, format!("a block is larger than the limit of {} MiB", MAX_BLOCK_WORDS >> 18)));
     }
@@ -209,7 +209,7 @@ fn check_size(header: &BlockHeader, offset: u64) -> Result<(), Error> {
 }
 
 /// The events of a live block that begin before `begun`. An open call that outgrew the block is repeated in its successor.
-fn written_events(words: &[u32], begun: usize, has_successor: bool) -> Option<&[u32]> {
+pub fn written_events(words: &[u32], begun: usize, has_successor: bool) -> Option<&[u32]> {
     let mut end = 0;
     while end < begun {
         let &[first, length] = words.get(end..)?.first_chunk()?;

@@ -15,11 +15,13 @@ mod index;
 #[cfg(feature = "reader")]
 mod reader;
 #[cfg(feature = "reader")]
+mod snapshot;
+#[cfg(feature = "reader")]
 mod writer;
 
 pub use seal::Sealer;
 #[cfg(feature = "reader")]
-pub use {finish::finish, writer::Writer};
+pub use {finish::finish, snapshot::snapshot, writer::Writer};
 #[cfg(feature = "reader")]
 pub(crate) use {index::Input, reader::Reader};
 

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::decode::{Decoded, Run, decode, walk};
 use super::index::{Index, Input, damaged};
-use crate::{Batch, Error, Head, Metadata, Segment};
+use crate::{Batch, Error, Head, Metadata, RecordSource, Segment};
 
 /// Limits on the blocks that are decoded at one time, which is about one for each thread of the program.
 const MAX_OPEN_BLOCKS: usize = 4096;
@@ -26,7 +26,7 @@ pub struct Reader {
     /// The runs of blocks that a long call needed before their turn.
     previews: HashMap<usize, Vec<Run>>,
     records_read: u64,
-    pub bytes_read: u64,
+    bytes_read: u64,
 }
 
 /// Key, stream, and index in the stream.
@@ -57,12 +57,22 @@ impl Reader {
             bytes_read: 0,
         })
     }
+}
 
-    pub fn metadata(&self) -> &Metadata {
+impl RecordSource for Reader {
+    fn position(&self) -> u64 {
+        self.bytes_read
+    }
+
+    fn metadata(&self) -> &Metadata {
         &self.index.metadata
     }
 
-    pub fn next_batch(&mut self, limit: usize) -> Result<Option<Batch>, Error> {
+    fn is_binary(&self) -> bool {
+        true
+    }
+
+    fn next_batch(&mut self, limit: usize) -> Result<Option<Batch>, Error> {
         let mut batch = Batch::starting_at(self.records_read + 1);
         // Segments are shared, so a record whose `overlaps` is not 0 is copied into this one, which is the batch's first.
         let mut overlapped = Segment::default();
@@ -118,7 +128,9 @@ impl Reader {
         }
         Ok((!batch.is_empty()).then_some(batch))
     }
+}
 
+impl Reader {
     /// Decodes the next blocks: enough for `records` records, and for every core. Returns how many words they hold.
     fn open_blocks(&mut self, records: usize) -> Result<usize, Error> {
         let (mut tasks, mut found, mut words) = (Vec::new(), 0, 0);

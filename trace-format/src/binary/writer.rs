@@ -7,7 +7,9 @@ use vkcheck_api::schema::{Shape, StructId, Type, struct_traits};
 
 use super::Sealer;
 use super::event::{MAX_DEPTH, NOTE, Plan, Step, flag, push_bytes, push_scalar, tag};
-use super::frame::{BLOCK_WORDS, FileHeader, MAX_BLOCK_WORDS, metadata_block};
+use super::frame::{
+    BLOCK_WORDS, BlockHeader, FileHeader, MAX_BLOCK_WORDS, MAX_METADATA_BYTES, MetadataFields, metadata_block, metadata_encoding,
+};
 use crate::{Batch, Error, Metadata, Record};
 
 /// The records go into one stream, each with its thread and `overlaps` spelt out.
@@ -59,7 +61,13 @@ impl<W: Write + Seek> Writer<W> {
 
     pub fn finish(mut self, metadata: &Metadata) -> Result<W, Error> {
         self.write_block()?;
-        self.out.write_all(&metadata_block(metadata.complete, &metadata.command_line, &metadata.remarks))?;
+        let block = metadata_block(metadata.complete, &metadata.command_line, &metadata.remarks);
+        // The limit is on the memory that decoding takes, which only decoding tells.
+        if bincode::decode_from_slice::<MetadataFields, _>(&block[size_of::<BlockHeader>()..], metadata_encoding()).is_err() {
+            let problem = format!("the metadata is over the limit of a binary trace: {} MiB", MAX_METADATA_BYTES >> 20);
+            return Err(io::Error::other(problem).into());
+        }
+        self.out.write_all(&block)?;
         let length = self.out.stream_position()?;
         self.out.rewind()?;
         self.out.write_all(bytemuck::bytes_of(&FileHeader::finished(length)))?;

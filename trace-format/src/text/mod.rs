@@ -1,12 +1,14 @@
 //! The text form: JSON Lines, one record a line.
 
 mod encoding;
+mod escape;
 mod line;
 mod parse;
 mod print;
 mod reader;
 
 pub use encoding::to_utf8;
+pub use escape::{is_unsafe, write_safe_json};
 pub(crate) use line::{object, reserved_key};
 pub use print::{write_metadata, write_record};
 pub(crate) use reader::Reader;

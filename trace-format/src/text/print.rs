@@ -5,13 +5,13 @@ use std::io::{Result, Write};
 use vkcheck_api::node::{Node, Pointer};
 use vkcheck_api::schema::{EnumId, Field, Shape, StructId, Type, struct_traits};
 
-use super::{METADATA_KEY, implied_s_type, is_signed};
+use super::{METADATA_KEY, implied_s_type, is_signed, write_safe_json};
 use crate::{Batch, Metadata};
 
 /// Writes the record at `index` as one line.
 pub fn write_record(out: &mut impl Write, batch: &Batch, index: usize) -> Result<()> {
     let Some(record) = batch.call(index) else {
-        out.write_all(batch.note(index).unwrap_or(b"{}"))?;
+        write_safe_json(out, &String::from_utf8_lossy(batch.note(index).unwrap_or(b"{}")))?;
         return writeln!(out);
     };
     let head = record.head;
@@ -49,7 +49,8 @@ pub fn write_metadata(out: &mut impl Write, metadata: &Metadata) -> Result<()> {
     if *metadata == Metadata::default() {
         return Ok(());
     }
-    writeln!(out, "{{\"{METADATA_KEY}\":{}}}", serde_json::to_string(metadata)?)
+    write_safe_json(out, &format!("{{\"{METADATA_KEY}\":{}}}", serde_json::to_string(metadata)?))?;
+    writeln!(out)
 }
 
 /// Whether leaving the struct out says the same.
@@ -182,7 +183,7 @@ fn chain(out: &mut impl Write, first: Node) -> Result<()> {
 fn bytes(out: &mut impl Write, ty: Type, bytes: &[u8]) -> Result<()> {
     let is_placeholder = |text: &str| ["output", "omitted", "unreadable"].contains(&text) || text.starts_with("0x");
     if let Some(text) = str::from_utf8(bytes).ok().filter(|text| ty == Type::Char && !is_placeholder(text)) {
-        return Ok(serde_json::to_writer(out, text)?);
+        return write_safe_json(out, &serde_json::to_string(text)?);
     }
     let digits: Vec<u8> =
         bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]).map(|digit| b"0123456789abcdef"[usize::from(digit)]).collect();

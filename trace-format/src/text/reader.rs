@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::line::{NoObject, object, reserved_key};
 use super::{METADATA_KEY, parse};
-use crate::{Batch, Error, Metadata, Segment};
+use crate::{Batch, Error, Metadata, RecordSource, Segment};
 
 /// Far above the largest shader, which takes two characters a byte.
 const MAX_LINE_BYTES: u64 = 256 << 20;
@@ -19,9 +19,9 @@ const LINES_PER_TASK: usize = 256;
 pub struct Reader {
     input: Box<dyn BufRead + Send>,
     lines_read: u64,
-    pub bytes_read: u64,
+    bytes_read: u64,
     records_read: u64,
-    pub metadata: Metadata,
+    metadata: Metadata,
 }
 
 struct Line {
@@ -47,8 +47,18 @@ impl Reader {
             metadata: Metadata::default(),
         }
     }
+}
 
-    pub fn next_batch(&mut self, limit: usize) -> Result<Option<Batch>, Error> {
+impl RecordSource for Reader {
+    fn position(&self) -> u64 {
+        self.bytes_read
+    }
+
+    fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    fn next_batch(&mut self, limit: usize) -> Result<Option<Batch>, Error> {
         let mut batch = Batch::starting_at(self.records_read + 1);
         while batch.is_empty() {
             let is_start = self.lines_read == 0;
@@ -75,7 +85,9 @@ impl Reader {
         self.records_read += batch.len() as u64;
         Ok(Some(batch))
     }
+}
 
+impl Reader {
     fn read_lines(&mut self, limit: usize) -> Result<Vec<Line>, Error> {
         let (mut lines, mut bytes) = (Vec::new(), 0);
         while lines.len() < limit && bytes < BATCH_BYTES {

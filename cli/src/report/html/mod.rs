@@ -6,12 +6,17 @@ use std::slice;
 
 use super::excerpts::around;
 use super::prose::{counted, labelled, markup, severity_name, specification_link, totals, unmatched, worst_first};
+use super::selection::Selection;
 use super::{Finding, Report, TraceReport};
 use crate::listing::Line;
 
 const PAGE: &str = include_str!("page.html");
+/// A browser is slow on a page with many more.
+pub const MOST_FINDINGS: usize = 2000;
 
-pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+pub fn write(out: &mut dyn Write, report: &Report, most_findings: usize) -> io::Result<()> {
+    let accepted = report.traces.iter().flat_map(|trace| trace.accepted.iter().map(move |finding| (trace, finding)));
+    let selection = Selection::of(worst_first(report).into_iter().chain(accepted).collect(), most_findings);
     // The odd parts are the names of what goes there.
     for (index, part) in PAGE.split("@@").enumerate() {
         match part {
@@ -20,18 +25,21 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
             "script" => out.write_all(include_bytes!("page.js")),
             "verdict" => out.write_all(["passed", "failed", "incomplete"][usize::from(report.exit_status())].as_bytes()),
             "totals" => write!(out, "{}: {}", counted(report.traces.len() as u64, "trace"), totals(&report.traces)),
-            "traces" => traces(out, report),
+            "traces" => traces(out, report, &selection),
             "ids" => {
-                let ids: BTreeSet<_> = report.traces.iter().flat_map(TraceReport::all).map(|finding| markup(&finding.id)).collect();
+                let ids: BTreeSet<_> = selection.shown.iter().map(|(_, finding)| markup(&finding.id)).collect();
                 ids.iter().try_for_each(|id| write!(out, "<option>{id}</option>"))
             }
-            _ => findings(out, report),
+            _ => findings(out, &selection),
         }?;
     }
     Ok(())
 }
 
-fn traces(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+fn traces(out: &mut dyn Write, report: &Report, selection: &Selection) -> io::Result<()> {
+    if let Some(remark) = selection.remark() {
+        writeln!(out, r#"<li class="bad">On this page and in its plot, {remark}</li>"#)?;
+    }
     for failure in &report.failures {
         writeln!(out, r#"<li class="bad">{}</li>"#, markup(&failure.message))?;
     }
@@ -50,9 +58,8 @@ fn traces(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         .try_for_each(|entry| writeln!(out, r#"<li class="note">In the baseline, but {}</li>"#, markup(&unmatched(entry))))
 }
 
-fn findings(out: &mut dyn Write, report: &Report) -> io::Result<()> {
-    let accepted = report.traces.iter().flat_map(|trace| trace.accepted.iter().map(move |finding| (trace, finding)));
-    for (trace, finding) in worst_first(report).into_iter().chain(accepted) {
+fn findings(out: &mut dyn Write, selection: &Selection) -> io::Result<()> {
+    for (trace, finding) in &selection.shown {
         let (id, path) = (markup(&finding.id), markup(&trace.path));
         let kind = if finding.acceptance.is_some() { "accepted" } else { severity_name(finding.severity) };
         let spread = finding.spread.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
