@@ -209,6 +209,10 @@ fn convert_never_writes_a_file_that_cannot_be_read() {
         folder.vkcheck("convert a.jsonl a.bin").refuses(&["cannot write a.bin", "metadata", "16 MiB"]);
         assert!(folder.contents() == before);
     }
+    // Written without their escapes, these count against the limit on objects.
+    folder.write("a.jsonl", Program::new().text() + &format!(r#"{{"trace":{{"remarks":["{}"]}}}}"#, r"\u007b".repeat(1 << 20)));
+    folder.vkcheck("convert a.jsonl b.jsonl").refuses(&["cannot write b.jsonl", "the metadata does not fit a line"]);
+    assert!(!folder.path("b.jsonl").exists());
 }
 
 #[test]
