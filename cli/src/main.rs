@@ -35,6 +35,7 @@ use clap::{CommandFactory, Parser};
 /// Finds mistakes in a program's use of Vulkan: record its calls now, check them later, anywhere.
 #[derive(Parser)]
 #[command(name = "vkcheck", version)]
+#[allow(clippy::large_enum_variant, reason = "there is one, for the whole run")]
 enum Command {
     /// Run a program and record its Vulkan calls. Exits as the program does, or 2 if nothing was recorded
     #[cfg(feature = "capture")]
