@@ -20,10 +20,6 @@ command_checks! {
     CmdCopyQueryPoolResults => |cx, _, call| copy(cx, call),
 }
 
-undecidable! {
-    flags_00815 | flags_02828: "a trace does not hold the address that results are written to",
-}
-
 fn range(cx: &Check, at: At, pool: vk::QueryPool, first: u32, count: u32) {
     let Some(pool) = cx.get(pool) else { return };
     let (name, total) = (cx.name(pool), pool.count);
@@ -71,6 +67,14 @@ fn get(cx: &Check, call: cmd::GetQueryPoolResults) {
     range(cx, at, call.query_pool(), call.first_query(), count);
     if let Some(needed) = layout(cx, at, call.query_pool(), count, call.stride(), call.flags()) {
         require!(cx, call, dataSize_00817, needed <= size.into(), "{count} results take {needed} bytes, but dataSize is {size}");
+    }
+    let vkcheck_api::node::Pointer::Address(address) = call.node().pointer(5) else { return };
+    if call.flags().contains(Flags::TYPE_64) {
+        require!(cx, call, flags_00815, is_aligned(address, 8u64), "64-bit results go to an address that is no multiple of 8")
+            .member("pData");
+    } else if cx.get(call.query_pool()).is_some_and(|pool| pool.ty != Type::PERFORMANCE_QUERY_KHR) {
+        require!(cx, call, flags_02828, is_aligned(address, 4u64), "32-bit results go to an address that is no multiple of 4")
+            .member("pData");
     }
 }
 
