@@ -54,9 +54,11 @@ impl Instance {
         if call.plan.instance_extensions.contains(DEBUG_UTILS) {
             extensions.extend((!extensions.contains(&DEBUG_UTILS)).then_some(DEBUG_UTILS));
             // The chained messenger hears what is said while the instance is made and destroyed.
-            let messenger = call.arena.alloc(call.reporter.messenger());
-            messenger.p_next = info.get("pNext") as _;
-            info.set("pNext", address(messenger));
+            let (messenger, link) = (call.reporter.messenger(), info.extend(call.arena, captured::DebugUtilsMessengerCreateInfoEXT::ID));
+            link.set("messageSeverity", messenger.message_severity.as_raw().into());
+            link.set("messageType", messenger.message_type.as_raw().into());
+            link.set("pfnUserCallback", messenger.pfn_user_callback.map_or(0, |callback| callback as usize as u64));
+            link.set("pUserData", address(messenger.p_user_data));
         }
         if call.plan.has_layer {
             extensions.push("VK_EXT_validation_features");

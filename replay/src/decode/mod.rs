@@ -113,7 +113,8 @@ impl<'a, 'p> Decoder<'a, 'p> {
             Shape::Chain => self.chain(slot)?,
             Shape::Value | Shape::Fixed(_) if !place.id.is(struct_traits::PARAMETERS) => {
                 let ((first, len), room) = (slot.target(0), if let Shape::Fixed(room) = field.shape { room.into() } else { 1 });
-                return self.elements(member, place.at(field), first, len.min(room), field.ty.size());
+                // SAFETY: what lies in place is filled as its own type, and is no longer than its room.
+                return self.elements(member, unsafe { place.at(field) }, first, len.min(room), field.ty.size());
             }
             Shape::Array(Len::Template) => self.template_data(member.owner, slot)?,
             Shape::Texts(len) | Shape::Pointers(len) | Shape::Arrays(len) => self.pointers(member, slot, member.owner.count(len))?,
@@ -122,7 +123,8 @@ impl<'a, 'p> Decoder<'a, 'p> {
             Shape::Text => self.array(member, slot, 0)?,
             _ => self.array(member, slot, 1)?,
         };
-        place.store(field, value);
+        // SAFETY: each pointer was allocated for the count that the same record gives its count field.
+        unsafe { place.store(field, value) };
         Ok(())
     }
 
@@ -131,7 +133,9 @@ impl<'a, 'p> Decoder<'a, 'p> {
             Type::Char | Type::Byte => to.write(first.bytes(len)),
             Type::Struct(id) => {
                 for index in 0..len {
-                    self.structure(Place { id, bytes: to.skip(index * stride) }, first.skip(index * id.words()), false)?;
+                    // SAFETY: these are zeros in room for such a struct. Only structs without pointers have a stride of their own.
+                    let place = unsafe { Place::over(id, to.skip(index * stride)) };
+                    self.structure(place, first.skip(index * id.words()), false)?;
                 }
             }
             ty => {
@@ -208,7 +212,7 @@ impl<'a, 'p> Decoder<'a, 'p> {
             let link = Place::new(self.arena, id);
             match self.structure(link, node, true) {
                 Ok(()) => match last.replace(link) {
-                    Some(before) => before.set("pNext", link.address()),
+                    Some(before) => before.set_next(Some(link)),
                     None => head = link.address(),
                 },
                 Err(Refusal::Emulated) => self.reporter.alter(&format!("the replay leaves {id} out")),

@@ -135,7 +135,7 @@ impl Queues {
         let mut kept: Vec<(u32, Place)> = Vec::new();
         for (request, captured) in places.iter().zip(captured.queue_create_infos()) {
             let (family, count) = (captured.queue_family_index(), captured.queue_count());
-            request.set("queueCount", self.capacity(family, count).map_or(count, |capacity| count.min(capacity)).into());
+            request.truncate("queueCount", self.capacity(family, count).map_or(count, |capacity| count.min(capacity)).into());
             let is_alike = |other: Place| ["queueFamilyIndex", "flags"].iter().all(|name| other.get(name) == request.get(name));
             match kept.iter().find(|(other_family, other)| *other_family != family && is_alike(*other)) {
                 Some((_, other)) if other.get("queueCount") >= request.get("queueCount") => {}
@@ -147,7 +147,7 @@ impl Queues {
             }
         }
         if kept.len() < places.len() {
-            info.set("queueCreateInfoCount", kept.len() as u64);
+            info.truncate("queueCreateInfoCount", kept.len() as u64);
         }
     }
 
@@ -167,7 +167,7 @@ impl Queues {
             if after.len() < before.iter().collect::<BTreeSet<_>>().len() {
                 place.set_array(arena, "pQueueFamilyIndices", "queueFamilyIndexCount", &Vec::from_iter(after.iter().copied()));
                 if after.len() == 1 {
-                    place.store(&place.id.fields[mode], vk::SharingMode::EXCLUSIVE.0 as u64);
+                    place.set(place.id.fields[mode].name, vk::SharingMode::EXCLUSIVE.0 as u64);
                 }
             }
         }

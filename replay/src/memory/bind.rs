@@ -113,7 +113,7 @@ impl Device {
             call.reporter.alter_and_remark("resources that need other memory here are given their own, so they no longer alias anything");
             let size = resource.captured.get(&bind.plane).map_or(now.size, |before| before.size);
             let home = Home::new(self, bind.resource, bind.offset..bind.offset.saturating_add(size), allocation, now)?;
-            self.with_contents(allocation, |start, bytes| home.write(&resource.layouts, start, bytes));
+            self.with_contents(allocation, |start, contents| home.copy_from(&resource.layouts, start, contents));
             place.set("memory", home.memory.as_raw());
             place.set("memoryOffset", 0);
             Some(home)

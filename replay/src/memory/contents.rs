@@ -8,6 +8,7 @@ use vkcheck_api::node::Pointer;
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk as captured};
 
+use super::mapped::Mapped;
 use super::{Allocation, Mapping};
 use crate::device::Device;
 use crate::objects::{Key, key};
@@ -30,14 +31,7 @@ pub struct Home {
     /// Where it was in the program's allocation.
     captured: Range<u64>,
     /// Mapped for good, or empty if the program's allocation could not be mapped.
-    bytes: *mut [u8],
-}
-
-/// Copies what lies inside `to`.
-fn copy_clipped(to: &mut [u8], offset: u64, bytes: &[u8]) {
-    let to = usize::try_from(offset).ok().and_then(|offset| to.get_mut(offset..)).unwrap_or_default();
-    let len = bytes.len().min(to.len());
-    to[..len].copy_from_slice(&bytes[..len]);
+    bytes: Mapped,
 }
 
 /// Those of the bytes at `start` that lie in `range`, and their offset in it.
@@ -47,9 +41,9 @@ fn clip<'a>(range: &Range<u64>, start: u64, bytes: &'a [u8]) -> Option<(u64, &'a
 }
 
 /// Writes bytes that were at `offset` in a resource with the first of each pair of layouts.
-fn copy_rows(to: &mut [u8], layouts: &[(Layout, Layout)], offset: u64, bytes: &[u8]) {
+fn copy_rows(to: Mapped, layouts: &[(Layout, Layout)], offset: u64, bytes: &[u8]) {
     if layouts.iter().all(|(before, now)| before == now) {
-        return copy_clipped(to, offset, bytes);
+        return to.write(offset, bytes);
     }
     for (before, now) in layouts.iter().filter(|(before, _)| before.row_pitch != 0) {
         let Some((mut at, mut rest)) = clip(&(before.offset..before.offset.saturating_add(before.size)), offset, bytes) else { continue };
@@ -60,7 +54,7 @@ fn copy_rows(to: &mut [u8], layouts: &[(Layout, Layout)], offset: u64, bytes: &[
             (line, rest) = rest.split_at((rest.len() as u64).min(before.row_pitch - column) as usize);
             let start = slice.saturating_mul(now.depth_pitch).saturating_add(row.saturating_mul(now.row_pitch)).saturating_add(column);
             let room = now.row_pitch.saturating_sub(column).min(now.size.saturating_sub(start));
-            copy_clipped(to, now.offset.saturating_add(start), &line[..(line.len() as u64).min(room) as usize]);
+            to.write(now.offset.saturating_add(start), &line[..(line.len() as u64).min(room) as usize]);
             at += line.len() as u64;
         }
     }
@@ -82,12 +76,12 @@ impl Home {
             mappable.or_else(|| types.best(flags & !Flags::HOST_VISIBLE, allowed)).ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
         let mut with_flags = vk::MemoryAllocateFlagsInfo::default().flags(from.flags);
         let info = vk::MemoryAllocateInfo::default().allocation_size(needs.size).memory_type_index(memory_type);
-        // SAFETY: the device is alive, and only memory that is host-visible is mapped.
+        // SAFETY: the device is alive, and only memory that is host-visible is mapped, for as long as the home lasts.
         unsafe {
             let memory = device.raw.allocate_memory(&if from.flags.is_empty() { info } else { info.push_next(&mut with_flags) }, None)?;
             let bytes = match mappable {
-                Some(_) => std::ptr::slice_from_raw_parts_mut(map(&device.raw, memory)?, needs.size as usize),
-                None => &raw mut *<&mut [u8]>::default(),
+                Some(_) => Mapped::new(map(&device.raw, memory)?, needs.size),
+                None => Mapped::EMPTY,
             };
             Ok(Home { resource, memory, captured, bytes })
         }
@@ -96,8 +90,16 @@ impl Home {
     /// Takes its part of the bytes that are at `start` in the program's allocation.
     pub fn write(&self, layouts: &[(Layout, Layout)], start: u64, bytes: &[u8]) {
         if let Some((offset, bytes)) = clip(&self.captured, start, bytes) {
-            // SAFETY: the mapping lasts as long as the home, and nothing else here refers to it.
-            copy_rows(unsafe { &mut *self.bytes }, layouts, offset, bytes);
+            copy_rows(self.bytes, layouts, offset, bytes);
+        }
+    }
+
+    /// Takes its part of what is mapped from `start` on in the program's allocation.
+    pub(super) fn copy_from(&self, layouts: &[(Layout, Layout)], start: u64, contents: Mapped) {
+        const PIECE_BYTES: usize = 1 << 20;
+        let end = self.captured.end.saturating_sub(start).min(contents.len());
+        for offset in (self.captured.start.saturating_sub(start)..end).step_by(PIECE_BYTES) {
+            self.write(layouts, start + offset, &contents.read(offset..end.min(offset + PIECE_BYTES as u64)));
         }
     }
 }
@@ -109,15 +111,15 @@ unsafe fn map(device: &ash::Device, memory: vk::DeviceMemory) -> VkResult<*mut u
 
 impl Device {
     /// Gives `visit` the part of an allocation that the program has mapped, or else all of it, and the offset of that part.
-    pub(super) fn with_contents(&self, allocation: &Allocation, visit: impl FnOnce(u64, &mut [u8])) {
-        // SAFETY: each slice is a live mapping, to which nothing else here refers.
+    pub(super) fn with_contents(&self, allocation: &Allocation, visit: impl FnOnce(u64, Mapped)) {
+        // SAFETY: each is mapped while `visit` runs, and no caller keeps it.
         unsafe {
             if let Some(Mapping { range, real, .. }) = &allocation.mapping {
-                visit(range.start, std::slice::from_raw_parts_mut(*real, (range.end - range.start) as usize));
+                visit(range.start, Mapped::new(*real, range.end - range.start));
             } else if self.fit.memory.is_mappable(allocation.captured_type)
                 && let Ok(start) = map(&self.raw, allocation.real)
             {
-                visit(0, std::slice::from_raw_parts_mut(start, allocation.size as usize));
+                visit(0, Mapped::new(start, allocation.size));
                 _ = self.raw.flush_mapped_memory_ranges(&[vk::MappedMemoryRange::default().memory(allocation.real).size(vk::WHOLE_SIZE)]);
                 self.raw.unmap_memory(allocation.real);
             }
@@ -128,7 +130,9 @@ impl Device {
         let Some(allocation) = self.memory.allocations.get(&memory) else { return };
         self.with_contents(allocation, |start, contents| {
             for (offset, bytes) in runs {
-                clip(&(start..u64::MAX), offset, &bytes).inspect(|(offset, bytes)| copy_clipped(contents, *offset, bytes));
+                if let Some((offset, bytes)) = clip(&(start..u64::MAX), offset, &bytes) {
+                    contents.write(offset, bytes);
+                }
                 for home in allocation.homes.iter().filter(|home| clip(&home.captured, offset, &bytes).is_some()) {
                     home.write(self.memory.resources.get(&home.resource).map_or(&[], |resource| &resource.layouts), offset, &bytes);
                 }
@@ -167,7 +171,7 @@ impl Device {
         let (memory, _) = *resource.bound.get(&super::WHOLE).filter(|_| before != now)?;
         let allocation = self.memory.allocations.get(&memory)?;
         let home = allocation.homes.iter().find(|home| home.resource == image)?;
-        self.with_contents(allocation, |start, bytes| home.write(&[(before, now)], start, bytes));
+        self.with_contents(allocation, |start, contents| home.copy_from(&[(before, now)], start, contents));
         Some(())
     }
 }
@@ -176,14 +180,29 @@ impl Device {
 mod tests {
     use super::*;
 
+    fn mapped(bytes: &mut [u8]) -> Mapped {
+        // SAFETY: each test is done with it before it looks at the bytes.
+        unsafe { Mapped::new(bytes.as_mut_ptr(), bytes.len() as u64) }
+    }
+
+    #[test]
+    fn a_home_takes_only_its_part_of_a_mapping() {
+        let (mut allocation, mut own) = ([1, 2, 3, 4, 5, 6], [0; 5]);
+        let home = Home { resource: key(captured::Buffer(1)), memory: vk::DeviceMemory::null(), captured: 8..12, bytes: mapped(&mut own) };
+        home.copy_from(&[], 9, mapped(&mut allocation));
+        home.bytes.write(4, &[7, 7, 7]);
+        home.bytes.write(u64::MAX, &[8]);
+        assert_eq!(own, [0, 1, 2, 3, 7]);
+    }
+
     #[test]
     fn rows_move_to_the_real_pitch_without_their_padding() {
         let layout = |offset, row_pitch| Layout { offset, size: 3 * row_pitch, row_pitch, depth_pitch: 0 };
         let mut narrower = [0; 8];
-        copy_rows(&mut narrower, &[(layout(0, 4), layout(1, 2))], 1, &[2, 9, 9, 3, 4, 9, 9, 5, 6, 9, 9]);
+        copy_rows(mapped(&mut narrower), &[(layout(0, 4), layout(1, 2))], 1, &[2, 9, 9, 3, 4, 9, 9, 5, 6, 9, 9]);
         assert_eq!(narrower, [0, 0, 2, 3, 4, 5, 6, 0]);
         let mut wider = [0; 9];
-        copy_rows(&mut wider, &[(layout(2, 2), layout(0, 3))], 0, &[9, 9, 1, 2, 3, 4, 5, 6, 9]);
+        copy_rows(mapped(&mut wider), &[(layout(2, 2), layout(0, 3))], 0, &[9, 9, 1, 2, 3, 4, 5, 6, 9]);
         assert_eq!(wider, [1, 2, 0, 3, 4, 0, 5, 6, 0]);
     }
 }

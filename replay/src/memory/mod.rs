@@ -4,6 +4,7 @@ mod addresses;
 mod bind;
 mod contents;
 mod host_copy;
+mod mapped;
 
 pub use addresses::Addresses;
 pub use host_copy::HostData;
@@ -175,7 +176,7 @@ impl Device {
         let is_imported =
             call.params.child("pAllocateInfo").is_some_and(|info| info.chain().any(|link| link.id.name.starts_with("VkImport")));
         if call.plan.written_allocations.contains(&call.record.number) && !is_imported {
-            self.with_contents(&allocation, |_, bytes| bytes.fill(0));
+            self.with_contents(&allocation, |_, contents| contents.fill_with_zeros());
         }
         self.memory.allocations.insert(captured::DeviceMemory(memory), allocation);
     }
