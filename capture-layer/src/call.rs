@@ -1,4 +1,6 @@
 //! The path of a call through the layer: its arguments go into the trace, it goes down, and its return is recorded.
+//!
+//! What comes before the call goes down and what comes after it are each [`guarded`].
 
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
@@ -8,7 +10,9 @@ use vkcheck_trace_format::binary::event::{flag, split};
 
 use crate::encode::{Encoder, Memory};
 use crate::generated::ENTRIES;
+use crate::guard::guarded;
 use crate::loader::FAILED;
+use crate::mapped::Rewritten;
 use crate::objects::{Device, Owner, Pool};
 use crate::recorder::Recorder;
 use crate::stream::{self, Stream};
@@ -28,50 +32,72 @@ pub unsafe fn interpreted(command: u16, args: &[u64]) -> u64 {
     unsafe {
         let Some((command, owner)) = CommandId::from_index(command.into()).zip(Owner::of(args[0])) else { return FAILED };
         let next = owner.device().map_or_else(|| owner.table().known(command.index()), |device| device.table.resolved(command));
-        let stream = if owner.table().is_inherited() { None } else { Stream::take() };
+        let stream = if owner.table().is_inherited() { None } else { guarded(Stream::take).flatten() };
         if command.is_recorded {
             return stream.map_or_else(|| pass(command, args, next), |stream| record_command(stream, command, args, next, owner.device()));
         }
         if Role::of(command).subject != Subject::DestroyOwner {
             return record(stream, command, args, next, Some(owner));
         }
-        let owner = Owner::unregister(args[0]);
+        let owner = guarded(|| Owner::unregister(args[0])).flatten();
         let result = record(stream, command, args, next, None);
-        if matches!(owner.as_deref(), Some(Owner::Instance(instance)) if !instance.table.is_inherited()) {
-            Recorder::count_instances(-1);
-        }
+        guarded(move || {
+            if matches!(owner.as_deref(), Some(Owner::Instance(instance)) if !instance.table.is_inherited()) {
+                Recorder::count_instances(-1);
+            }
+            drop(owner);
+        });
         result
     }
 }
 
-/// A `vkCmd*` call. Asking the kernel about each pointer would cost too much, so the call is named in the trace first.
+/// A `vkCmd*` call.
 unsafe fn record_command(mut stream: Box<Stream>, command: CommandId, args: &[u64], next: usize, device: Option<&Device>) -> u64 {
     // SAFETY: these are the arguments of the command.
     unsafe {
-        stream.locate(command.index());
         let pool = Pool::of(args[0]).map(|(pool, _)| pool);
-        if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
-            // The tick puts this thread's commands after those of the pool's last user.
-            stream::tick();
-            pool.inspect(|pool| pool.user.store(stream.id, Release));
-        }
-        let mut words = stream.buffer();
-        let begun = stream.begin(command.index() as u32 | flag::UNREAD, stream::now(), &[]).and_then(|()| {
-            Encoder::new(&mut words, &mut Memory::trusted(), device, args).arguments(command);
-            stream.add_args(&words)
-        });
-        stream.keep_buffer(words);
+        let begun = guarded(|| begin_command(&mut stream, command, args, pool, device)).flatten();
         let result = pass(command, args, next);
-        if begun.is_some() {
-            let returned = stream.collision(pool);
-            match command.result {
-                Some(_) => stream.end(flag::RESULT, &split(result), returned),
-                None => stream.end(0, &[], returned),
+        guarded(move || {
+            if begun.is_some() {
+                let returned = stream.collision(pool);
+                match command.result {
+                    Some(_) => stream.end(flag::RESULT, &split(result), returned),
+                    None => stream.end(0, &[], returned),
+                }
             }
-        }
-        stream.put_back();
+            stream.put_back();
+        });
         result
     }
+}
+
+/// Asking the kernel about each pointer would cost too much, so the call is named in the trace before they are followed.
+#[inline]
+unsafe fn begin_command(stream: &mut Stream, command: CommandId, args: &[u64], pool: Option<&Pool>, device: Option<&Device>) -> Option<()> {
+    stream.locate(command.index());
+    if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
+        // The tick puts this thread's commands after those of the pool's last user.
+        stream::tick();
+        if let Some(pool) = pool {
+            pool.user.store(stream.id, Release);
+        }
+    }
+    let mut words = stream.buffer();
+    // SAFETY: these are the arguments of the command.
+    let encode = |mut memory, words: &mut Vec<u32>| unsafe { Encoder::new(words, &mut memory, device, args).arguments(command) };
+    let begun = if stream.is_borrowed() {
+        // An event that names its thread must have its arguments from the start.
+        encode(Memory::checked(), &mut words);
+        stream.begin(command.index() as u32, stream::now(), &words)
+    } else {
+        stream.begin(command.index() as u32 | flag::UNREAD, stream::now(), &[]).and_then(|()| {
+            encode(Memory::trusted(), &mut words);
+            stream.add_args(&words)
+        })
+    };
+    stream.keep_buffer(words);
+    begun
 }
 
 /// Any call but a `vkCmd*`, with the probes that go before and after it. Without a stream it is only tracked.
@@ -82,53 +108,105 @@ pub unsafe fn record(stream: Option<Box<Stream>>, command: CommandId, args: &[u6
 
 /// Records `args`, and gives the next layer `passed`.
 pub unsafe fn record_as(
-    stream: Option<Box<Stream>>,
+    mut stream: Option<Box<Stream>>,
     command: CommandId,
     args: &[u64],
     passed: &[u64],
     next: usize,
     owner: Option<&Owner>,
 ) -> u64 {
-    let (subject, device, mut memory) = (Role::of(command).subject, owner.and_then(Owner::device), Memory::checked());
+    let mut call = Call { command, args, owner, memory: Memory::checked(), is_whole: false, is_begun: false, rewritten: None };
     // SAFETY: these are the arguments of the command.
     unsafe {
-        let Some(mut stream) = stream else {
-            track::before(subject, device, args, &mut memory);
-            let result = pass(command, passed, next);
-            track::after(subject, device, args, result);
-            return result;
-        };
-        let mut words = stream.buffer();
-        let is_whole = Encoder::new(&mut words, &mut memory, device, args).arguments(command);
-        if let Some(device) = device.filter(|_| is_whole) {
-            probe::before(subject, device, args, &mut stream);
+        if let Some(stream) = &mut stream {
+            guarded(|| call.begin(stream));
         }
-        let tracker = device.and_then(|device| Some((device, device.memory.as_ref()?)));
-        tracker.inspect(|(device, tracker)| tracker.before(command, device, args, is_whole, &mut stream));
-        let rewritten = tracker.filter(|_| is_whole).and_then(|(_, tracker)| tracker.rewrite(command, args));
-        stream.locate(command.index());
-        let begun = stream.begin(command.index() as u32, stream::tick(), &words);
-        track::use_pool(subject, device, args, &mut memory, stream.id);
-        track::before(subject, device, args, &mut memory);
-        let result = match &rewritten {
+        guarded(|| track::before(call.subject(), call.device(), args, &mut call.memory));
+        let result = match &call.rewritten {
             Some(info) => pass(command, &[args[0], info.head(), args[2], args[3]], next),
             None => pass(command, passed, next),
         };
-        tracker.inspect(|(_, tracker)| tracker.returning(command, args));
-        if begun.is_some() {
-            end(&mut stream, command, result, Encoder::new(&mut words, &mut memory, device, args));
+        guarded(move || {
+            let Some(mut stream) = stream else { return track::after(call.subject(), call.device(), args, result) };
+            call.finish(&mut stream, result);
+            stream.put_back();
+        });
+        result
+    }
+}
+
+/// A call that is no `vkCmd*`, on its way through the layer. Its methods need `args` to be those of `command`.
+struct Call<'a> {
+    command: CommandId,
+    args: &'a [u64],
+    owner: Option<&'a Owner>,
+    memory: Memory,
+    /// Whether all its arguments could be read.
+    is_whole: bool,
+    /// Whether the stream has its open event.
+    is_begun: bool,
+    /// The create info to pass down in place of the program's.
+    rewritten: Option<Rewritten>,
+}
+
+impl<'a> Call<'a> {
+    fn subject(&self) -> Subject {
+        Role::of(self.command).subject
+    }
+
+    fn device(&self) -> Option<&'a Device> {
+        self.owner?.device()
+    }
+
+    unsafe fn begin(&mut self, stream: &mut Stream) {
+        let (command, args, subject, device) = (self.command, self.args, self.subject(), self.device());
+        let mut words = stream.buffer();
+        // SAFETY: these are the arguments of the command.
+        unsafe {
+            self.is_whole = Encoder::new(&mut words, &mut self.memory, device, args).arguments(command);
+            if let Some(owner) = self.owner.filter(|_| self.is_whole) {
+                probe::before(subject, owner, args, stream);
+            }
+            if let Some(device) = device
+                && let Some(tracker) = &device.memory
+            {
+                tracker.before(command, device, args, self.is_whole, stream);
+                self.rewritten = if self.is_whole { tracker.rewrite(command, args) } else { None };
+            }
+            stream.locate(command.index());
+            self.is_begun = stream.begin(command.index() as u32, stream::tick(), &words).is_some();
+            track::use_pool(subject, device, args, &mut self.memory, stream.id);
         }
         stream.keep_buffer(words);
-        track::after(subject, device, args, result);
-        if let Some((device, tracker)) = tracker.filter(|_| is_whole) {
-            tracker.after(command, device, args, vk::Result::from_raw(result as i32), &mut stream);
-            rewritten.filter(|_| result == 0).inspect(|_| tracker.probe_address(command, device, args, &mut stream));
+    }
+
+    unsafe fn finish(&mut self, stream: &mut Stream, result: u64) {
+        let (command, args, subject, device) = (self.command, self.args, self.subject(), self.device());
+        let tracker = device.and_then(|device| device.memory.as_ref());
+        // SAFETY: these are the arguments of the command, which has returned.
+        unsafe {
+            if let Some(tracker) = tracker {
+                tracker.returning(command, args);
+            }
+            if self.is_begun {
+                let mut words = stream.buffer();
+                end(stream, command, result, Encoder::new(&mut words, &mut self.memory, device, args));
+                stream.keep_buffer(words);
+            }
+            track::after(subject, device, args, result);
+            if !self.is_begun || !self.is_whole {
+                return;
+            }
+            if let Some((device, tracker)) = device.zip(tracker) {
+                tracker.after(command, device, args, vk::Result::from_raw(result as i32), stream);
+                if self.rewritten.is_some() && result == 0 {
+                    tracker.probe_address(command, device, args, stream);
+                }
+            }
+            if let Some(owner) = self.owner.filter(|_| result as i32 >= 0) {
+                probe::after(subject, owner, args, stream);
+            }
         }
-        if let Some(owner) = owner.filter(|_| is_whole && result as i32 >= 0) {
-            probe::after(subject, owner, args, &mut stream);
-        }
-        stream.put_back();
-        result
     }
 }
 

@@ -5,9 +5,11 @@
 #![allow(unsafe_code)]
 
 mod call;
+mod destination;
 mod encode;
 mod entry;
 mod generated;
+mod guard;
 mod loader;
 mod lookup;
 mod mapped;

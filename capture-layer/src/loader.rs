@@ -8,11 +8,12 @@ use vkcheck_api::schema::{CommandId, Provider, ProviderSet, Type};
 
 use crate::encode::Memory;
 use crate::generated::ENTRIES;
+use crate::guard::{self, guarded};
 use crate::mapped::{self, Rewritten, Tracker};
 use crate::objects::{Device, GetProcAddr, Instance, Owner, Table};
 use crate::recorder::Recorder;
 use crate::stream::Stream;
-use crate::{call, elements, lock, target};
+use crate::{call, elements, lock, probe, stacks, target};
 
 const INTERFACE_VERSION: u32 = 2;
 const LAYER_LINK_INFO: u32 = 0;
@@ -168,24 +169,54 @@ unsafe extern "system-unwind" fn create_instance(info: u64, allocator: u64, inst
         let link = take_link(info, vk::StructureType::LOADER_INSTANCE_CREATE_INFO);
         let Some((link, command)) = link.zip(CommandId::named("vkCreateInstance")) else { return FAILED as u32 };
         let next = (link.get_instance_proc_addr)(0, c"vkCreateInstance".as_ptr());
-        Recorder::start();
-        Recorder::count_instances(1);
-        let mut stream = Stream::take();
-        stream.as_deref_mut().into_iter().for_each(mapped::announce);
-        let result = call::record(stream, command, &[info, allocator, instance], next, None);
+        guard::look_for_sanitizer();
+        let stream = guarded(|| {
+            Recorder::start();
+            Recorder::count_instances(1);
+            remark_on_layers_above(link);
+            let mut stream = Stream::take()?;
+            mapped::announce(&mut stream);
+            Some(stream)
+        });
+        let result = call::record(stream.flatten(), command, &[info, allocator, instance], next, None);
         if result != 0 {
             Recorder::count_instances(-1);
             return result as u32;
         }
-        let (info, table) = (target::<vk::InstanceCreateInfo>(info), Table::new(*target(instance), link.get_instance_proc_addr));
-        // Later, the end of the chain would answer with the functions of its start.
-        CommandId::all().filter(|command| is_for_instance(*command)).for_each(|command| _ = table.resolve(command));
+        // The layer cannot pass on the calls of an instance that it does not know.
+        guarded(|| register_instance(*target(instance), target(info), link)).map_or(FAILED as u32, |()| 0)
+    }
+}
+
+/// The calls of a layer above ours look like the program's, so the report has to say that there is one.
+///
+/// # Safety
+/// The link must be the loader's, for the `vkCreateInstance` that is in progress.
+unsafe fn remark_on_layers_above(link: Link) {
+    let Some(recorder) = Recorder::get() else { return };
+    // SAFETY: the caller's promise.
+    let last = std::iter::successors(Some(link), |link| unsafe { link.next.as_ref() }.copied()).last().unwrap_or(link);
+    // The last link leads back into the loader.
+    for library in stacks::libraries_below(last.get_instance_proc_addr as usize) {
+        recorder.remark(format!(
+            "whether each call is the program's own: the layer {library} ran above vkcheck's, and may add or change calls"
+        ));
+    }
+}
+
+/// # Safety
+/// The instance must have just been made from this create info, through this link.
+unsafe fn register_instance(instance: u64, info: &vk::InstanceCreateInfo, link: Link) {
+    let table = Table::new(instance, link.get_instance_proc_addr);
+    // Later, the end of the chain would answer with the functions of its start.
+    CommandId::all().filter(|command| is_for_instance(*command)).for_each(|command| _ = table.resolve(command));
+    // SAFETY: the caller's promise.
+    unsafe {
         let api_version = Memory::checked().read(info.p_application_info).map_or(0, |application| application.api_version);
         let mut enabled = ProviderSet::default();
         enabled.extend(extensions(info.pp_enabled_extension_names, info.enabled_extension_count));
-        let (get_physical_proc_addr, physicals) = (link.get_other_proc_addr, Mutex::default());
-        Owner::Instance(Instance { table, get_physical_proc_addr, api_version, extensions: enabled, physicals }).register();
-        0
+        let (get_physical_proc_addr, physicals, surfaces) = (link.get_other_proc_addr, Mutex::default(), Default::default());
+        Owner::Instance(Instance { table, get_physical_proc_addr, api_version, extensions: enabled, physicals, surfaces }).register();
     }
 }
 
@@ -198,17 +229,28 @@ unsafe extern "system-unwind" fn create_device(physical: u64, info: u64, allocat
             return FAILED as u32;
         };
         let next = (link.get_instance_proc_addr)(instance.table.handle, c"vkCreateDevice".as_ptr());
-        let stream = if instance.table.is_inherited() { None } else { Stream::take() };
-        let with_addresses = mapped::is_wanted().then(|| mapped::enable_feature(&instance.table, physical, info)).flatten();
+        let take_stream = || if instance.table.is_inherited() { None } else { Stream::take() };
+        let stream = guarded(take_stream).flatten();
+        let with_addresses = guarded(|| mapped::is_wanted().then(|| mapped::enable_feature(&instance.table, physical, info))?).flatten();
         let passed = [physical, with_addresses.as_ref().map_or(info, Rewritten::head), allocator, device];
         let result = call::record_as(stream, command, &[physical, info, allocator, device], &passed, next, None);
-        if let Some(get_proc_addr) = link.get_other_proc_addr.filter(|_| result == 0) {
+        let Some(get_proc_addr) = link.get_other_proc_addr.filter(|_| result == 0) else { return result as u32 };
+        let registered = guarded(|| {
             let (info, physical) = (target::<vk::DeviceCreateInfo>(info), lock(&instance.physicals).get(&physical).cloned());
             let mut enabled = physical.as_ref().map(|physical| physical.callable.clone()).unwrap_or_default();
             enabled.extend(extensions(info.pp_enabled_extension_names, info.enabled_extension_count));
             let (table, memory) = (instance.table.for_device(*target(device), get_proc_addr), Tracker::new(with_addresses.is_some()));
             Owner::Device(Device::new(table, physical, enabled, memory)).register();
-        }
-        result as u32
+        });
+        guarded(|| {
+            if let Some(device) = Owner::of(*target(device)).and_then(Owner::device)
+                && let Some(mut stream) = take_stream()
+            {
+                probe::extensions(device, &mut stream);
+                stream.put_back();
+            }
+        });
+        // The layer cannot pass on the calls of a device that it does not know.
+        registered.map_or(FAILED as u32, |()| 0)
     }
 }

@@ -9,10 +9,10 @@ use std::sync::{Arc, Mutex};
 use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::schema::{CommandId, ProviderSet};
 
-use crate::encode::{Subpass, Template};
+use crate::encode::{KEPT_TEMPLATES, Subpass, Template};
 use crate::lookup::Lookup;
 use crate::mapped::Tracker;
-use crate::probe::Physical;
+use crate::probe::{Physical, Surfaces};
 use crate::{address, lock, target};
 
 /// `vkGetInstanceProcAddr` or `vkGetDeviceProcAddr`.
@@ -22,7 +22,7 @@ pub type GetProcAddr = unsafe extern "system" fn(u64, *const c_char) -> usize;
 static OWNERS: Lookup = Lookup::new();
 /// From a command buffer to its [`Pool`], with [`PRIMARY`] in the lowest bit.
 static COMMAND_BUFFERS: Lookup = Lookup::new();
-/// From [`Device::template_key`] to a [`Template`] that the device holds.
+/// From [`Device::template_key`] to a [`Template`] that is never freed.
 static TEMPLATES: Lookup = Lookup::new();
 const PRIMARY: u64 = 1;
 
@@ -31,7 +31,7 @@ static FORKS: AtomicU32 = AtomicU32::new(0);
 
 pub fn after_fork() {
     FORKS.fetch_add(1, Relaxed);
-    [&OWNERS, &COMMAND_BUFFERS, &TEMPLATES].into_iter().for_each(Lookup::unlock);
+    [&OWNERS, &COMMAND_BUFFERS, &TEMPLATES, &KEPT_TEMPLATES].into_iter().for_each(Lookup::unlock);
 }
 
 /// The next layer's functions for one instance or device.
@@ -103,6 +103,7 @@ pub struct Instance {
     pub api_version: u32,
     pub extensions: ProviderSet,
     pub physicals: Mutex<FxHashMap<u64, Arc<Physical>>>,
+    pub surfaces: Arc<Surfaces>,
 }
 
 pub struct Device {
@@ -115,7 +116,7 @@ pub struct Device {
     pub memory: Option<Tracker>,
     pools: Mutex<Pools>,
     pub render_passes: Mutex<Shared<Vec<Subpass>>>,
-    templates: Mutex<Shared<Box<Template>>>,
+    templates: Mutex<Shared<&'static Template>>,
 }
 
 /// The key of a dispatchable handle.
@@ -260,17 +261,19 @@ impl Device {
     }
 
     pub fn add_template(&self, handle: u64, template: Template) {
-        TEMPLATES.insert(self.template_key(handle), address::<Template>(&**lock(&self.templates).add(handle, Box::new(template))));
+        let mut templates = lock(&self.templates);
+        TEMPLATES.insert(self.template_key(handle), address(*templates.add(handle, template.keep())));
     }
 
     pub fn remove_template(&self, handle: u64) {
-        lock(&self.templates).remove(handle).inspect(|_| _ = TEMPLATES.remove(self.template_key(handle)));
+        let mut templates = lock(&self.templates);
+        if templates.remove(handle).is_some() {
+            TEMPLATES.remove(self.template_key(handle));
+        }
     }
 
-    /// # Safety
-    /// The result is good until the program destroys the template.
-    pub unsafe fn template(&self, handle: u64) -> Option<&Template> {
-        // SAFETY: a template leaves the lookup before it is dropped.
+    pub fn template(&self, handle: u64) -> Option<&'static Template> {
+        // SAFETY: the values are templates that are never freed.
         TEMPLATES.get(self.template_key(handle)).map(|template| unsafe { target(template) })
     }
 }

@@ -1,6 +1,6 @@
 //! Everything that is specific to Linux.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 use std::fs::{File, Metadata, OpenOptions};
 use std::io;
 use std::os::fd::AsRawFd;
@@ -109,6 +109,46 @@ impl TraceFile {
         // SAFETY: the kernel chooses an address that nothing else uses.
         let start = unsafe { libc::mmap(null_mut(), length, access, libc::MAP_SHARED, self.file.as_raw_fd(), offset as _) };
         NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED).ok_or_else(io::Error::last_os_error)
+    }
+}
+
+pub fn inode(path: &Path) -> Option<u64> {
+    path.metadata().ok().filter(Metadata::is_file).map(|metadata| metadata.ino())
+}
+
+/// Whether another process has the lock of a [`TraceFile`] on this file.
+pub fn is_being_written(path: &Path) -> bool {
+    let mut lock = libc::flock { l_type: libc::F_RDLCK as _, l_whence: libc::SEEK_SET as _, l_start: 0, l_len: 0, l_pid: 0 };
+    // SAFETY: the descriptor is open, and the argument is what F_GETLK takes.
+    let was_asked = File::open(path).is_ok_and(|file| unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut lock) } == 0);
+    was_asked && i32::from(lock.l_type) != libc::F_UNLCK
+}
+
+/// The runtime of ThreadSanitizer, in a program that was built with it.
+pub struct Sanitizer {
+    begin: extern "C" fn(),
+    end: extern "C" fn(),
+}
+
+impl Sanitizer {
+    pub fn find() -> Option<Sanitizer> {
+        // SAFETY: the name is a C string, and these functions take and give nothing.
+        let function = |name: &CStr| unsafe {
+            let found = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
+            // A failed search must not be what the program's own `dlerror` tells.
+            libc::dlerror();
+            std::mem::transmute::<*mut c_void, Option<extern "C" fn()>>(found)
+        };
+        Some(Sanitizer { begin: function(c"__tsan_ignore_thread_begin")?, end: function(c"__tsan_ignore_thread_end")? })
+    }
+
+    /// Has it overlook this thread's reads and writes. The calls nest.
+    pub fn begin_ignoring(&self) {
+        (self.begin)();
+    }
+
+    pub fn end_ignoring(&self) {
+        (self.end)();
     }
 }
 

@@ -12,6 +12,7 @@ use std::time::Duration;
 use vkcheck_trace_format::binary::Sealer;
 use vkcheck_trace_format::binary::frame::{BLOCK_WORDS, BlockHeader, FileHeader, kind, progress};
 
+use crate::guard::guarded;
 use crate::os::{self, TraceFile};
 use crate::{lock, say, stream};
 
@@ -83,7 +84,10 @@ impl Store {
         // SAFETY: the mapping is aligned and stays, and these fields are only ever used as atomics.
         let [length, progress] =
             unsafe { [&raw mut (*mapped).length, &raw mut (*mapped).progress].map(|field| AtomicU64::from_ptr(field)) };
-        Ok(Store { path, file: Mutex::new(file), length, progress, chunks: Mutex::default(), has_full: Condvar::new() })
+        let store = Store { path, file: Mutex::new(file), length, progress, chunks: Mutex::default(), has_full: Condvar::new() };
+        let first = store.new_chunk(0)?;
+        lock(&store.chunks).free.push(first);
+        Ok(store)
     }
 
     /// An exit or a stop is never taken back.
@@ -91,11 +95,24 @@ impl Store {
         _ = self.progress.fetch_update(Relaxed, Relaxed, |before| (before < progress::EXITED).then_some(now));
     }
 
-    fn stop(&self, error: io::Error) {
+    /// Ends the recording for all threads, and says why if it is the first to.
+    pub fn stop(&self, reason: std::fmt::Arguments) {
         stream::stop_all();
         if self.progress.swap(progress::STOPPED, Relaxed) != progress::STOPPED {
-            say(format_args!("cannot write {}: {error}. The program goes on, and the trace ends here.", self.path.display()));
+            say(format_args!("{reason}. The program goes on, and the trace ends here."));
         }
+    }
+
+    fn fail(&self, error: io::Error) {
+        self.stop(format_args!("cannot write {}: {error}", self.path.display()));
+    }
+
+    /// Adds a block to the end of the file. `None` means that recording has stopped.
+    pub fn append(&self, block: &[u8]) -> Option<()> {
+        let file = lock(&self.file);
+        file.write_at(self.length.load(Relaxed), block).map_err(|error| self.fail(error)).ok()?;
+        self.length.fetch_add(block.len() as u64, Release);
+        Some(())
     }
 
     /// An empty chunk with room for `words`, as block `index` of `stream`. `None` means that recording has stopped.
@@ -112,7 +129,7 @@ impl Store {
             drop(chunks);
             match overdue {
                 Some(full) => self.seal(full, &mut Sealer::default()),
-                None => break self.new_chunk(words).map_err(|error| self.stop(error)).ok()?,
+                None => break self.new_chunk(words).map_err(|error| self.fail(error)).ok()?,
             }
         };
         chunk.assign(stream, index);
@@ -144,7 +161,7 @@ impl Store {
         chunks.full.push_back((chunk, words));
         if !chunks.has_sealer {
             // Without the thread, `chunk` seals them.
-            chunks.has_sealer = os::spawn_unnoticed("vkcheck-seal", || self.seal_until_idle()).is_ok();
+            chunks.has_sealer = os::spawn_unnoticed("vkcheck-seal", || _ = guarded(|| self.seal_until_idle())).is_ok();
         }
         drop(chunks);
         self.has_full.notify_one();
@@ -165,15 +182,13 @@ impl Store {
     fn seal(&self, (chunk, words): (Chunk, usize), sealer: &mut Sealer) {
         // SAFETY: the chunk is ours alone, and its owner wrote these words.
         let (live, events) = unsafe { (chunk.header.read(), std::slice::from_raw_parts(chunk.words(), words)) };
-        let appended = sealer.seal(live.stream, live.index, events).and_then(|(header, payload)| {
-            let (block, file) = (header.followed_by(&payload), lock(&self.file));
-            file.write_at(self.length.load(Relaxed), &block)?;
-            self.length.fetch_add(block.len() as u64, Release);
-            Ok(())
-        });
-        match appended {
-            Ok(()) => lock(&self.chunks).free.push(chunk),
-            Err(error) => self.stop(error),
+        match sealer.seal(live.stream, live.index, events) {
+            Ok((header, payload)) => {
+                if self.append(&header.followed_by(&payload)).is_some() {
+                    lock(&self.chunks).free.push(chunk);
+                }
+            }
+            Err(error) => self.fail(error),
         }
     }
 }

@@ -33,6 +33,16 @@ pub enum Subject {
     CreateFence,
     CreateSwapchain,
     CreateSwapchains,
+    CreateSetLayout,
+    CreateGraphicsPipelines,
+    AllocateMemory,
+    CreateSurface,
+    DestroySurface,
+    /// The surface is the second parameter, or in the struct that it points to.
+    AskSurface,
+    AskSurface2,
+    AskSparseFormat,
+    AskSparseFormat2,
 }
 
 /// When a command writes through its pointers.
@@ -82,6 +92,15 @@ impl Role {
             "vkCreateFence" => Subject::CreateFence,
             "vkCreateSwapchainKHR" => Subject::CreateSwapchain,
             "vkCreateSharedSwapchainsKHR" => Subject::CreateSwapchains,
+            "vkCreateDescriptorSetLayout" => Subject::CreateSetLayout,
+            "vkCreateGraphicsPipelines" => Subject::CreateGraphicsPipelines,
+            "vkAllocateMemory" => Subject::AllocateMemory,
+            _ if name.starts_with("vkCreate") && command.params.field_index("pSurface").is_some() => Subject::CreateSurface,
+            "vkDestroySurfaceKHR" => Subject::DestroySurface,
+            _ if command.params.field_index("surface") == Some(1) => Subject::AskSurface,
+            _ if command.params.field_index("pSurfaceInfo") == Some(1) => Subject::AskSurface2,
+            "vkGetPhysicalDeviceSparseImageFormatProperties" => Subject::AskSparseFormat,
+            "vkGetPhysicalDeviceSparseImageFormatProperties2" => Subject::AskSparseFormat2,
             _ => Subject::Other,
         };
         let outputs = match command.params.fields.iter().rfind(|field| field.is(field_traits::MUTABLE) && !field.is_scalar()) {

@@ -67,6 +67,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let traces = input::find_all(&args.paths)?;
     let files: Vec<_> = traces.iter().map(|trace| trace.container().to_owned()).collect();
     let job = Job::new(&args.settings, args.output.as_deref(), &files)?;
+    crate::other_files::mention(&files);
     match args.shard {
         Some(shard) => {
             let of = ShardOf { shard, traces: traces.len() };

@@ -71,18 +71,22 @@ fn ask_in_child(folder: &Path, prepare: impl FnOnce(&mut Command) -> Result<()>)
     Ok(machine)
 }
 
+/// Gives what would make a capture less than it should be, such as a layer above vkcheck's.
 #[cfg(feature = "capture")]
-fn try_capture(folder: &Path) -> Result<String> {
-    let trace = folder.join("trace.bin");
+fn try_capture(folder: &Path) -> Result<Vec<String>> {
+    let (trace, advice) = (folder.join("trace.bin"), crate::capture::loader_advice());
     ask_in_child(folder, |command| crate::capture::enable_layer(command.env("VKCHECK_TRACE", &trace)))?;
     if !trace.exists() {
-        bail!("the loader did not load it in a trial; VK_LOADER_DEBUG=layer vkcheck capture vulkaninfo shows why");
+        let advice = advice.as_deref().unwrap_or("VK_LOADER_DEBUG=layer vkcheck capture vulkaninfo shows why");
+        bail!("the loader did not load it in a trial; {advice}");
     }
-    Ok("a trial was recorded".to_owned())
+    let remarks = vkcheck_trace_format::Trace::open(&trace).into_diagnostic()?.metadata().remarks.clone();
+    let advice = advice.map_or(String::new(), |advice| format!("; {advice}"));
+    Ok(remarks.iter().map(|remark| format!("not checked in a capture: {remark}{advice}")).collect())
 }
 
 #[cfg(not(feature = "capture"))]
-fn try_capture(_: &Path) -> Result<String> {
+fn try_capture(_: &Path) -> Result<Vec<String>> {
     bail!("this vkcheck was built without its `capture` feature")
 }
 
@@ -91,6 +95,7 @@ struct Item {
     needed_for: &'static str,
     /// What was found, or what to do.
     state: Result<String, String>,
+    warnings: Vec<String>,
 }
 
 fn examine(folder: &Path) -> Vec<Item> {
@@ -101,23 +106,27 @@ fn examine(folder: &Path) -> Vec<Item> {
     let cure = "install your GPU's Vulkan driver, or mesa-vulkan-drivers, which also works without a GPU";
     let driver = has(&|machine| (!machine.devices.is_empty()).then(|| machine.devices.join("; ")), cure);
     let khronos = has(&|machine| present(machine.layers.iter().any(|layer| layer == KHRONOS_LAYER)), "install vulkan-validationlayers");
-    let layer = match driver {
+    let trial = match driver {
         Ok(_) => {
             try_capture(folder).map_err(|error| output::describe(&error) + &error.help().map_or(String::new(), |help| format!("; {help}")))
         }
         Err(_) => Err("it cannot be tried without a driver".to_owned()),
     };
+    let (layer, warnings) = match trial {
+        Ok(warnings) => (Ok("a trial was recorded".to_owned()), warnings),
+        Err(cure) => (Err(cure), Vec::new()),
+    };
     let spirv_val = present(Command::new("spirv-val").arg("--version").output().is_ok()).ok_or("install spirv-tools".to_owned());
     let registry = explain::find_registry().map(|path| path.display().to_string()).ok_or(explain::HOW_TO_INSTALL.to_owned());
-    let items = [
-        ("Vulkan loader", "capture and replay", loader),
-        ("Vulkan driver", "capture and replay", driver),
-        ("capture layer", "capture", layer),
-        ("Khronos layer", "--confirm and replay --validate", khronos),
-        ("spirv-val", "checking that shaders are valid SPIR-V", spirv_val),
-        ("registry", "the text of a rule in `explain`", registry),
-    ];
-    items.into_iter().map(|(name, needed_for, state)| Item { name, needed_for, state }).collect()
+    let item = |name, needed_for, state| Item { name, needed_for, state, warnings: Vec::new() };
+    vec![
+        item("Vulkan loader", "capture and replay", loader),
+        item("Vulkan driver", "capture and replay", driver),
+        Item { warnings, ..item("capture layer", "capture", layer) },
+        item("Khronos layer", "--confirm and replay --validate", khronos),
+        item("spirv-val", "checking that shaders are valid SPIR-V", spirv_val),
+        item("registry", "the text of a rule in `explain`", registry),
+    ]
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -134,10 +143,13 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let (can_replay, can_capture) = (items[..2].iter().all(|item| item.state.is_ok()), items[..3].iter().all(|item| item.state.is_ok()));
     let screen = Screen::of_stdout();
     output::print(|out| {
-        for Item { name, needed_for, state } in &items {
+        for Item { name, needed_for, state, warnings } in &items {
             let (mark, text) =
                 state.as_ref().map_or_else(|cure| ("missing", format!("needed for {needed_for}: {cure}")), |found| ("ok", found.clone()));
             screen.wrap(out, &format!("{mark:8}{name:15}"), &" ".repeat(23), &text)?;
+            for warning in warnings {
+                screen.wrap(out, &format!("{:8}{name:15}", "warning"), &" ".repeat(23), warning)?;
+            }
         }
         let [capture, replay] = [can_capture, can_replay].map(|can| if can { "ready" } else { "not ready" });
         writeln!(out, "\nanalyze: ready\ncapture: {capture}\nreplay: {replay}")

@@ -14,6 +14,7 @@ mod input;
 mod listing;
 mod manual;
 mod merge;
+mod other_files;
 mod output;
 mod profile;
 mod progress;

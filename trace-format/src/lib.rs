@@ -3,6 +3,7 @@
 //! This crate is internal to vkcheck and has no stable interface; the files do.
 
 pub mod binary;
+pub mod files;
 pub mod identity;
 pub mod memory;
 pub mod shaders;

@@ -6,8 +6,8 @@ mod pipeline;
 mod template;
 
 pub use memory::Memory;
-pub use pipeline::Subpass;
-pub use template::Template;
+pub use pipeline::{Pipeline, Subpass};
+pub use template::{KEPT_TEMPLATES, Template};
 
 use ash::vk;
 use vkcheck_api::schema::{CommandId, Field, Len, Link, Shape, StructId, Type, field_traits, struct_traits};
@@ -18,7 +18,6 @@ use vkcheck_trace_format::shaders::holds_shader;
 use crate::address;
 use crate::objects::Device;
 use ignored::{Rules, Use};
-use pipeline::Pipeline;
 
 /// The arguments may take this much, and so may the outputs. What would not fit is recorded as omitted.
 const MAX_WORDS: usize = MAX_BLOCK_WORDS / 2 - 1024;
@@ -161,6 +160,8 @@ impl<'a> Encoder<'a> {
         let mut counted = params.id.fields.iter().filter(|array| array.length() == Some(Len::Count(index as u8))).peekable();
         match field.ty {
             Type::Struct(id) if id.has_chain() => self.parameter(params, field, Mode::Skeleton),
+            // Rules check its alignment.
+            Type::Byte if params.id.name == "vkGetQueryPoolResults" => self.unfollowed(params.value(field)),
             _ if counted.peek().is_none() => self.words.push(tag::OUTPUT),
             _ if counted.any(|array| params.value(array) != 0) => self.parameter(params, field, Mode::Input),
             ty => {
@@ -351,8 +352,7 @@ impl<'a> Encoder<'a> {
     }
 
     fn template_data(&mut self, owner: Place, start: u64) {
-        // SAFETY: the program may not destroy a template during a call that uses it.
-        let template = self.device.and_then(|device| unsafe { device.template(owner.named("descriptorUpdateTemplate")) });
+        let template = self.device.and_then(|device| device.template(owner.named("descriptorUpdateTemplate")));
         match template.filter(|template| self.words.len() as u64 + template.reach / 4 < MAX_WORDS as u64) {
             // SAFETY: the promise about `memory`.
             Some(template) if unsafe { template.copy(start, self.memory, self.words) } => {}

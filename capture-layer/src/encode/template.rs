@@ -1,12 +1,20 @@
 //! The parts of its data that a descriptor update template reads. The gaps between them may be unmapped.
 
+use std::hash::BuildHasher;
+
 use ash::vk::{self, DescriptorType};
+use rustc_hash::FxBuildHasher;
 use vkcheck_trace_format::binary::event::tag;
 
 use super::Memory;
 use super::ignored::{BUFFER_TYPES, IMAGE_TYPES};
-use crate::elements;
+use crate::lookup::Lookup;
+use crate::{address, elements, target};
 
+/// From the hash of a [`Template`] to one that is never freed.
+pub static KEPT_TEMPLATES: Lookup = Lookup::new();
+
+#[derive(PartialEq, Hash)]
 pub struct Template {
     spans: Vec<Span>,
     /// Where the last descriptor ends.
@@ -14,6 +22,7 @@ pub struct Template {
 }
 
 /// `count` descriptors of `size` bytes each.
+#[derive(PartialEq, Hash)]
 struct Span {
     offset: u64,
     stride: u64,
@@ -40,6 +49,19 @@ impl Template {
         let spans: Vec<_> = entries.iter().filter(|entry| entry.descriptor_count > 0).map(span).collect();
         let end = |span: &Span| span.stride.saturating_mul(span.count - 1).saturating_add(span.offset).saturating_add(span.size);
         Template { reach: spans.iter().map(end).max().unwrap_or(0), spans }
+    }
+
+    /// A template that is never freed, since a wrong program may destroy one while another thread uses it.
+    /// Equal ones are kept once, so making and destroying them does not use up memory.
+    pub fn keep(self) -> &'static Template {
+        let hash = FxBuildHasher.hash_one(&self) | 1;
+        // SAFETY: the values are leaked templates.
+        let known = KEPT_TEMPLATES.get(hash).map(|known| unsafe { target::<Template>(known) });
+        known.filter(|known| **known == self).unwrap_or_else(|| {
+            let kept = &*Box::leak(Box::new(self));
+            KEPT_TEMPLATES.insert(hash, address(kept));
+            kept
+        })
     }
 
     /// Appends the data at `start` with zeros for its gaps, unless some of it cannot be read.

@@ -3,33 +3,91 @@
 //! Each is valid usage: it names only commands, structs and values that the instance and the device have.
 
 mod chain;
+mod device;
 mod physical;
 mod resources;
 mod surface;
 
+pub use device::extensions;
 pub use physical::Physical;
+pub use surface::Surfaces;
 
 use ash::vk::{self, Handle};
 use vkcheck_api::schema::{CommandId, ProviderSet};
 
-use crate::objects::{Device, Owner, Table};
+use crate::objects::{Device, Instance, Owner, Table};
 use crate::stream::Stream;
 use crate::track::Subject;
 use crate::{address, call, elements, lock, target};
 
 /// The probes that go before a call, whose arguments must all have been readable.
-pub unsafe fn before(subject: Subject, device: &Device, args: &[u64], stream: &mut Stream) {
-    let Some(physical) = device.physical.as_deref().filter(|_| args.get(1).is_some_and(|info| *info != 0)) else { return };
+pub unsafe fn before(subject: Subject, owner: &Owner, args: &[u64], stream: &mut Stream) {
+    // SAFETY: these are the arguments of the command, and they have been read.
+    unsafe {
+        match owner {
+            _ if subject == Subject::Other => {}
+            Owner::Instance(instance) => before_instance_call(subject, instance, args, stream),
+            Owner::Device(device) => before_device_call(subject, device, args, stream),
+        }
+    }
+}
+
+unsafe fn before_instance_call(subject: Subject, instance: &Instance, args: &[u64], stream: &mut Stream) {
+    if subject == Subject::DestroySurface {
+        return instance.surfaces.remove(args[1]);
+    }
+    let physical = lock(&instance.physicals).get(&args[0]).cloned();
+    let Some(physical) = physical.filter(|_| args.get(1).is_some_and(|first| *first != 0)) else { return };
+    let image = |format, ty, usage, tiling| vk::ImageCreateInfo::default().format(format).image_type(ty).usage(usage).tiling(tiling);
     // SAFETY: these are the arguments of the command, and they have been read.
     unsafe {
         match subject {
+            Subject::AskSurface | Subject::AskSurface2 => surface::support(&physical, asked_surface(subject, args), stream),
+            Subject::AskSparseFormat => {
+                let (format, ty) = (vk::Format::from_raw(args[1] as i32), vk::ImageType::from_raw(args[2] as i32));
+                let image = image(format, ty, vk::ImageUsageFlags::from_raw(args[4] as u32), vk::ImageTiling::from_raw(args[5] as i32));
+                resources::plain_image_format(&physical, &physical.supported, &image, stream);
+            }
+            Subject::AskSparseFormat2 => {
+                let info = target::<vk::PhysicalDeviceSparseImageFormatInfo2>(args[1]);
+                resources::plain_image_format(
+                    &physical,
+                    &physical.supported,
+                    &image(info.format, info.ty, info.usage, info.tiling),
+                    stream,
+                );
+            }
+            _ => {}
+        }
+    }
+}
+
+unsafe fn asked_surface(subject: Subject, args: &[u64]) -> u64 {
+    // SAFETY: these are the arguments of the command, and they have been read.
+    if subject == Subject::AskSurface { args[1] } else { unsafe { target::<vk::PhysicalDeviceSurfaceInfo2KHR>(args[1]) }.surface.as_raw() }
+}
+
+unsafe fn before_device_call(subject: Subject, device: &Device, args: &[u64], stream: &mut Stream) {
+    let Some(physical) = device.physical.as_deref() else { return };
+    // SAFETY: these are the arguments of the command, and they have been read.
+    unsafe {
+        match subject {
+            Subject::CreateGraphicsPipelines => {
+                for info in elements(args[3] as *const _, args[2] as u32) {
+                    device::shaded_formats(physical, device, info, stream);
+                }
+            }
+            _ if args.get(1).is_none_or(|info| *info == 0) => {}
+            Subject::CreateSetLayout => device::set_layout_support(device, target(args[1]), stream),
+            Subject::AllocateMemory => device::import_types(device, target(args[1]), stream),
+            Subject::AskSurface | Subject::AskSurface2 => surface::support(physical, asked_surface(subject, args), stream),
             Subject::CreateImage => resources::image_format(physical, device, target(args[1]), stream),
             Subject::CreateBuffer => resources::external_buffer(physical, device, target(args[1]), stream),
             Subject::CreateSemaphore => resources::external_semaphore(physical, device, target(args[1]), stream),
             Subject::CreateFence => resources::external_fence(physical, device, target(args[1]), stream),
-            Subject::CreateSwapchain => _ = surface::describe(physical, target(args[1]), stream),
+            Subject::CreateSwapchain => _ = surface::describe(physical, device, target(args[1]), stream),
             Subject::CreateSwapchains => {
-                elements(args[2] as *const _, args[1] as u32).iter().for_each(|info| _ = surface::describe(physical, info, stream));
+                elements(args[2] as *const _, args[1] as u32).iter().for_each(|info| _ = surface::describe(physical, device, info, stream));
             }
             _ => {}
         }
@@ -48,6 +106,10 @@ pub unsafe fn after(subject: Subject, owner: &Owner, args: &[u64], stream: &mut 
                 let groups = elements(args[2] as *const vk::PhysicalDeviceGroupProperties, *target(args[1]));
                 let members = groups.iter().flat_map(|group| group.physical_devices.iter().take(group.physical_device_count as usize));
                 members.for_each(|handle| Physical::describe(instance, handle.as_raw(), stream));
+            }
+            (Subject::CreateSurface, Owner::Instance(instance)) => instance.surfaces.add(*target(args[3])),
+            (Subject::CreateRenderPass | Subject::CreateRenderPass2, Owner::Device(device)) => {
+                device::granularity(device, *target(args[3]), stream);
             }
             (Subject::CreateBuffer, Owner::Device(device)) => resources::buffer_memory(device, *target(args[3]), stream),
             (Subject::CreateImage, Owner::Device(device)) => resources::image_memory(device, target(args[1]), *target(args[3]), stream),

@@ -6,8 +6,8 @@ use ash::vk;
 use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::schema::{CommandId, EnumId, Provider, ProviderSet, StructId};
 
-use super::Query;
 use super::chain::{Chain, extensions_of};
+use super::{Query, Surfaces};
 use crate::objects::{Instance, Table};
 use crate::stream::Stream;
 use crate::{address, lock};
@@ -17,9 +17,12 @@ const MAX_REMEMBERED: usize = 1 << 14;
 
 pub struct Physical {
     pub(super) handle: u64,
-    table: Arc<Table>,
+    pub(super) table: Arc<Table>,
+    pub(super) surfaces: Arc<Surfaces>,
     /// The core versions that both the instance and the device have, and the instance's extensions.
     pub callable: ProviderSet,
+    /// Those, and the extensions that the device has.
+    pub(super) supported: ProviderSet,
     pub(super) queue_families: u32,
     /// The encoded arguments of the queries that the trace has.
     pub(super) asked: Mutex<FxHashMap<CommandId, FxHashSet<Box<[u32]>>>>,
@@ -46,7 +49,8 @@ impl Physical {
             return;
         }
         let (table, callable) = (instance.table.clone(), ProviderSet::up_to(0));
-        let mut physical = Physical { handle, table, callable, queue_families: 0, asked: Mutex::default() };
+        let (surfaces, supported) = (instance.surfaces.clone(), ProviderSet::default());
+        let mut physical = Physical { handle, table, surfaces, callable, supported, queue_families: 0, asked: Mutex::default() };
         let mut properties = vk::PhysicalDeviceProperties::default();
         // SAFETY: each query gets the device, and outputs of the types that it takes.
         unsafe {
@@ -70,6 +74,7 @@ impl Physical {
             }
             physical.queue_families = physical.describe_queue_families(&supported, stream);
             physical.describe_formats(&supported, stream);
+            physical.supported = supported;
         }
         lock(&instance.physicals).insert(handle, Arc::new(physical));
     }

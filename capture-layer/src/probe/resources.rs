@@ -6,7 +6,7 @@ use std::ffi::c_void;
 
 use ash::vk::{self, Handle, ImageAspectFlags};
 use vkcheck_api::ext;
-use vkcheck_api::schema::EnumId;
+use vkcheck_api::schema::{EnumId, ProviderSet};
 
 use super::chain::Chain;
 use super::{Physical, Query};
@@ -22,12 +22,12 @@ fn bits(mask: u32) -> impl Iterator<Item = u32> {
     (0..32).map(|bit| 1 << bit).filter(move |bit| mask & bit != 0)
 }
 
-fn has_value(device: &Device, ty: &str, value: u32) -> bool {
-    EnumId::named(ty).and_then(|ty| ty.find(value.into())).is_some_and(|value| device.enabled.provides(value.providers))
+fn has_value(available: &ProviderSet, ty: &str, value: u32) -> bool {
+    EnumId::named(ty).and_then(|ty| ty.find(value.into())).is_some_and(|value| available.provides(value.providers))
 }
 
-fn has_bits(device: &Device, ty: &str, mask: u32) -> bool {
-    EnumId::named(ty).is_some_and(|ty| bits(mask).all(|bit| ty.find(bit.into()).is_some_and(|bit| device.enabled.provides(bit.providers))))
+fn has_bits(available: &ProviderSet, ty: &str, mask: u32) -> bool {
+    EnumId::named(ty).is_some_and(|ty| bits(mask).all(|bit| ty.find(bit.into()).is_some_and(|bit| available.provides(bit.providers))))
 }
 
 unsafe fn find<'a, T: vk::TaggedStructure>(chain: *const c_void) -> Option<&'a T> {
@@ -35,23 +35,45 @@ unsafe fn find<'a, T: vk::TaggedStructure>(chain: *const c_void) -> Option<&'a T
     unsafe { Memory::trusted().find(chain) }
 }
 
-pub unsafe fn image_format(physical: &Physical, device: &Device, image: &vk::ImageCreateInfo, stream: &mut Stream) {
+/// Whether a question about such an image has only values that exist.
+fn can_be_asked(available: &ProviderSet, image: &vk::ImageCreateInfo) -> bool {
     let values =
         [("VkFormat", image.format.as_raw()), ("VkImageType", image.image_type.as_raw()), ("VkImageTiling", image.tiling.as_raw())];
+    image.format != vk::Format::UNDEFINED
+        && values.iter().all(|(ty, value)| has_value(available, ty, *value as u32))
+        && has_bits(available, "VkImageUsageFlags", image.usage.as_raw())
+        && has_bits(available, "VkImageCreateFlags", image.flags.as_raw())
+}
+
+/// The format, the type and the tiling, as arguments.
+fn kind(image: &vk::ImageCreateInfo) -> [u64; 3] {
+    [image.format.as_raw(), image.image_type.as_raw(), image.tiling.as_raw()].map(|value| u64::from(value as u32))
+}
+
+/// Asks with the Vulkan 1.0 query, which has no chain.
+pub unsafe fn plain_image_format(physical: &Physical, available: &ProviderSet, image: &vk::ImageCreateInfo, stream: &mut Stream) {
+    if can_be_asked(available, image)
+        && !image.usage.is_empty()
+        && image.tiling != vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT
+        && let Some(query) = physical.query(&["vkGetPhysicalDeviceImageFormatProperties"])
+    {
+        let ([format, ty, tiling], mut properties) = (kind(image), vk::ImageFormatProperties::default());
+        let [usage, flags] = [image.usage.as_raw(), image.flags.as_raw()].map(u64::from);
+        // SAFETY: the query gets valid values, and its output.
+        unsafe { query.record_once(physical, &[physical.handle, format, ty, tiling, usage, flags, address(&raw mut properties)], stream) };
+    }
+}
+
+pub unsafe fn image_format(physical: &Physical, device: &Device, image: &vk::ImageCreateInfo, stream: &mut Stream) {
     // SAFETY: the create info has been read, and each query gets valid values and outputs of the types that it takes.
     unsafe {
         let mut borrowed = Chain::borrowed(image.p_next, "VkPhysicalDeviceImageFormatInfo2", &device.enabled);
-        if image.format == vk::Format::UNDEFINED
-            || (image.usage.is_empty() && !borrowed.has("VkImageUsageFlags2CreateInfoKHR"))
-            || !values.iter().all(|(ty, value)| has_value(device, ty, *value as u32))
-            || !has_bits(device, "VkImageUsageFlags", image.usage.as_raw())
-            || !has_bits(device, "VkImageCreateFlags", image.flags.as_raw())
-        {
+        if !can_be_asked(&device.enabled, image) || (image.usage.is_empty() && !borrowed.has("VkImageUsageFlags2CreateInfoKHR")) {
             return;
         }
-        let [format, ty, tiling] = values.map(|(_, value)| u64::from(value as u32));
+        let [format, ty, tiling] = kind(image);
         let (usage, samples) = (u64::from(image.usage.as_raw()), image.samples.as_raw());
-        if image.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY)
+        if image.flags.intersects(vk::ImageCreateFlags::SPARSE_RESIDENCY | vk::ImageCreateFlags::SPLIT_INSTANCE_BIND_REGIONS)
             && samples == 1
             && usage != 0
             && let Some(query) = physical.query(&["vkGetPhysicalDeviceSparseImageFormatProperties"])
@@ -61,10 +83,8 @@ pub unsafe fn image_format(physical: &Physical, device: &Device, image: &vk::Ima
         if let Some(query) = physical.query(&["vkGetPhysicalDeviceImageFormatProperties2", "vkGetPhysicalDeviceImageFormatProperties2KHR"])
         {
             extended_image_format(query, physical, device, image, borrowed.head(), stream);
-        } else if let Some(query) = physical.query(&["vkGetPhysicalDeviceImageFormatProperties"]) {
-            let mut properties = vk::ImageFormatProperties::default();
-            let args = [physical.handle, format, ty, tiling, usage, image.flags.as_raw().into(), address(&raw mut properties)];
-            query.record_once(physical, &args, stream);
+        } else {
+            plain_image_format(physical, &device.enabled, image, stream);
         }
     }
 }
@@ -88,7 +108,7 @@ unsafe fn extended_image_format(
             (None, _) => find::<vk::ImageDrmFormatModifierListCreateInfoEXT>(image.p_next)
                 .map_or(&[][..], |list| elements(list.p_drm_format_modifiers, list.drm_format_modifier_count)),
         };
-        let handle_types = bits(external).filter(|bit| has_value(device, "VkExternalMemoryHandleTypeFlags", *bit));
+        let handle_types = bits(external).filter(|bit| has_value(&device.enabled, "VkExternalMemoryHandleTypeFlags", *bit));
         for (handle_type, &modifier) in
             handle_types.chain((external == 0).then_some(0)).flat_map(|bit| modifiers.iter().map(move |m| (bit, m)))
         {
@@ -124,7 +144,7 @@ unsafe fn external<Info, Properties: Default>(
 ) {
     let name = format!("vkGetPhysicalDeviceExternal{kind}Properties");
     let Some(query) = physical.query(&[&name, &format!("{name}KHR")]) else { return };
-    for handle_type in bits(handle_types).filter(|bit| has_value(device, flags_type, *bit)) {
+    for handle_type in bits(handle_types).filter(|bit| has_value(&device.enabled, flags_type, *bit)) {
         let (info, mut properties) = (info(handle_type), Properties::default());
         // SAFETY: the caller names the types that the query takes.
         unsafe { query.record_once(physical, &[physical.handle, address(&info), address(&raw mut properties)], stream) };
@@ -137,8 +157,8 @@ pub unsafe fn external_buffer(physical: &Physical, device: &Device, buffer: &vk:
         let Some(wanted) = find::<vk::ExternalMemoryBufferCreateInfo>(buffer.p_next) else { return };
         let mut chain = Chain::borrowed(buffer.p_next, "VkPhysicalDeviceExternalBufferInfo", &device.enabled);
         let has_usage = chain.has("VkBufferUsageFlags2CreateInfo")
-            || (!buffer.usage.is_empty() && has_bits(device, "VkBufferUsageFlags", buffer.usage.as_raw()));
-        if has_usage && has_bits(device, "VkBufferCreateFlags", buffer.flags.as_raw()) {
+            || (!buffer.usage.is_empty() && has_bits(&device.enabled, "VkBufferUsageFlags", buffer.usage.as_raw()));
+        if has_usage && has_bits(&device.enabled, "VkBufferCreateFlags", buffer.flags.as_raw()) {
             let base = vk::PhysicalDeviceExternalBufferInfo { p_next: chain.head() as _, ..Default::default() };
             let info = |bit| base.flags(buffer.flags).usage(buffer.usage).handle_type(vk::ExternalMemoryHandleTypeFlags::from_raw(bit));
             let kind = ("Buffer", "VkExternalMemoryHandleTypeFlags");

@@ -1,46 +1,88 @@
-//! What a surface allows, asked before each swapchain, since its window may have changed.
+//! What a surface allows, asked before the program first asks about it, and before each swapchain, since its window may have changed.
+
+use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
+use rustc_hash::FxHashMap;
 use vkcheck_api::schema::StructId;
 
 use super::Physical;
 use super::chain::extensions_of;
 use super::physical::fill;
-use crate::address;
+use crate::objects::Device;
 use crate::stream::Stream;
+use crate::{address, lock};
 
+/// The structs that describe a surface for all present modes.
+const IN_GENERAL: [&str; 2] = ["VkSharedPresentSurfaceCapabilitiesKHR", "VkSurfaceProtectedCapabilitiesKHR"];
 /// The structs that describe a surface for one present mode.
 const BY_PRESENT_MODE: [&str; 2] = ["VkSurfacePresentModeCompatibilityKHR", "VkSurfacePresentScalingCapabilitiesKHR"];
 
-/// # Safety
-/// The swapchain's surface must be null or live, as the create itself needs.
-pub unsafe fn describe(physical: &Physical, swapchain: &vk::SwapchainCreateInfoKHR, stream: &mut Stream) -> Option<()> {
-    let (device, surface) = (physical.handle, Some(swapchain.surface.as_raw()).filter(|surface| *surface != 0)?);
-    let support = physical.query(&["vkGetPhysicalDeviceSurfaceSupportKHR"])?;
+/// The live surfaces of an instance, each with the physical devices that have been asked about it.
+#[derive(Default)]
+pub struct Surfaces(Mutex<FxHashMap<u64, Vec<u64>>>);
+
+impl Surfaces {
+    pub fn add(&self, surface: u64) {
+        lock(&self.0).insert(surface, Vec::new());
+    }
+
+    pub fn remove(&self, surface: u64) {
+        lock(&self.0).remove(&surface);
+    }
+}
+
+/// Whether the device can present to a surface, and in which modes. It is asked once, and only if the surface exists.
+pub unsafe fn support(physical: &Physical, surface: u64, stream: &mut Stream) {
+    match lock(&physical.surfaces.0).get_mut(&surface) {
+        Some(asked) if !asked.contains(&physical.handle) => asked.push(physical.handle),
+        _ => return,
+    }
+    // SAFETY: the surface is live.
+    unsafe { present_modes(physical, surface, stream) };
+}
+
+/// `None` for a live surface that the device does not support, about which no other query is valid.
+unsafe fn present_modes(physical: &Physical, surface: u64, stream: &mut Stream) -> Option<Vec<vk::PresentModeKHR>> {
+    let (support, mut is_supported) = (physical.query(&["vkGetPhysicalDeviceSurfaceSupportKHR"])?, false);
     // SAFETY: each query gets the device, the surface, and outputs of the types that it takes.
     unsafe {
-        let supports = |family: &u32| {
-            let mut is_supported = vk::FALSE;
-            support.record(&[device, (*family).into(), surface, address(&raw mut is_supported)], stream);
-            is_supported != vk::FALSE
-        };
-        // The other queries are valid only for a surface that the device supports.
-        if (0..physical.queue_families).filter(supports).count() == 0 {
-            return None;
+        for family in 0..physical.queue_families {
+            let mut can_present = vk::FALSE;
+            support.record(&[physical.handle, family.into(), surface, address(&raw mut can_present)], stream);
+            is_supported |= can_present != vk::FALSE;
         }
+        let modes = physical.query(&["vkGetPhysicalDeviceSurfacePresentModesKHR"]).filter(|_| is_supported)?;
+        Some(modes.record_list(&[physical.handle, surface], stream))
+    }
+}
+
+/// # Safety
+/// The swapchain's surface must be null or live, as the create itself needs.
+pub unsafe fn describe(physical: &Physical, owner: &Device, swapchain: &vk::SwapchainCreateInfoKHR, stream: &mut Stream) -> Option<()> {
+    let (device, surface) = (physical.handle, Some(swapchain.surface.as_raw()).filter(|surface| *surface != 0)?);
+    // SAFETY: each query gets the device, the surface, and outputs of the types that it takes.
+    unsafe {
+        let modes = present_modes(physical, surface, stream)?;
+        super::device::present_masks(owner, stream);
         let mut capabilities = vk::SurfaceCapabilitiesKHR::default();
         physical.query(&["vkGetPhysicalDeviceSurfaceCapabilitiesKHR"])?.record(&[device, surface, address(&raw mut capabilities)], stream);
         physical.query(&["vkGetPhysicalDeviceSurfaceFormatsKHR"])?.record_list::<vk::SurfaceFormatKHR>(&[device, surface], stream);
-        let modes =
-            physical.query(&["vkGetPhysicalDeviceSurfacePresentModesKHR"])?.record_list::<vk::PresentModeKHR>(&[device, surface], stream);
 
-        let mut structs = extensions_of("VkSurfaceCapabilities2KHR", &physical.callable);
-        structs.retain(|id| BY_PRESENT_MODE.contains(&id.name));
-        if !structs.is_empty() && modes.contains(&swapchain.present_mode) {
-            structs.insert(0, StructId::named("VkSurfaceCapabilities2KHR")?);
-            let mut mode = vk::SurfacePresentModeEXT::default().present_mode(swapchain.present_mode);
-            let info = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(swapchain.surface).push_next(&mut mode);
-            fill(physical.query(&["vkGetPhysicalDeviceSurfaceCapabilities2KHR"])?, &[device, address(&info)], &structs, stream);
+        let extended = physical.query(&["vkGetPhysicalDeviceSurfaceCapabilities2KHR"])?;
+        let head = StructId::named("VkSurfaceCapabilities2KHR")?;
+        let mut ask = |info: vk::PhysicalDeviceSurfaceInfo2KHR, wanted: [&str; 2]| {
+            let mut structs = extensions_of(head.name, &owner.enabled);
+            structs.retain(|id| wanted.contains(&id.name));
+            if !structs.is_empty() {
+                structs.insert(0, head);
+                fill(extended, &[device, address(&info)], &structs, stream);
+            }
+        };
+        let info = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(swapchain.surface);
+        ask(info, IN_GENERAL);
+        if modes.contains(&swapchain.present_mode) {
+            ask(info.push_next(&mut vk::SurfacePresentModeEXT::default().present_mode(swapchain.present_mode)), BY_PRESENT_MODE);
         }
         Some(())
     }

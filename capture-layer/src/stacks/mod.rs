@@ -51,7 +51,7 @@ pub fn current_site(stream: &mut Stream, command: usize) -> u32 {
     if let Some((_, site)) = stream.chains.by_depth.get(&key).and_then(|alike| alike.iter().rfind(is_current)) {
         return *site;
     }
-    let mut chain = os::unwind(MOST_FRAMES);
+    let mut chain = os::unwind(|frames| frames.len() >= MOST_FRAMES);
     chain.retain(|frame| frame.stack_pointer > key.0);
     let site = number(stream, unloads, chain.iter().map(|frame| frame.return_address).collect());
     // SAFETY: it has just been unwound.
@@ -63,6 +63,19 @@ pub fn current_site(stream: &mut Stream, command: usize) -> u32 {
         alike.push((chain, site));
     }
     site
+}
+
+/// The libraries through which the one that has `caller` in it has called this layer, nearest first.
+pub fn libraries_below(caller: usize) -> Vec<String> {
+    const MOST_LAYER_FRAMES: usize = 128;
+    let base = |address| os::module_at(address).map(|module| module.base);
+    let (own, caller) = (base(describe as *const () as usize), base(caller));
+    let is_caller = |frame: &Frame| base(frame.return_address) == caller;
+    let frames = os::unwind(|frames| frames.len() >= MOST_LAYER_FRAMES || frames.last().is_some_and(is_caller));
+    let modules = frames.iter().filter_map(|frame| os::module_at(frame.return_address)).skip_while(|module| Some(module.base) != own);
+    let mut paths: Vec<_> = modules.filter(|module| ![own, caller].contains(&Some(module.base))).map(|module| module.path).collect();
+    paths.dedup();
+    paths
 }
 
 fn number(stream: &mut Stream, unloads: u64, addresses: Vec<usize>) -> u32 {

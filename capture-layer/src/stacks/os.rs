@@ -25,22 +25,19 @@ pub struct Frame {
     pub stack_pointer: usize,
 }
 
-/// The callers of this function, nearest first.
-pub fn unwind(most: usize) -> Vec<Frame> {
-    unsafe extern "C" fn visit(context: *mut c_void, data: *mut c_void) -> c_int {
+/// The callers of this function, nearest first, until `are_enough` says so.
+pub fn unwind<F: Fn(&[Frame]) -> bool>(are_enough: F) -> Vec<Frame> {
+    unsafe extern "C" fn visit<F: Fn(&[Frame]) -> bool>(context: *mut c_void, data: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes its context, and the data below.
-        let ((frames, most), frame) = unsafe {
-            (
-                &mut *data.cast::<(Vec<Frame>, usize)>(),
-                Frame { return_address: _Unwind_GetIP(context), stack_pointer: _Unwind_GetCFA(context) },
-            )
+        let ((frames, are_enough), frame) = unsafe {
+            (&mut *data.cast::<(Vec<Frame>, F)>(), Frame { return_address: _Unwind_GetIP(context), stack_pointer: _Unwind_GetCFA(context) })
         };
         frames.extend(Some(frame).filter(|frame| frame.return_address != 0));
-        c_int::from(frames.len() >= *most)
+        c_int::from(are_enough(frames))
     }
-    let mut data = (Vec::with_capacity(most), most);
+    let mut data = (Vec::new(), are_enough);
     // SAFETY: `visit` takes this data.
-    unsafe { _Unwind_Backtrace(visit, (&raw mut data).cast()) };
+    unsafe { _Unwind_Backtrace(visit::<F>, (&raw mut data).cast()) };
     data.0
 }
 

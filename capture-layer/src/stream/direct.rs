@@ -2,8 +2,8 @@
 //!
 //! It takes no lock, allocates nothing and writes only to the thread's own memory. Whatever could change where a command goes
 //! or who uses its pool also advances the clock, so while the clock stands still it looks nothing up.
+//! Nothing on it can panic, so it needs no guard.
 
-use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU32, AtomicUsize, compiler_fence};
@@ -43,8 +43,7 @@ impl Target {
 
 /// A call that has been recorded and has not returned.
 pub struct Direct {
-    /// If an exception unwinds through the call, the stream ends with it, so nothing needs to be dropped.
-    stream: ManuallyDrop<Box<Stream>>,
+    stream: Box<Stream>,
     header: &'static AtomicU32,
 }
 
@@ -53,7 +52,7 @@ impl Stream {
     /// Says whether the fast path can go on.
     #[cold]
     unsafe fn retarget(&mut self, command_buffer: u64, command: usize) -> bool {
-        if crate::stacks::are_wanted() {
+        if crate::stacks::are_wanted() || crate::guard::has_sanitizer() {
             return false;
         }
         let clock = now();
@@ -84,7 +83,7 @@ impl Direct {
     /// The arrays are read. If one is wild, the program dies here and the trace names the call.
     #[inline(always)]
     pub unsafe fn begin(command: u16, command_buffer: u64, scalars: &[u32], arrays: &[Array]) -> Option<(Direct, usize)> {
-        let mut stream = ManuallyDrop::new(Stream::take_current()?);
+        let mut stream = Stream::take_current()?;
         let body = scalars.len() + arrays.iter().map(|array| 1 + array.bytes().div_ceil(4)).sum::<usize>();
         let function = |stream: &Stream| stream.target.functions.get(usize::from(command)).map_or(0, |function| function.load(Relaxed));
         let has_room = stream.has_room(HEADER_WORDS + KEY_WORDS + body);
@@ -97,7 +96,7 @@ impl Direct {
                     (u32::from(command) | flag::KEYED, HEADER_WORDS + KEY_WORDS, function(&stream))
                 }
                 _ => {
-                    ManuallyDrop::into_inner(stream).put_back();
+                    stream.make_current();
                     return None;
                 }
             };
@@ -119,13 +118,13 @@ impl Direct {
 
     #[inline(always)]
     pub fn end(self) {
-        let mut stream = ManuallyDrop::into_inner(self.stream);
+        let mut stream = self.stream;
         if stream.target.clock == now() {
             self.header.store(self.header.load(Relaxed) & !flag::OPEN, Release);
         } else {
             stream.end_after_tick(self.header);
         }
-        stream.put_back();
+        stream.make_current();
     }
 }
 

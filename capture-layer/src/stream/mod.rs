@@ -16,6 +16,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use vkcheck_trace_format::binary::event::{HEADER_WORDS, NOTE, flag, push_bytes, split, tag};
 
+use crate::guard::guarded;
 use crate::lock;
 use crate::objects::Pool;
 use crate::os::ThreadExit;
@@ -38,6 +39,8 @@ const KEY_WORDS: usize = 2;
 thread_local! {
     /// Null while the thread is inside a call, so that a call from within a callback gets another stream.
     static CURRENT: Cell<*mut Stream> = const { Cell::new(ptr::null_mut()) };
+    /// The id of the thread's own stream, which is the thread's number in the trace.
+    static THREAD: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
 /// A key after those of all calls that have begun, and before those of all that have not.
@@ -56,18 +59,22 @@ pub fn stop_all() {
 
 pub fn forget_parent() {
     CURRENT.set(ptr::null_mut());
+    THREAD.set(None);
     CLOCK.0.store(0, Relaxed);
 }
 
 extern "C" fn at_thread_exit(_: *mut c_void) {
+    THREAD.set(None);
     if let Some(stream) = Stream::take_current() {
-        stream.set_idle();
+        guarded(|| stream.set_idle());
     }
 }
 
 #[repr(align(128))]
 pub struct Stream {
     pub id: u32,
+    /// For a call from within a callback, which only borrows the stream: the thread that makes it.
+    borrower: Option<u32>,
     chunk: Chunk,
     index: u32,
     /// Where the last event begins and ends in the chunk.
@@ -82,6 +89,16 @@ pub struct Stream {
     pub chains: KnownChains,
     /// Buffers to encode into, kept so that a call allocates nothing.
     spare: Vec<Vec<u32>>,
+}
+
+/// A stream is dropped only when an exception unwinds through its call. The thread then goes on with another.
+impl Drop for Stream {
+    #[cold]
+    fn drop(&mut self) {
+        if THREAD.get() == Some(self.id) {
+            THREAD.set(None);
+        }
+    }
 }
 
 impl Stream {
@@ -103,11 +120,12 @@ impl Stream {
             let recorder = Recorder::get()?;
             THREAD_EXIT.get_or_init(|| ThreadExit::new(at_thread_exit)).watch_this_thread();
             let idle = lock(&recorder.idle_streams).pop();
-            idle.or_else(|| {
+            let mut stream = idle.or_else(|| {
                 let id = recorder.stream_count.fetch_add(1, Relaxed);
                 let chunk = recorder.store.chunk(0, id, 0)?;
                 Some(Box::new(Stream {
                     id,
+                    borrower: None,
                     chunk,
                     index: 0,
                     start: 0,
@@ -119,17 +137,25 @@ impl Stream {
                     chains: KnownChains::default(),
                     spare: Vec::new(),
                 }))
-            })
+            })?;
+            stream.borrower = THREAD.get();
+            THREAD.set(stream.borrower.or(Some(stream.id)));
+            Some(stream)
         })
+    }
+
+    pub fn is_borrowed(&self) -> bool {
+        self.borrower.is_some()
     }
 
     #[inline]
     pub fn put_back(self: Box<Self>) {
-        let nested = CURRENT.replace(Box::into_raw(self));
-        if !nested.is_null() {
-            // SAFETY: as in `take_current`.
-            unsafe { Box::from_raw(nested) }.set_idle();
-        }
+        if self.is_borrowed() { self.set_idle() } else { self.make_current() }
+    }
+
+    #[inline]
+    fn make_current(self: Box<Self>) {
+        CURRENT.set(Box::into_raw(self));
     }
 
     #[cold]
@@ -210,7 +236,10 @@ impl Stream {
     pub fn begin(&mut self, first: u32, key: u64, args: &[u32]) -> Option<()> {
         let site = Some(std::mem::take(&mut self.site)).filter(|site| *site != 0);
         let first = first | site.map_or(0, |_| flag::SITED);
-        let length = HEADER_WORDS + KEY_WORDS + site.as_slice().len() + args.len();
+        // The thread, and no `overlaps` beyond what the keys show.
+        let place = self.borrower.filter(|_| first != NOTE).map(|thread| [thread, 0]);
+        let (first, place) = (first | place.map_or(0, |_| flag::PLACED), place.as_slice().as_flattened());
+        let length = HEADER_WORDS + KEY_WORDS + place.len() + site.as_slice().len() + args.len();
         if key & STOPPED != 0 {
             return None;
         }
@@ -222,6 +251,7 @@ impl Stream {
         // SAFETY: there is room.
         self.end = unsafe {
             let at = self.write(self.start, &[first | flag::KEYED | flag::OPEN, length as u32, low, high]);
+            let at = self.write(at, place);
             let at = self.write(at, site.as_slice());
             self.write(at, args)
         };

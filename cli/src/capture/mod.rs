@@ -1,10 +1,13 @@
 //! `vkcheck capture` and `vkcheck run`.
 
+mod claim;
 mod layer;
+mod loader_settings;
 mod os;
 mod session;
 
 pub use layer::enable as enable_layer;
+pub use loader_settings::advice as loader_advice;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -16,7 +19,8 @@ use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 
 use crate::output::{self, note};
 use crate::{analyze, replace};
-use session::Session;
+use claim::Claim;
+use session::{Recording, Session};
 
 /// How long the processes that a launcher leaves behind get to make their first instance.
 const LAUNCH_TIME: Duration = Duration::from_secs(10);
@@ -26,9 +30,11 @@ const WHY_NOTHING: &str = "vkcheck records a process from its first vkCreateInst
     layer did not reach it: a launcher may have cleared the environment or handed the work to a process that was already running, \
     or the program may be setuid, 32-bit, or in a sandbox. VK_LOADER_DEBUG=layer shows what the loader finds.";
 
+const WHY_LOST: &str = "the layer has said why above. A trace needs a few MiB of room beyond its final size while it is recorded";
+
 #[derive(clap::Args)]
 pub struct Args {
-    /// The trace of the first process that uses Vulkan. Those of other processes go beside it
+    /// The trace of the first process that uses Vulkan. Those of other processes go beside it, as does a capture that finds it in use
     #[arg(long, short, value_name = "FILE", default_value = "trace.bin")]
     output: PathBuf,
     /// Also record what the program writes to mapped memory, so that a replay shows the same pictures
@@ -72,13 +78,20 @@ impl Args {
 }
 
 pub fn capture(args: &CaptureArgs) -> Result<ExitCode> {
-    if args.print_env { print_environment(&args.capture) } else { record(&args.capture).map(|(status, _)| os::end_as(status)) }
+    if args.print_env {
+        return print_environment(&args.capture);
+    }
+    let (status, _) = record(&args.capture, &Claim::new(&args.capture.output)?)?;
+    Ok(os::end_as(status))
 }
 
 fn print_environment(args: &Args) -> Result<ExitCode> {
     let (mut command, destination) = (Command::new(""), replace::destination(&args.output)?);
     replace::scratch_file(&destination)?;
-    args.set_up(command.env("VKCHECK_TRACE", destination))?;
+    if destination.exists() {
+        note(format_args!("{} exists and will be kept, so the new traces go beside it", args.output.display()));
+    }
+    args.set_up(command.env("VKCHECK_TRACE", destination).env("VKCHECK_SESSION", session::new_id().to_string()))?;
     output::print(|out| {
         command.get_envs().try_for_each(|(name, value)| {
             let pieces: Vec<_> = value.unwrap_or_default().as_encoded_bytes().split(|byte| *byte == b'\'').collect();
@@ -88,24 +101,29 @@ fn print_environment(args: &Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// The analysis decides the exit status unless it is clean. Then the program does.
+/// The analysis decides the exit status unless it is clean. Then the program does, if all of it was recorded.
 pub fn run(args: &RunArgs) -> Result<ExitCode> {
-    let inputs: Vec<_> =
-        args.capture.command.iter().map(PathBuf::from).filter(|path| path.exists()).chain([args.capture.output.clone()]).collect();
+    let claim = Claim::new(&args.capture.output)?;
+    let outputs = [args.capture.output.clone(), claim.shown.clone()];
+    let inputs: Vec<_> = args.capture.command.iter().map(PathBuf::from).filter(|path| path.exists()).chain(outputs).collect();
     let job = analyze::Job::new(&args.settings, None, &inputs)?;
-    let (status, traces) = record(&args.capture)?;
-    let verdict = job.run(&traces, None)?;
-    Ok(if verdict == ExitCode::SUCCESS { os::end_as(status) } else { verdict })
+    let (status, recording) = record(&args.capture, &claim)?;
+    match job.run(&recording.traces, None)? {
+        verdict if verdict != ExitCode::SUCCESS => Ok(verdict),
+        _ if recording.has_lost_calls => {
+            Err(miette!(help = WHY_LOST, "the trace could not be written to its end, so the rest of the program was not checked"))
+        }
+        _ => Ok(os::end_as(status)),
+    }
 }
 
 /// Runs the program under the layer, and gives its status and its traces.
-fn record(args: &Args) -> Result<(ExitStatus, Vec<PathBuf>)> {
+fn record(args: &Args, claim: &Claim) -> Result<(ExitStatus, Recording)> {
     let (program, destination) = (&args.command[0], replace::destination(&args.output)?);
     if args.command.iter().any(|argument| std::fs::canonicalize(argument).is_ok_and(|path| path == destination)) {
         bail!("{} is part of the command: name another file with -o", args.output.display());
     }
-    replace::scratch_file(&destination)?;
-    let session = Session::new(destination);
+    let session = Session::new(claim);
     let mut command = Command::new(program);
     args.set_up(command.args(&args.command[1..]))?;
     session.announce(&mut command);
@@ -115,11 +133,15 @@ fn record(args: &Args) -> Result<(ExitStatus, Vec<PathBuf>)> {
     wait_for_descendants(&session);
     let id = child.release();
 
-    let traces = session.finish(&args.output, id, status);
-    if traces.is_empty() {
-        return Err(miette!(help = WHY_NOTHING, "nothing was recorded: {} ended with {status}", program.display()));
+    let recording = session.finish(id, status);
+    if recording.has_calls {
+        Ok((status, recording))
+    } else if recording.has_lost_calls {
+        Err(miette!(help = WHY_LOST, "nothing was recorded: {} could not be written", claim.shown.display()))
+    } else {
+        let help = loader_advice().map_or(WHY_NOTHING.to_owned(), |advice| format!("{WHY_NOTHING} Also, {advice}."));
+        Err(miette!(help = help, "nothing was recorded: {} ended with {status}", program.display()))
     }
-    Ok((status, traces))
 }
 
 /// A launcher may end long before the program that it started. Other leftovers, such as daemons, are not waited for.
@@ -128,7 +150,7 @@ fn wait_for_descendants(session: &Session) {
     loop {
         let (has_orphans, files) = (os::reap_orphans(), session.files());
         let may_start = files.is_empty() && has_orphans && start.elapsed() < LAUNCH_TIME;
-        if os::is_interrupted() || !(may_start || files.iter().any(|file| os::is_being_written(&file.path))) {
+        if os::is_interrupted() || !(may_start || files.iter().any(|file| os::is_being_written(file))) {
             return;
         }
         if !has_said && start.elapsed() > Duration::from_secs(1) {

@@ -3,6 +3,7 @@
 
 use std::ffi::{CString, c_int, c_void};
 use std::fs::{self, DirBuilder, File};
+use std::hash::{DefaultHasher, Hasher};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::os::unix::process::ExitStatusExt;
@@ -123,6 +124,42 @@ pub fn is_being_written(path: &Path) -> bool {
     // SAFETY: the descriptor is open, and the argument is what F_GETLK takes.
     let was_asked = File::open(path).is_ok_and(|file| unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut lock) } == 0);
     was_asked && i32::from(lock.l_type) != libc::F_UNLCK
+}
+
+pub fn inode(path: &Path) -> Option<u64> {
+    path.metadata().ok().map(|metadata| metadata.ino())
+}
+
+/// Marks a name as in use until it is dropped or the process ends, and leaves no file behind.
+///
+/// It is a lock on the byte of the name's folder that the name's hash picks. A folder can have only shared locks of this kind,
+/// so taking one and looking for another's happen together, under an exclusive lock on the whole.
+pub struct NameLock {
+    _folder: Option<File>,
+}
+
+impl NameLock {
+    /// `None` if another process has it. Where the file system has no locks, no name is ever in use.
+    pub fn take(path: &Path) -> Option<NameLock> {
+        let Some(folder) = path.parent().and_then(|folder| File::open(folder).ok()) else { return Some(NameLock { _folder: None }) };
+        let mut hasher = DefaultHasher::new();
+        hasher.write(path.file_name().unwrap_or_default().as_encoded_bytes());
+        let l_start = (hasher.finish() >> 2) as _;
+        let byte = |ty: c_int| libc::flock { l_type: ty as _, l_whence: libc::SEEK_SET as _, l_start, l_len: 1, l_pid: 0 };
+        let (descriptor, mut other) = (folder.as_raw_fd(), byte(libc::F_WRLCK));
+        // SAFETY: the descriptor is open, and the arguments are what these operations take.
+        let is_taken = unsafe {
+            libc::flock(descriptor, libc::LOCK_EX);
+            let was_asked = libc::fcntl(descriptor, libc::F_OFD_GETLK, &mut other) == 0;
+            let is_taken = was_asked && i32::from(other.l_type) != libc::F_UNLCK;
+            if !is_taken {
+                libc::fcntl(descriptor, libc::F_OFD_SETLK, &byte(libc::F_RDLCK));
+            }
+            libc::flock(descriptor, libc::LOCK_UN);
+            is_taken
+        };
+        (!is_taken).then_some(NameLock { _folder: Some(folder) })
+    }
 }
 
 pub fn user() -> u32 {

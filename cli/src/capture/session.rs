@@ -6,63 +6,88 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
 use miette::{IntoDiagnostic, Result};
-use vkcheck_trace_format::binary::{self, frame::FileHeader};
+use vkcheck_trace_format::binary::{self, frame::progress};
+use vkcheck_trace_format::files;
 
+use super::claim::Claim;
 use super::{note, os};
 use crate::replace::replace;
 
-pub struct Session {
-    /// The layer puts it in each file's header, which tells our files from those of earlier captures.
+pub struct Session<'a> {
+    /// The layer puts it in each file's header, which tells our files from those of other captures.
     id: u64,
-    first: PathBuf,
+    claim: &'a Claim,
+    /// The files that had our names before the program ran.
+    earlier: Vec<PathBuf>,
 }
 
-pub struct TraceFile {
-    pub path: PathBuf,
-    process: u32,
+/// What a capture has left.
+#[derive(Default)]
+pub struct Recording {
+    /// In the style in which the user named the first.
+    pub traces: Vec<PathBuf>,
+    pub has_calls: bool,
+    /// Whether a process went on after its recording had ended, or could not begin one.
+    pub has_lost_calls: bool,
 }
 
-impl Session {
-    /// `first` must be absolute, since the program may change its folder.
-    pub fn new(first: PathBuf) -> Session {
-        Session { id: RandomState::new().hash_one(std::process::id()).max(1), first }
+pub fn new_id() -> u64 {
+    RandomState::new().hash_one(std::process::id()).max(1)
+}
+
+impl<'a> Session<'a> {
+    pub fn new(claim: &'a Claim) -> Session<'a> {
+        Session { id: new_id(), claim, earlier: files::named_after(&claim.destination) }
     }
 
     pub fn announce(&self, command: &mut Command) {
-        command.env("VKCHECK_TRACE", &self.first).env("VKCHECK_SESSION", self.id.to_string());
+        command.env("VKCHECK_TRACE", &self.claim.destination).env("VKCHECK_SESSION", self.id.to_string());
+        command.env("VKCHECK_REPLACES", os::inode(&self.claim.destination).map_or(String::new(), |inode| inode.to_string()));
     }
 
-    /// The first process's file, then the others. Those of one process are in the order in which it made them.
-    pub fn files(&self) -> Vec<TraceFile> {
-        let stem = self.first.file_stem().unwrap_or_default().as_encoded_bytes();
-        let entries = self.first.parent().and_then(|folder| fs::read_dir(folder).ok()).into_iter().flatten().flatten();
-        let candidates = entries.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(stem)).map(|entry| entry.path());
-        let ours = candidates.filter(|path| path.is_file()).filter_map(|path| {
-            let header = FileHeader::read(File::open(&path).ok()?).filter(|header| header.session == self.id)?;
-            Some(TraceFile { path, process: header.process })
-        });
-        let mut files: Vec<_> = ours.collect();
-        files.sort_by_key(|file| (file.path.as_os_str().len(), file.path.clone()));
-        files
+    /// The first process's file, then the others.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let mut paths = files::named_after(&self.claim.destination);
+        paths.retain(|path| files::is_of_capture(path, &self.claim.destination, self.id));
+        paths
     }
 
-    /// Compacts the file of each process that has ended, and gives all the paths in the style of `shown`.
-    /// A file that cannot be compacted is still a whole trace.
-    pub fn finish(&self, shown: &Path, child: u32, status: ExitStatus) -> Vec<PathBuf> {
-        let files = self.files();
-        let last_of_child = files.iter().rposition(|file| file.process == child);
-        let finish = |(index, TraceFile { path, .. }): (usize, TraceFile)| {
-            let beside = path.file_name().map(|name| shown.with_file_name(name)).filter(|beside| beside.exists());
-            let path = if path == self.first { shown.to_owned() } else { beside.unwrap_or(path) };
-            let exited = (Some(index) == last_of_child).then(|| status.code().is_some());
-            note(match (!os::is_being_written(&path)).then(|| compact(&path, exited)) {
+    /// Compacts the file of each process that has ended. A file that cannot be compacted is still a whole trace.
+    pub fn finish(&self, child: u32, status: ExitStatus) -> Recording {
+        let mut recording = Recording { has_lost_calls: self.remove_empty_files() > 0, ..Recording::default() };
+        let paths = self.files();
+        let last_of_child = paths.iter().rposition(|path| files::header(path).is_some_and(|header| header.process == child));
+        for (index, path) in paths.into_iter().enumerate() {
+            recording.has_lost_calls |= files::header(&path).is_some_and(|header| header.progress == progress::STOPPED);
+            let (path, exited) = (self.shown(path), (Some(index) == last_of_child).then(|| status.code().is_some()));
+            let compacted = (!os::is_being_written(&path)).then(|| compact(&path, exited));
+            recording.has_calls |= !matches!(compacted, Some(Ok(0)));
+            note(match compacted {
                 Some(Ok(calls)) => format!("recorded {calls} calls in {}", path.display()),
                 Some(Err(error)) => format!("{} stays as the program left it, with its scratch space: {error}", path.display()),
                 None => format!("{} is still being recorded", path.display()),
             });
-            path
-        };
-        files.into_iter().enumerate().map(finish).collect()
+            recording.traces.push(path);
+        }
+        recording
+    }
+
+    /// A process that has no room for a trace leaves an empty file.
+    fn remove_empty_files(&self) -> usize {
+        let mut paths = files::named_after(&self.claim.destination);
+        paths.retain(|path| {
+            !self.earlier.contains(path) && path.metadata().is_ok_and(|file| file.len() == 0) && !os::is_being_written(path)
+        });
+        for path in &paths {
+            _ = fs::remove_file(path);
+        }
+        paths.len()
+    }
+
+    fn shown(&self, path: PathBuf) -> PathBuf {
+        let Claim { destination, shown, .. } = self.claim;
+        let beside = path.file_name().map(|name| shown.with_file_name(name)).filter(|_| !shown.is_symlink());
+        if path == *destination { shown.clone() } else { beside.unwrap_or(path) }
     }
 }
 

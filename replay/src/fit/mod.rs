@@ -194,7 +194,8 @@ impl Fit {
         lacking.extend(types.map(|flags| format!("a memory type with {}", vk::MemoryPropertyFlags(flags.as_raw().into()))));
         lacking.extend(self.queues.lacking(&physical.families, &physical.timelines));
 
-        let images = physical.images.iter().filter(|image| self.is_foreign && !machine.can_make_image(gpu, **image));
+        let images =
+            physical.images.intersection(&survey.made_images).filter(|image| self.is_foreign && !machine.can_make_image(gpu, **image));
         lacking.extend(images.map(|&[format, ty, tiling, usage, flags]| {
             let (format, ty, tiling) = (vk::Format(format as i32), vk::ImageType(ty as i32), vk::ImageTiling(tiling as i32));
             let (usage, flags) = (vk::ImageUsageFlags(usage.into()), vk::ImageCreateFlags(flags.into()));

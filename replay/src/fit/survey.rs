@@ -17,6 +17,8 @@ use crate::player::has_succeeded;
 
 #[derive(Default)]
 pub struct Survey {
+    /// The format, type, tiling, usage and flags of each kind of image that was made. A probe may ask about others.
+    pub made_images: BTreeSet<[u32; 5]>,
     pub instance_extensions: BTreeSet<String>,
     pub physicals: BTreeMap<u64, Physical>,
     pub commands: FxHashSet<CommandId>,
@@ -95,7 +97,7 @@ impl Physical {
                 let families = cmd::GetPhysicalDeviceQueueFamilyProperties2::read(out).queue_family_properties();
                 set_families(families.iter().map(|extended| family(extended.queue_family_properties())).collect());
             }
-            // A probe comes before each kind of image that is made. The program's own questions may lead to none.
+            // A probe comes before each kind of image that is made. It tells that the captured device could make it.
             cmd::GetPhysicalDeviceImageFormatProperties::ID if head.probe => {
                 self.images.insert([1, 2, 3, 4, 5].map(|index| args.word(index) as u32));
             }
@@ -157,6 +159,11 @@ impl Survey {
             cmd::CreateBuffer::ID => _ = self.made_by.insert((on, command.params, made()), record.number),
             cmd::FreeMemory::ID => _ = self.made_by.remove(&(on, cmd::AllocateMemory::ID, args.word(1))),
             cmd::DestroyBuffer::ID => _ = self.made_by.remove(&(on, cmd::CreateBuffer::ID, args.word(1))),
+            cmd::CreateImage::ID => {
+                let info = cmd::CreateImage::read(args).create_info().get()?;
+                let (format, ty, tiling) = (info.format().0 as u32, info.image_type().0 as u32, info.tiling().0 as u32);
+                self.made_images.insert([format, ty, tiling, info.usage().0 as u32, info.flags().0 as u32]);
+            }
             cmd::MapMemory::ID => _ = self.write(on, args.word(1)),
             cmd::MapMemory2::ID => _ = self.write(on, cmd::MapMemory2::read(args).memory_map_info().get()?.memory().0),
             cmd::GetBufferOpaqueCaptureAddress::ID | cmd::GetDeviceMemoryOpaqueCaptureAddress::ID => {

@@ -94,4 +94,5 @@ fn the_benchmark_is_whole_small_and_clean() {
 fn an_exception_passes_through_the_layer() {
     let trace = Folder::of("exception").trace();
     assert_eq!((trace.marks(), &trace.calls("vkSubmitDebugUtilsMessageEXT")[0]["unreturned"]), (vec![6001], &true.into()));
+    assert_eq!(trace.numbers("vkCreateBuffer", "/thread"), [1], "what follows is not inside the call");
 }

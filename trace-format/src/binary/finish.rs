@@ -15,7 +15,7 @@ pub fn finish(capture: impl Read + Seek + Send + 'static, exited: Option<bool>, 
     let metadata = metadata_block(complete, &index.metadata.command_line, &index.metadata.remarks);
     let blocks: usize = index.blocks.iter().map(|block| size_of::<BlockHeader>() + block.header.size as usize).sum();
     let header = FileHeader::finished((size_of::<FileHeader>() + metadata.len() + blocks) as u64);
-    out.write_all(bytemuck::bytes_of(&FileHeader { session: index.file.session, ..header }.with_checksum()))?;
+    out.write_all(bytemuck::bytes_of(&FileHeader { session: index.file.session, process: index.file.process, ..header }.with_checksum()))?;
     out.write_all(&metadata)?;
     for block in 0..index.blocks.len() {
         let payload = index.payload(block)?;

@@ -18,7 +18,7 @@ pub struct FileHeader {
     pub version: u32,
     /// 1 in a file as the capture layer writes it, in which `length` and `progress` change and have no checksum.
     pub is_live: u32,
-    /// Shared by the files of one `vkcheck capture`, or 0.
+    /// Shared by the files of one capture, or 0.
     pub session: u64,
     pub process: u32,
     pub checksum: u32,
@@ -51,7 +51,7 @@ pub mod progress {
     /// Every instance has been destroyed.
     pub const IDLE: u64 = 1;
     pub const EXITED: u64 = 2;
-    /// The file could not grow, and the program went on unrecorded.
+    /// The file could not grow or the layer failed, and the program went on unrecorded.
     pub const STOPPED: u64 = 3;
 }
 

@@ -51,6 +51,11 @@ pub unsafe fn pool_collision() {
     unsafe { during_command(|gpu, commands| std::thread::scope(|scope| drop(scope.spawn(|| record(gpu, commands))))) }
 }
 
+/// Invalid: a thread records from a pool, twice, while it is in a command of the same pool.
+pub unsafe fn reentry() {
+    unsafe { during_command(|gpu, commands| (2..4).for_each(|n| gpu.cmd_set_stencil_reference(commands, vk::StencilFaceFlags::FRONT, n))) }
+}
+
 /// Invalid, but common in debug callbacks: a thread calls Vulkan from within a call.
 pub unsafe fn nested_call() {
     unsafe { during_command(|gpu, _| crate::mark(gpu, 5001)) }

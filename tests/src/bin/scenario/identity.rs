@@ -29,7 +29,7 @@ pub unsafe fn reused_handles() {
 }
 
 /// A 64x64 window on the X display, with libX11 loaded at run time so that building needs no X headers.
-unsafe fn open_window() -> (*mut c_void, c_ulong) {
+pub unsafe fn open_window() -> (*mut c_void, c_ulong) {
     type Create = extern "C" fn(*mut c_void, c_ulong, c_int, c_int, c_uint, c_uint, c_uint, c_ulong, c_ulong) -> c_ulong;
     unsafe {
         let library = libc::dlopen(c"libX11.so.6".as_ptr(), libc::RTLD_NOW);

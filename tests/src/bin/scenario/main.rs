@@ -7,6 +7,7 @@ mod identity;
 mod ignored;
 mod probed;
 mod processes;
+mod unasked;
 
 use clap::{Parser, ValueEnum};
 
@@ -37,6 +38,12 @@ enum Scenario {
     Exception,
     ProbedObjects,
     OptionalObjects,
+    Reentry,
+    SparseSamples,
+    ShadedSamples,
+    MisalignedResults,
+    UnsupportedSurface,
+    DeviceQuestions,
 }
 
 #[derive(Parser)]
@@ -71,6 +78,12 @@ fn main() {
         Scenario::Exception => callbacks::exception,
         Scenario::OptionalObjects => probed::optional_objects,
         Scenario::ProbedObjects => probed::objects,
+        Scenario::Reentry => callbacks::reentry,
+        Scenario::SparseSamples => unasked::sparse_samples,
+        Scenario::ShadedSamples => unasked::shaded_samples,
+        Scenario::MisalignedResults => unasked::misaligned_results,
+        Scenario::UnsupportedSurface => unasked::unsupported_surface,
+        Scenario::DeviceQuestions => unasked::device_questions,
     };
     unsafe { run() };
     println!("done");
