@@ -115,19 +115,20 @@ pub unsafe fn record_as(
     next: usize,
     owner: Option<&Owner>,
 ) -> u64 {
-    let mut call = Call { command, args, owner, memory: Memory::checked(), is_whole: false, is_begun: false, rewritten: None };
+    let subject = Role::of(command).subject;
+    let mut call = Call { command, subject, args, owner, memory: Memory::checked(), is_whole: false, is_begun: false, rewritten: None };
     // SAFETY: these are the arguments of the command.
     unsafe {
         if let Some(stream) = &mut stream {
             guarded(|| call.begin(stream));
         }
-        guarded(|| track::before(call.subject(), call.device(), args, &mut call.memory));
+        guarded(|| track::before(subject, call.device(), args, &mut call.memory));
         let result = match &call.rewritten {
             Some(info) => pass(command, &[args[0], info.head(), args[2], args[3]], next),
             None => pass(command, passed, next),
         };
         guarded(move || {
-            let Some(mut stream) = stream else { return track::after(call.subject(), call.device(), args, result) };
+            let Some(mut stream) = stream else { return track::after(subject, call.device(), args, result) };
             call.finish(&mut stream, result);
             stream.put_back();
         });
@@ -138,6 +139,7 @@ pub unsafe fn record_as(
 /// A call that is no `vkCmd*`, on its way through the layer. Its methods need `args` to be those of `command`.
 struct Call<'a> {
     command: CommandId,
+    subject: Subject,
     args: &'a [u64],
     owner: Option<&'a Owner>,
     memory: Memory,
@@ -150,16 +152,12 @@ struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    fn subject(&self) -> Subject {
-        Role::of(self.command).subject
-    }
-
     fn device(&self) -> Option<&'a Device> {
         self.owner?.device()
     }
 
     unsafe fn begin(&mut self, stream: &mut Stream) {
-        let (command, args, subject, device) = (self.command, self.args, self.subject(), self.device());
+        let (command, args, subject, device) = (self.command, self.args, self.subject, self.device());
         let mut words = stream.buffer();
         // SAFETY: these are the arguments of the command.
         unsafe {
@@ -181,7 +179,7 @@ impl<'a> Call<'a> {
     }
 
     unsafe fn finish(&mut self, stream: &mut Stream, result: u64) {
-        let (command, args, subject, device) = (self.command, self.args, self.subject(), self.device());
+        let (command, args, subject, device) = (self.command, self.args, self.subject, self.device());
         let tracker = device.and_then(|device| device.memory.as_ref());
         // SAFETY: these are the arguments of the command, which has returned.
         unsafe {
