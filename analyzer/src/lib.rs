@@ -1,38 +1,21 @@
-//! The device model and the rules: records in, findings out. `docs/architecture.md` explains the stages.
-//!
-//! This crate is internal to vkcheck and has no stable interface.
+//! Records in, findings out. This crate runs the stages, which `docs/architecture.md` explains, over the model and the rules.
 
 #![forbid(unsafe_code)]
 
-#[macro_use]
-mod check;
-#[macro_use]
-mod hooks;
-
-mod arithmetic;
 mod catalog;
-mod finding;
-mod model;
-mod profile;
-mod rules;
-mod spirv_validator;
+mod registry;
 mod stages;
 
-pub use catalog::{RuleEntry, catalog, id_matches, wordings};
-pub use finding::{Concerns, Confirmation, Finding, Mark, Related, Severity};
-pub use profile::{DeviceProfile, LimitValue, ListedFamily, ListedFormat};
-pub use spirv_validator::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
-pub use stages::{Analysis, Options, Verdict};
+pub use catalog::{RuleEntry, catalog, wordings};
+pub use stages::{Analysis, Verdict};
+pub use vkcheck_check::{Concerns, Confirmation, Finding, FindingObject, Mark, Options, Related, Severity, Status, id_matches};
+pub use vkcheck_check::{SpirvEnvironment, SpirvValidator, SpirvVerdict};
+pub use vkcheck_model::profile::{DeviceProfile, LimitValue, ListedFamily, ListedFormat};
 
-/// What nearly every file of the model and of the rules needs.
-mod prelude {
-    pub use std::sync::Arc;
+/// For the tests that hold the catalog to the cases. It is no stable interface.
+#[doc(hidden)]
+pub mod testing {
+    pub use vkcheck_check::Route;
 
-    pub use rustc_hash::{FxHashMap, FxHashSet};
-    pub use vkcheck_api::view::{Handle, List, View};
-    pub use vkcheck_api::{cmd, ext, feature, limit, vk};
-
-    pub use crate::arithmetic::*;
-    pub use crate::check::Check;
-    pub use crate::model::*;
+    pub use crate::catalog::claims;
 }

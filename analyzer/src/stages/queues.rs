@@ -1,29 +1,30 @@
 //! The last serial stage: plays the queues, over the summaries of the recordings.
 
+use vkcheck_check::prelude::*;
+use vkcheck_check::{Findings, Options, Sink};
+use vkcheck_model::recording::Labels;
+use vkcheck_model::stages::QueueModel;
+use vkcheck_model::world::World;
+use vkcheck_rules_commands::hazard;
 use vkcheck_trace_format::Batch;
 
-use crate::check::Sink;
-use crate::finding::Findings;
-use crate::hooks::{self, Handler};
-use crate::prelude::*;
+use crate::registry::REGISTRY;
 
-pub fn play(world: &World, batch: &Batch, calls: &[u32], queues: &mut Queues) -> Findings {
-    let sink = Sink::default();
+pub fn play(world: &World, options: &Arc<Options>, batch: &Batch, calls: &[u32], queues: &mut QueueModel) -> Findings {
+    let sink = Sink::new(options);
     for record in calls.iter().filter_map(|index| batch.call(*index as usize)) {
-        queues.catch_up(record.number);
-        let cx = Check::new(Context::new(world, record), &sink);
+        let mut cx = QueueCheck(Check::new(Context::new(world, record), &sink));
+        queues.catch_up(&cx);
         if !cx.has_receiver() {
             continue;
         }
-        for handler in hooks::of(record.command.params) {
-            if let Handler::CheckQueue(check) = handler {
-                check(&cx, queues, record.args);
-            }
+        for hook in &REGISTRY.of(record.command.params).queue {
+            cx.0.enter(hook.group);
+            (hook.run)(&cx, queues.state(), record.args);
         }
-        for handler in hooks::of(record.command.params).filter(|_| !record.head.blocked) {
-            if let Handler::Play(apply) = handler {
-                apply(&cx, queues, record.args);
-            }
+        hazard::report(&cx, queues.find_hazards(&cx));
+        if !record.head.blocked {
+            queues.apply(&cx);
         }
         sink.end_call(&Labels::default());
     }

@@ -3,97 +3,81 @@
 use std::sync::LazyLock;
 
 use vkcheck_api::schema::CommandId;
-use vkcheck_api::schema::command_traits::{ACTION, SYNCHRONIZATION};
+use vkcheck_check::prelude::*;
+use vkcheck_check::{Findings, Options, Sink};
+use vkcheck_model::recording::Action;
+use vkcheck_model::stages::CommandRoute;
+use vkcheck_model::world::World;
+use vkcheck_rules_commands::hazard;
+use vkcheck_rules_common::implicit;
 use vkcheck_trace_format::Batch;
 
+use super::actions::ActionCache;
 use super::repeats::{Passed, Unread};
 use super::timeline::RecordingWork;
-use crate::check::Sink;
-use crate::finding::Findings;
-use crate::hooks::{self, CommandCheck, CommandEffect, Handler};
-use crate::prelude::*;
-use crate::rules::implicit;
+use crate::registry::{CommandHooks, REGISTRY};
 
 /// What there is to do for one command.
 struct Route {
-    checks: Box<[CommandCheck]>,
-    effects: Box<[CommandEffect]>,
+    rules: &'static CommandHooks,
+    model: CommandRoute,
+    action: Option<Action>,
     unread: Unread,
-    is_work: bool,
-    synchronizes: bool,
-    is_end: bool,
 }
 
-static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| CommandId::all().map(Route::of).collect());
+static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
+    let route = |command: CommandId| Route {
+        rules: REGISTRY.of(command.params),
+        model: CommandRoute::of(command),
+        action: Action::of(command.params),
+        unread: Unread::of(command.params.fields),
+    };
+    CommandId::all().map(route).collect()
+});
 
-impl Route {
-    fn of(command: CommandId) -> Route {
-        let hooks = || hooks::of(command.params);
-        Route {
-            checks: hooks().filter_map(|hook| if let Handler::CheckCommand(check) = hook { Some(*check) } else { None }).collect(),
-            effects: hooks().filter_map(|hook| if let Handler::Record(effect) = hook { Some(*effect) } else { None }).collect(),
-            unread: Unread::of(command.params.fields),
-            is_work: command.is(ACTION | SYNCHRONIZATION),
-            synchronizes: command.is(SYNCHRONIZATION),
-            is_end: !command.is_recorded,
-        }
-    }
-}
-
-pub fn check(world: &World, batch: &Batch, work: &mut RecordingWork) -> Findings {
-    let (sink, routes, rec) = (Sink::default(), &ROUTES[..], &mut *work.recorder);
-    let (mut named, mut passed) = (Vec::new(), Passed::new(work.calls.len()));
-    let mut deaths = world.deaths[world.deaths.partition_point(|(call, _)| *call < rec.recording.began)..].iter().peekable();
+pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut RecordingWork) -> Findings {
+    let (sink, routes, open) = (Sink::new(options), &ROUTES[..], &mut *work.open);
+    let (mut named, mut passed, mut actions) = (Vec::new(), Passed::new(work.calls.len()), ActionCache::default());
     if let Some(first) = work.calls.first().and_then(|call| batch.call(call.index())) {
-        let mut cx = Check::new(Context::on(world, first, Some(&work.receiver)), &sink);
+        let mut cx = CommandCheck { check: Check::new(Context::on(world, first, Some(&work.receiver)), &sink), is_repeat: false };
         for call in &work.calls {
             let Some(record) = batch.call(call.index()) else { continue };
-            cx.move_to(record);
+            cx.check.move_to(record);
             if call.follows_change() {
-                while let Some((call, object)) = deaths.next_if(|(call, _)| *call < record.number) {
-                    rec.loses(*object, *call);
-                }
-                rec.catch_up(&cx);
+                open.catch_up(&cx);
                 passed.forget();
             }
             let route = &routes[record.command.index()];
-            let likeness = passed.likeness(rec, record, route.unread);
+            let likeness = passed.likeness(open.state(), record, route.unread);
             cx.is_repeat = passed.has(&likeness);
-            if !cx.is_repeat && !route.is_end {
-                implicit::check_call(&cx, Some(rec), &mut named);
+            if !cx.is_repeat && !route.model.is_end {
+                cx.check.enter(implicit::RULES.module);
+                implicit::check_call(&cx, Some(open.state()), &mut named);
             }
-            route.checks.iter().for_each(|check| check(&cx, rec, record.args));
+            if let Some(action) = route.action {
+                let changed = open.begin_action(&cx, action);
+                actions.check(&mut cx, &sink, open.state(), action, changed);
+            }
+            for hook in &route.rules.command {
+                cx.check.enter(hook.group);
+                (hook.run)(&cx, open.state(), record.args);
+            }
+            hazard::report(&cx, open.find_hazards(&cx, route.model));
             if !record.head.blocked {
                 if !cx.is_repeat {
-                    // It has been reported, and the submit will say it again.
-                    rec.invalidation = None;
-                    named.iter().for_each(|object| rec.uses(&cx, object));
-                    if cx.findings_so_far() == 0 {
+                    open.use_objects(&cx, &named);
+                    if cx.findings_so_far() == 0 && world.may_cache {
                         passed.add(likeness);
                     }
                 }
-                take_effect(&cx, rec, route);
+                open.apply(&cx, route.model, route.action);
             }
             named.clear();
-            sink.end_call(&rec.labels);
+            sink.end_call(&open.state().labels);
         }
     }
     if !work.is_over {
-        deaths.for_each(|(call, object)| rec.loses(*object, *call));
+        open.see_invalidations(world, u64::MAX);
     }
     sink.into_findings()
-}
-
-#[inline(always)]
-fn take_effect(cx: &Check, rec: &mut Recorder, route: &Route) {
-    if route.is_work {
-        rec.note_work(cx);
-    }
-    if route.synchronizes {
-        rec.synchronized = cx.call;
-    }
-    route.effects.iter().for_each(|effect| effect(cx, rec, cx.record.args));
-    if route.is_end {
-        rec.recording.finish(std::mem::take(&mut rec.summary));
-    }
 }

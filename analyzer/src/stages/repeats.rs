@@ -2,9 +2,8 @@
 
 use vkcheck_api::node::Pointer;
 use vkcheck_api::schema::{Field, Shape, Type, field_traits::*};
+use vkcheck_check::prelude::*;
 use vkcheck_trace_format::Record;
-
-use crate::prelude::*;
 
 const MOST_REMEMBERED: usize = 512;
 
@@ -75,7 +74,7 @@ impl<'a> Passed<'a> {
     #[inline(always)]
     pub fn likeness(&self, rec: &Recorder, record: Record<'a>, unread: Unread) -> Likeness<'a> {
         let scopes = u64::from(rec.pass.is_some())
-            | u64::from(rec.scope.video_coding.is_some()) << 1
+            | u64::from(rec.modes.video_coding.is_some()) << 1
             | u64::from(rec.summary.suspension.suspended.is_some()) << 2;
         let (command, words) = (record.command.index() as u64, unread.rest_of(record));
         let hash = words.iter().fold(command, |hash, word| hash.rotate_left(7) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 
 use vkcheck_api::view::Element;
+use vkcheck_check::prelude::*;
+use vkcheck_check::{Options, Sink};
+use vkcheck_model::object::{AnyObject, ObjectId};
+use vkcheck_model::recording::Labels;
+use vkcheck_model::stages::{OpenRecording, Started};
+use vkcheck_model::world::World;
+use vkcheck_rules_resources::thread::Threads;
 use vkcheck_trace_format::{Batch, Record};
-
-use crate::check::Sink;
-use crate::hooks::{self, Handler};
-use crate::prelude::*;
-use crate::rules::thread::Threads;
 
 /// An index into the batch, and in its top bit whether objects may have changed since the recording's last call.
 #[derive(Clone, Copy)]
@@ -29,7 +31,7 @@ impl RecordedCall {
 /// The part of one recording that lies in the window.
 pub struct RecordingWork {
     pub receiver: AnyObject,
-    pub recorder: Box<Recorder>,
+    pub open: Box<OpenRecording>,
     /// `vkEndCommandBuffer` included.
     pub calls: Vec<RecordedCall>,
     /// [`Work::changes`] at the last of those.
@@ -64,7 +66,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(options: &crate::Options) -> Timeline {
+    pub fn new(options: &Options) -> Timeline {
         Timeline { threads: Threads::new(options), ..Timeline::default() }
     }
 
@@ -139,33 +141,21 @@ impl Timeline {
     }
 
     fn take_effect(&mut self, world: &mut World, record: Record, work: &mut Work) {
-        let cx = Tracking(Context::new(world, record));
-        if !cx.has_receiver() {
-            return;
-        }
-        for handler in hooks::of(record.command.params) {
-            if let Handler::Track(track) = handler {
-                track(&cx, record.args);
-            }
-        }
+        let Some(Started { objects, recording }) = world.apply(record) else { return };
         if record.command.params == cmd::QueuePresentKHR::ID {
             self.presents.push(record.number);
-        } else if record.command.params == cmd::BeginCommandBuffer::ID {
-            work.begin(&cx);
         }
-        let spoiled = spoil_sets(&cx);
-        let made = Changes::of(&cx).apply(world, record.number);
-        world.deaths.extend(spoiled.into_iter().map(|set| (record.number, set)));
-        self.unborn.extend(made.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
+        if let Some(open) = recording {
+            let receiver = (&open.state().buffer).into();
+            work.add(RecordingWork { receiver, open: Box::new(open), calls: Vec::new(), changes: None, wave: 0, is_over: false });
+        }
+        self.unborn.extend(objects.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
     }
 
     /// Keeps the recordings that go on in the next window.
-    pub fn carry_over(&mut self, recordings: Vec<RecordingWork>) {
+    pub fn carry_over(&mut self, world: &mut World, recordings: Vec<RecordingWork>) {
         for mut work in recordings {
-            let Recorder { buffer, recording, .. } = &*work.recorder;
-            let is_held =
-                buffer.meta.is_alive_on_timeline() && buffer.latest_recording().is_some_and(|latest| Arc::ptr_eq(&latest, recording));
-            if is_held && !work.is_over {
+            if world.holds(&work.open) && !work.is_over {
                 work.calls.clear();
                 self.open.push(RecordingWork { wave: 0, changes: None, ..work });
             }
@@ -175,34 +165,25 @@ impl Timeline {
 
 impl Work {
     fn add(&mut self, work: RecordingWork) {
-        self.by_begin.insert(work.recorder.recording.began, self.recordings.len());
+        self.by_begin.insert(work.open.state().recording.began, self.recordings.len());
         self.recordings.push(work);
     }
 
-    fn begin(&mut self, cx: &Tracking) {
-        let Some(buffer) = cx.receiver.and_then(vk::CommandBuffer::downcast) else { return };
-        if let Some(recording) = buffer.latest_recording().filter(|recording| recording.began == cx.call) {
-            let recorder = Box::new(Recorder::begin(cx, buffer.clone(), recording));
-            self.add(RecordingWork { receiver: buffer.into(), recorder, calls: Vec::new(), changes: None, wave: 0, is_over: false });
-        }
-    }
-
     /// The open recording of the command buffer that the call is made on.
-    fn place_of(&self, world: &World, record: Record) -> Option<usize> {
-        let recording = vk::CommandBuffer::downcast(Context::new(world, record).receiver?)?.latest_recording()?;
-        self.by_begin.get(&recording.began).copied().filter(|place| !self.recordings[*place].is_over)
+    fn place_of(&self, world: &mut World, record: Record) -> Option<usize> {
+        let began = world.latest_begin(record, vk::CommandBuffer(record.args.word(0)))?;
+        self.by_begin.get(&began).copied().filter(|place| !self.recordings[*place].is_over)
     }
 
     #[inline]
-    fn record(&mut self, world: &World, record: Record, index: usize, place: usize) {
+    fn record(&mut self, world: &mut World, record: Record, index: usize, place: usize) {
         let follows_change = self.recordings[place].changes.replace(self.changes) != Some(self.changes);
         self.recordings[place].calls.push(RecordedCall(index as u32 | u32::from(follows_change) << 31));
         if record.command.params == cmd::EndCommandBuffer::ID {
             self.recordings[place].is_over = !record.head.blocked;
         } else if record.command.params == cmd::CmdExecuteCommands::ID {
-            let cx = Context::new(world, record);
             let secondaries = cmd::CmdExecuteCommands::read(record.args).command_buffers().iter();
-            let places = secondaries.filter_map(|secondary| self.by_begin.get(&cx.get(secondary)?.latest_recording()?.began));
+            let places = secondaries.filter_map(|secondary| self.by_begin.get(&world.latest_begin(record, secondary)?));
             let latest = places.map(|place| &self.recordings[*place]).filter(|work| work.is_over).map(|work| work.wave + 1).max();
             self.recordings[place].wave = self.recordings[place].wave.max(latest.unwrap_or(0));
         }

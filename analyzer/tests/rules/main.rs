@@ -1,6 +1,7 @@
 //! Runs the `.cases` files: see "Testing a rule" in `docs/rules.md`.
 
 mod allocators;
+mod claims;
 mod coverage;
 mod device;
 mod lower;
@@ -49,18 +50,32 @@ fn build(scenes: &Scenes, name: &str) -> Result<Scene, String> {
     Ok(scene)
 }
 
-fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
+fn options(advice: &[String]) -> Options {
     static SPIRV_VAL: LazyLock<Arc<spirv_val::SpirvVal>> = LazyLock::new(Arc::default);
-    let options = Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()), ..Options::default() };
-    analyze_with(text, options, window)
+    Options { advice: advice.to_vec(), spirv_validator: Some(SPIRV_VAL.clone()), ..Options::default() }
+}
+
+fn analyze(text: &str, advice: &[String], window: usize) -> Result<Vec<Finding>, String> {
+    analyze_with(text, options(advice), window)
 }
 
 fn analyze_with(text: &str, options: Options, window: usize) -> Result<Vec<Finding>, String> {
-    let (mut trace, mut analysis) = (Trace::from_text(text.to_owned()), Analysis::new(options));
+    feed(text, Analysis::new(options), window)
+}
+
+fn feed(text: &str, mut analysis: Analysis, window: usize) -> Result<Vec<Finding>, String> {
+    let (mut trace, mut taken) = (Trace::from_text(text.to_owned()), Vec::new());
     while let Some(batch) = trace.next_batch(window).map_err(|error| error.to_string())? {
         analysis.feed(&batch);
+        taken.extend(analysis.take_new_findings());
     }
-    Ok(analysis.finish().findings)
+    claims::note(analysis.routes())?;
+    let findings = analysis.finish().findings;
+    let story = |finding: &Finding| (finding.call, finding.id.clone(), finding.message.clone());
+    if taken.iter().map(story).ne(findings.iter().map(story)) {
+        return Err("the findings that are taken after each window are not those of the verdict".to_owned());
+    }
+    Ok(findings)
 }
 
 fn describe(finding: &Finding) -> String {
@@ -83,12 +98,8 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     let advice = [scene.advice.as_slice(), &case.ids].concat();
     // The scenes of other topics leave out the barriers that have no bearing on their rules.
     let minds_hazards = case.place.starts_with("hazard/");
-    let analyze = |text: &str, window| {
-        let mut findings = analyze(text, &advice, window)?;
-        findings.retain(|finding| minds_hazards || !mend::is_hazard(finding));
-        Ok::<_, String>(findings)
-    };
-    let findings = analyze(&text, usize::MAX)?;
+    let all_findings = analyze(&text, &advice, usize::MAX)?;
+    let findings: Vec<_> = all_findings.iter().filter(|finding| minds_hazards || !mend::is_hazard(finding)).cloned().collect();
     let described: Vec<_> = findings.iter().map(describe).collect();
     let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));
     let missing_ids = case.ids.iter().filter(|id| !findings.iter().any(|finding| matches(finding, id)));
@@ -97,10 +108,13 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     if !missing.is_empty() || findings.iter().any(|finding| !case.ids.iter().any(|id| matches(finding, id))) {
         return Err(format!("expected {:?}, missing {missing:?}, found:\n  {}", case.ids, described.join("\n  ")));
     }
-    if analyze(&text, 1)? != findings {
+    if analyze(&text, &advice, 1)? != all_findings {
         return Err("the findings change with the size of the window".to_owned());
     }
-    if minds_hazards { mend::until_clean(&text, &findings, |text| analyze(text, usize::MAX)) } else { Ok(()) }
+    if feed(&text, Analysis::without_caching(options(&advice)), usize::MAX)? != all_findings {
+        return Err("the findings change when caching is off".to_owned());
+    }
+    if minds_hazards { mend::until_clean(&text, &findings, |text| analyze(text, &advice, usize::MAX)) } else { Ok(()) }
 }
 
 fn main() {
@@ -138,5 +152,11 @@ fn main() {
     let device = build(&scenes, "device").unwrap();
     trials.push(Trial::test("a_profile_may_lack_an_extension", move || Ok(profiles::check_extensions(&device)?)));
     trials.push(Trial::test("every_destroy_checks_its_allocator", move || Ok(allocators::check_all(&build(&scenes, "device")?)?)));
-    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
+    // It needs what all the other cases have fired.
+    if conclusion.num_filtered_out == 0 && conclusion.num_passed > 0 {
+        let trial = Trial::test("every_claimed_owner_is_fired_through_its_group", claims::every_claimed_owner_is_fired);
+        libtest_mimic::run(&Arguments::from_args(), vec![trial]).exit_if_failed();
+    }
+    conclusion.exit();
 }

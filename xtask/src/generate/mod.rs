@@ -46,8 +46,8 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/struct_views.rs", typed::struct_views(&registry)),
         ("api/src/generated/command_views.rs", typed::command_views(&registry)),
         ("api/src/generated/vuids.rs", usage.table()),
-        ("analyzer/src/profile/generated.rs", required::features(&registry)),
-        ("analyzer/src/rules/shader/generated.rs", spirv::tables(&registry)?),
+        ("analyzer/model/src/profile/generated.rs", required::features(&registry)),
+        ("analyzer/rules-shader/src/shader/generated.rs", spirv::tables(&registry)?),
         ("capture-layer/src/generated.rs", entries::table(&registry)? + &formats::texel_blocks(&registry)?),
         ("replay/src/generated.rs", entries::callers(&registry)?),
     ];

@@ -19,7 +19,7 @@ pub fn tables(registry: &Registry) -> Result<String> {
         Ok(list(rows))
     };
     Ok(format!(
-        "use super::capabilities::Unlock::{{self, *}};\nuse crate::prelude::{{ext, feature, limit, vk}};\n\n\
+        "use super::unlock::Unlock::{{self, *}};\nuse vkcheck_check::prelude::{{ext, feature, limit, vk}};\n\n\
          pub static CAPABILITIES: &[(&str, &[Unlock])] = &[{}];\n\npub static EXTENSIONS: &[(&str, &[Unlock])] = &[{}];\n",
         table("spirvcapabilities", "spirvcapability")?,
         table("spirvextensions", "spirvextension")?

@@ -1,0 +1,73 @@
+//! What the query records have told about the displays of a physical device.
+
+use crate::context::Tracking;
+use crate::history::{Answers, Once, Versioned};
+use crate::prelude::*;
+
+#[derive(Default)]
+pub struct DisplayFacts {
+    pub plane_count: Once<u32>,
+    /// Where each plane was in the stack when the program last asked.
+    pub stack_indices: Versioned<Vec<u32>>,
+    pub properties: Answers<vk::DisplayKHR, DisplayProperties>,
+    pub of_mode: Answers<vk::DisplayModeKHR, vk::DisplayKHR>,
+    /// By display mode and plane.
+    pub alpha_modes: Answers<(vk::DisplayModeKHR, u32), vk::DisplayPlaneAlphaFlagsKHR>,
+}
+
+#[derive(Clone, Copy)]
+pub struct DisplayProperties {
+    pub transforms: vk::SurfaceTransformFlagsKHR,
+    pub can_reorder_planes: bool,
+}
+
+effects! {
+    track! {
+        GetPhysicalDeviceDisplayPropertiesKHR => |cx, call| learn_displays(cx, cx.outputs(call).properties().iter()),
+        GetPhysicalDeviceDisplayProperties2KHR => |cx, call| learn_displays(cx, cx.outputs(call).properties().iter().map(|it| it.display_properties())),
+        GetPhysicalDeviceDisplayPlanePropertiesKHR => |cx, call| {
+            learn_planes(cx, cx.outputs(call).property_count().get(), cx.outputs(call).properties().iter());
+        },
+        GetPhysicalDeviceDisplayPlaneProperties2KHR => |cx, call| {
+            learn_planes(cx, cx.outputs(call).property_count().get(), cx.outputs(call).properties().iter().map(|it| it.display_plane_properties()));
+        },
+        CreateDisplayModeKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).mode().get().into_iter()),
+        GetDisplayModePropertiesKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode())),
+        GetDisplayModeProperties2KHR => |cx, call| {
+            learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode_properties().display_mode()));
+        },
+        GetDisplayPlaneCapabilitiesKHR => |cx, call| learn_alpha(cx, call.mode(), call.plane_index(), cx.outputs(call).capabilities().get()),
+        GetDisplayPlaneCapabilities2KHR => |cx, call| {
+            let Some(info) = call.display_plane_info().get() else { return };
+            learn_alpha(cx, info.mode(), info.plane_index(), cx.outputs(call).capabilities().get().map(|it| it.capabilities()));
+        },
+    }
+}
+
+fn learn_displays<'a>(cx: &Tracking, displays: impl Iterator<Item = vk::DisplayPropertiesKHR<'a>>) {
+    let Some(gpu) = cx.gpu else { return };
+    for display in displays {
+        let properties =
+            DisplayProperties { transforms: display.supported_transforms(), can_reorder_planes: display.plane_reorder_possible() };
+        gpu.displays.properties.learn(cx, display.display(), properties);
+    }
+}
+
+fn learn_planes<'a>(cx: &Tracking, count: Option<u32>, planes: impl Iterator<Item = vk::DisplayPlanePropertiesKHR<'a>>) {
+    if let Some((gpu, count)) = cx.gpu.zip(count).filter(|_| cx.result() == Some(vk::VkResult::SUCCESS)) {
+        gpu.displays.plane_count.set(cx, count);
+        gpu.displays.stack_indices.set(cx, planes.map(|plane| plane.current_stack_index()).collect());
+    }
+}
+
+fn learn_alpha(cx: &Tracking, mode: vk::DisplayModeKHR, plane: u32, answer: Option<vk::DisplayPlaneCapabilitiesKHR>) {
+    if let Some((gpu, answer)) = cx.gpu.zip(answer).filter(|_| !cx.failed()) {
+        gpu.displays.alpha_modes.learn(cx, (mode, plane), answer.supported_alpha());
+    }
+}
+
+fn learn_modes(cx: &Tracking, display: vk::DisplayKHR, modes: impl Iterator<Item = vk::DisplayModeKHR>) {
+    if let Some(gpu) = cx.gpu.filter(|_| !cx.failed()) {
+        modes.for_each(|mode| gpu.displays.of_mode.learn(cx, mode, display));
+    }
+}

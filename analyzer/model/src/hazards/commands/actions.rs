@@ -1,0 +1,114 @@
+//! Render passes, draws and dispatches.
+
+use vk::{ImageAspectFlags as Aspects, SubpassContents as Contents};
+
+use super::ranges::{bytes, pieces};
+use crate::hazards::{AttachmentSlot, AttachmentUse, Command, Run, Usage};
+use crate::prelude::*;
+use crate::recording::{Action, Pass};
+
+/// With the size of one draw's arguments. Where the GPU gives the count, it is not known which of them are read.
+macro_rules! indirect_draws {
+    ($($plain:ident, $counted:ident: $action:ident, $size:literal;)+) => {
+        accesses! {$(
+            $plain => |command, call| {
+                for (offset, size) in pieces(call.offset(), $size, call.stride().into(), call.draw_count().into()) {
+                    bytes(command, call.buffer(), offset, size, Usage::INDIRECT_READ);
+                }
+                draw_indirectly(command, Action::$action);
+            },
+            $counted => |command, call| {
+                bytes(command, call.count_buffer(), call.count_buffer_offset(), 4, Usage::INDIRECT_READ);
+                command.may_read(Usage::INDIRECT_READ.bit());
+                draw_indirectly(command, Action::$action);
+            },
+        )+}
+    };
+}
+
+effects! {
+    accesses! {
+        CmdBeginRenderPass => |command, call| command.begin_subpass(&Pass::of_object(command.cx, call.render_pass_begin().get(), Contents::INLINE), false),
+        CmdBeginRenderPass2 => |command, call| command.begin_subpass(&Pass::of_object(command.cx, call.render_pass_begin().get(), Contents::INLINE), false),
+        CmdNextSubpass | CmdNextSubpass2 => |command, _| {
+            command.rec.pass.iter().filter(|pass| !pass.is_dynamic && !pass.is_inherited).for_each(|pass| command.begin_subpass(pass, true));
+        },
+        CmdBeginRendering => |command, call| command.begin_rendering(&Pass::dynamic(command.cx, call.rendering_info().get())),
+        CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR => |command, _| {
+            command.rec.pass.iter().for_each(|pass| command.end_pass(pass));
+        },
+        CmdClearAttachments => |command, call| clear(command, call),
+    }
+    accesses! {
+        CmdDraw => |command, call| {
+            draw(command, Action::Draw, Some((call.first_vertex(), call.vertex_count())), Some((call.first_instance(), call.instance_count())));
+        },
+        CmdDrawIndexed => |command, call| {
+            command.read_indices(Some((call.first_index(), call.index_count())));
+            draw(command, Action::IndexedDraw, None, Some((call.first_instance(), call.instance_count())));
+        },
+        CmdDrawMultiEXT => |command, call| {
+            command.run_shaders(Action::Draw);
+            let instances = Some((call.first_instance(), call.instance_count()));
+            call.vertex_info().iter().for_each(|it| command.draw(Some((it.first_vertex(), it.vertex_count())), instances));
+        },
+        CmdDrawMultiIndexedEXT => |command, call| {
+            call.index_info().iter().for_each(|it| command.read_indices(Some((it.first_index(), it.index_count()))));
+            draw(command, Action::IndexedDraw, None, Some((call.first_instance(), call.instance_count())));
+        },
+        CmdDrawIndirectByteCountEXT => |command, call| {
+            bytes(command, call.counter_buffer(), call.counter_buffer_offset(), 4, Usage::COUNTER_READ);
+            draw(command, Action::Draw, None, Some((call.first_instance(), call.instance_count())));
+        },
+        CmdDrawMeshTasksEXT | CmdDrawMeshTasksNV => |command, _| draw(command, Action::MeshDraw, None, None),
+        CmdDispatch | CmdDispatchBase => |command, _| command.run_shaders(Action::Dispatch),
+        CmdDispatchIndirect => |command, call| {
+            bytes(command, call.buffer(), call.offset(), 12, Usage::INDIRECT_READ);
+            command.run_shaders(Action::Dispatch);
+        },
+    }
+    indirect_draws! {
+        CmdDrawIndirect, CmdDrawIndirectCount: Draw, 16;
+        CmdDrawIndexedIndirect, CmdDrawIndexedIndirectCount: IndexedDraw, 20;
+        CmdDrawMeshTasksIndirectEXT, CmdDrawMeshTasksIndirectCountEXT: MeshDraw, 12;
+        CmdDrawMeshTasksIndirectNV, CmdDrawMeshTasksIndirectCountNV: MeshDraw, 8;
+    }
+    // What these read is behind device addresses, or belongs to an extension that is not modelled.
+    accesses! {
+        CmdTraceRaysKHR | CmdTraceRaysNV | CmdTraceRaysIndirectKHR | CmdTraceRaysIndirect2KHR | CmdBuildAccelerationStructuresKHR
+        | CmdBuildAccelerationStructuresIndirectKHR | CmdBuildAccelerationStructureNV | CmdCopyMemoryToAccelerationStructureKHR
+        | CmdBuildMicromapsEXT | CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
+        | CmdPreprocessGeneratedCommandsEXT | CmdDrawIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndirectByteCount2EXT
+        | CmdDrawIndexedIndirect2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirect2EXT | CmdDrawMeshTasksIndirectCount2EXT
+        | CmdDispatchIndirect2KHR | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryIndirectKHR
+        | CmdCopyMemoryToImageIndirectKHR | CmdDecompressMemoryEXT => |command, _| command.may_read(u64::MAX),
+        CmdBeginConditionalRenderingEXT | CmdBeginTransformFeedbackEXT => |command, _| command.may_read(Usage::OTHERS),
+    }
+}
+
+#[inline]
+fn draw(command: &mut Command, action: Action, vertices: Option<Run>, instances: Option<Run>) {
+    command.run_shaders(action);
+    command.draw(vertices, instances);
+}
+
+fn draw_indirectly(command: &mut Command, action: Action) {
+    if action == Action::IndexedDraw {
+        command.read_indices(None);
+    }
+    draw(command, action, None, None);
+}
+
+fn clear(command: &mut Command, call: cmd::CmdClearAttachments) {
+    let mut runs: Vec<_> =
+        call.rects().iter().map(|it| it.base_array_layer()..it.base_array_layer().saturating_add(it.layer_count())).collect();
+    runs.dedup();
+    for attachment in call.attachments() {
+        let color = AttachmentSlot::color(attachment.color_attachment() as usize);
+        let slots =
+            [(Aspects::COLOR, color), (Aspects::DEPTH, Some(AttachmentSlot::DEPTH)), (Aspects::STENCIL, Some(AttachmentSlot::STENCIL))];
+        for slot in slots.into_iter().filter_map(|(aspect, slot)| slot.filter(|_| attachment.aspect_mask().contains(aspect))) {
+            runs.iter().for_each(|layers| command.use_attachment(AttachmentUse { slot, layers: Some(layers.clone()) }));
+        }
+    }
+}

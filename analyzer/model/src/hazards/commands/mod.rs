@@ -1,0 +1,11 @@
+//! What each command accesses or orders.
+
+mod actions;
+mod barriers;
+mod queues;
+mod ranges;
+mod transfers;
+
+use crate::effects::Effects;
+
+pub(crate) const EFFECTS: &[Effects] = &[barriers::EFFECTS, actions::EFFECTS, transfers::EFFECTS, queues::EFFECTS];

@@ -1,0 +1,190 @@
+//! All that there is to tell of two accesses that collide.
+
+use vk::PipelineStageFlags2 as Stages;
+use vkcheck_api::schema::CommandId;
+use vkcheck_shader::Coverage;
+
+use super::classes::{Lane, Verdict};
+use super::tracker::{Mark, Tracker};
+use super::{Access, Crossing, Edge, Log, Masks, Region, Role, Site, Span, Usage};
+use crate::device::Queue;
+use crate::prelude::*;
+use crate::recording::Origin;
+
+/// One command can have a hazard with every resource in use; the first few tell the story.
+const MOST_HAZARDS: usize = 64;
+const MOST_SUSPECTS: usize = 512;
+
+/// The hazards of one call.
+#[derive(Default)]
+pub struct Found(pub Vec<Hazard>);
+
+pub struct Hazard {
+    pub earlier: Side,
+    pub later: Side,
+    /// What the two share, as a part of the later one's resource.
+    pub overlap: Region,
+    /// Nothing at all joins their queues or subpasses.
+    pub is_racing: bool,
+    pub is_across_queues: bool,
+    pub is_in_one_pass: bool,
+    /// Some dependency waits for the earlier one.
+    pub is_awaited: bool,
+    /// A shader can reach what the two share, but may never do so.
+    pub is_guess: bool,
+    pub shortfall: Option<Shortfall>,
+}
+
+pub struct Side {
+    pub region: Region,
+    pub usage: Usage,
+    pub role: Role,
+    pub site: Site,
+    pub command: CommandId,
+    pub origin: Origin,
+    /// The call that submitted it, and to which queue.
+    pub submit: Option<(u64, Ref<Queue>)>,
+}
+
+/// Of the dependencies between two accesses, the one that comes nearest to ordering them.
+pub struct Shortfall {
+    pub origin: Origin,
+    pub masks: Masks,
+    pub kind: ShortfallKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ShortfallKind {
+    Barrier,
+    /// For other memory than the two share.
+    OtherBarrier,
+    Subpass,
+    Semaphore,
+}
+
+/// A barrier or a semaphore wait that has been played.
+#[derive(Clone, Copy)]
+pub(super) struct Recent {
+    pub time: u64,
+    queue: Lane,
+    what: Played,
+}
+
+#[derive(Clone, Copy)]
+enum Played {
+    Barrier { source: u64, index: u32 },
+    Wait { call: u64, masks: Masks, signaler: Option<Lane> },
+}
+
+impl Recent {
+    pub fn barrier(tracker: &Tracker, index: u32) -> Recent {
+        Recent { time: 0, queue: tracker.classes.queue, what: Played::Barrier { source: tracker.source, index } }
+    }
+
+    pub fn wait(tracker: &Tracker, call: u64, signal: Option<(Lane, Stages)>, dst_stages: Stages) -> Recent {
+        let masks = Masks { src_stages: signal.map(|(_, stages)| stages).unwrap_or_default(), dst_stages, ..Masks::default() };
+        Recent { time: 0, queue: tracker.classes.queue, what: Played::Wait { call, masks, signaler: signal.map(|(lane, _)| lane) } }
+    }
+}
+
+/// Whether two accesses, each with its call, both touch some one byte or texel of `shared`, whatever their shaders compute.
+fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
+    let own_span = |(access, call): (&Access, u64)| {
+        let of_call = access.spans[access.spans.partition_point(|it| it.call < call)..].iter().take_while(|it| it.call == call);
+        of_call.map(|it| it.range()).find(|it| it.contains(&shared.start)).unwrap_or(access.region.range())
+    };
+    let touches_start = |it: (&Access, u64), other: &Access| match it.0.region.coverage {
+        Some(Coverage::All) => true,
+        Some(Coverage::Start) => own_span(it).start == shared.start && it.0.region.bounds.starts_within(&other.region.bounds),
+        Some(Coverage::Somewhere) | None => false,
+    };
+    let is_covered = |it: (&Access, u64), by: &Access| {
+        let is_inside = own_span(it) == shared.range() && by.region.bounds.contains(&it.0.region.bounds);
+        is_inside && it.0.region.coverage.is_some() && by.region.coverage == Some(Coverage::All)
+    };
+    // Every subresource of a view has to stay in its layout, whichever the shader reaches.
+    [a.0, b.0].iter().any(|it| it.usage == Usage::TRANSITION || it.usage.is_presentation())
+        || (touches_start(a, b.0) && touches_start(b, a.0))
+        || is_covered(a, b.0)
+        || is_covered(b, a.0)
+}
+
+impl Tracker {
+    fn side(&self, access: &Access, source: u64, call: u64) -> Side {
+        let Access { region, usage, role, site, command, .. } = *access;
+        let submit = self.sources.get(&source).and_then(|source| Some((source.submit, source.queue.clone()?)));
+        Side { region, usage, role, site, command, origin: Origin { call, ..access.origin.clone() }, submit }
+    }
+
+    #[cold]
+    pub(super) fn report(&self, log: &Log, mark: &Mark, (index, span): (u32, Span), verdict: Verdict, found: &mut Found) {
+        let Some((earlier_log, class)) = self.log_of(mark.source, log).zip(self.classes.get(mark.class)) else { return };
+        let (earlier, later) = (&earlier_log.accesses[mark.access as usize], &log.accesses[index as usize]);
+        let is_racing = verdict == Verdict::Racing;
+        let is_same = |it: &Hazard| {
+            (it.overlap.owner.id, it.is_racing) == (later.region.owner.id, is_racing)
+                && (it.earlier.usage.is_write(), it.later.usage.is_write()) == (earlier.usage.is_write(), later.usage.is_write())
+        };
+        let is_guess = !certainly_collide([(earlier, mark.call), (later, span.call)], span);
+        if found.0.len() == MOST_HAZARDS || found.0.iter().any(|it| is_same(it) && (is_guess || !it.is_guess)) {
+            return;
+        }
+        found.0.retain(|it| !is_same(it));
+        let mut hazard = Hazard {
+            earlier: self.side(earlier, mark.source, mark.call),
+            later: self.side(later, self.source, span.call),
+            overlap: Region { start: span.start, end: span.end, ..later.region },
+            is_racing,
+            is_across_queues: class.queue != self.classes.queue,
+            is_in_one_pass: class.subpass.is_some() && class.queue == self.classes.queue,
+            is_awaited: self.classes.is_awaited(class),
+            is_guess,
+            shortfall: None,
+        };
+        hazard.shortfall = if is_racing { None } else { self.shortfall(log, mark, index, &hazard) };
+        found.0.push(hazard);
+    }
+
+    fn shortfall(&self, log: &Log, mark: &Mark, later: u32, hazard: &Hazard) -> Option<Shortfall> {
+        let covers = |scope: super::Scope, usage: Usage| {
+            2 * u32::from(scope.stages.intersects(usage.stage())) + u32::from(scope.usages & usage.bit() != 0)
+        };
+        let nearness = |edge: &Edge| covers(edge.first, hazard.earlier.usage) + covers(edge.second, hazard.later.usage);
+        let (mut best, mut suspects) = (None::<(u32, Shortfall)>, 0);
+        let mut consider = |score: u32, origin: &Origin, masks: Masks, kind: ShortfallKind| {
+            if score > best.as_ref().map_or(0, |(best, _)| *best) {
+                best = Some((score, Shortfall { origin: origin.clone(), masks, kind }));
+            }
+        };
+        for recent in self.recent.iter().rev().take_while(|it| it.time >= mark.time).filter(|it| it.queue == self.classes.queue) {
+            let (source, index) = match recent.what {
+                Played::Barrier { source, index } => (source, index),
+                Played::Wait { call, masks, signaler } => {
+                    let is_from_there = signaler == self.classes.get(mark.class).map(|class| class.queue);
+                    let is_needed = hazard.is_across_queues || hazard.later.usage.is_presentation();
+                    consider(u32::from(is_from_there) * if is_needed { 32 } else { 1 }, &call.into(), masks, ShortfallKind::Semaphore);
+                    continue;
+                }
+            };
+            let Some(ordering) = self.log_of(source, log).map(|log| &log.barriers[index as usize]) else { continue };
+            let kind = if ordering.crossing == Crossing::None { ShortfallKind::Barrier } else { ShortfallKind::Subpass };
+            for local in ordering.local.iter().take(MOST_SUSPECTS) {
+                let is_party =
+                    local.transition.is_some_and(|it| [(mark.source, mark.access), (self.source, later)].contains(&(source, it)));
+                for edge in &local.edges {
+                    if local.region.meets(&hazard.overlap) {
+                        consider(nearness(edge) + if is_party { 24 } else { 8 }, &ordering.origin, edge.masks, kind);
+                    } else if local.region.owner.id == hazard.overlap.owner.id {
+                        consider(nearness(edge) + 1, &ordering.origin, edge.masks, ShortfallKind::OtherBarrier);
+                    }
+                }
+            }
+            ordering.global.iter().take(MOST_SUSPECTS).for_each(|edge| consider(nearness(edge), &ordering.origin, edge.masks, kind));
+            suspects += ordering.local.len() + ordering.global.len();
+            if suspects > MOST_SUSPECTS {
+                break;
+            }
+        }
+        best.map(|(_, shortfall)| shortfall)
+    }
+}

@@ -1,0 +1,273 @@
+//! The accesses of a command buffer while it is recorded.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+use vkcheck_api::schema::CommandId;
+
+use super::shaders::ShaderPlan;
+use super::tracker::{Exempt, Tracker};
+use super::{
+    Access, Crossing, DrawPlan, Drawn, Edge, Found, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
+};
+use crate::object::ObjectId;
+use crate::prelude::*;
+use crate::recording::{Action, Origin, Recorder, State};
+
+/// Secondaries that nest can multiply their steps without end.
+const MOST_STEPS: usize = 1 << 22;
+
+#[derive(Clone, Default)]
+pub struct Accesses {
+    log: Log,
+    tracker: Tracker,
+    /// By access: whether it can collide with work from before the recording.
+    is_exposed: Vec<bool>,
+    /// Counts writes and barriers. While it stays, a read that is repeated can find nothing new.
+    version: u64,
+    /// The latest for each resource.
+    batches: FxHashMap<(ObjectId, Usage), ReadBatch>,
+    /// Those that have been logged since the last barrier.
+    unknown_reads: Usages,
+    pub(super) site: Site,
+    pub(super) drawn: Drawn,
+    pub(super) draw_plan: DrawPlan,
+    pub(super) index_plan: IndexPlan,
+    pub(super) shader_plan: ShaderPlan,
+}
+
+/// The [`Access`] that like reads join, as long as the version stays.
+#[derive(Clone, Copy)]
+pub struct ReadBatch {
+    version: u64,
+    access: u32,
+}
+
+/// One command, as it adds to the accesses of its recording.
+pub struct Command<'c, 'a> {
+    pub cx: &'c Context<'a>,
+    pub rec: &'c Recorder,
+    pub(super) accesses: &'c mut Accesses,
+    /// Where the command is, if that is not the current call.
+    pub(super) recorded_at: Option<(Origin, CommandId)>,
+    pub(super) found: Found,
+}
+
+impl Accesses {
+    pub fn new(is_in_pass: bool) -> Accesses {
+        let mut accesses = Accesses::default();
+        if is_in_pass {
+            accesses.site = Site::Rendering;
+            accesses.tracker.classes.set_subpass(Some(0));
+        }
+        accesses
+    }
+
+    /// The summary: the barriers, and the first and the last accesses to each address.
+    pub fn finish(self) -> Arc<Log> {
+        let (mut log, mut is_needed) = (self.log, self.is_exposed);
+        self.tracker.remaining().for_each(|access| is_needed[access as usize] = true);
+        log.steps.retain(|step| !matches!(step, Step::Access(access) if !is_needed[*access as usize]));
+        log.barriers.iter_mut().for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
+        Arc::new(log)
+    }
+}
+
+impl Accesses {
+    /// `changed` is what has really changed, and `stale` what may not be taken from the plans.
+    #[inline]
+    pub(crate) fn begin_action(&mut self, action: Action, changed: State, stale: State) {
+        self.shader_plan.begin_action(action, changed, stale);
+        if action.is_draw() && stale.intersects(DrawPlan::READS) {
+            self.draw_plan.is_current = false;
+        }
+    }
+
+    /// Lets the current command add its accesses, and gives their hazards. A blocked one adds them to a copy.
+    #[inline]
+    pub(crate) fn follow<'a>(&mut self, cx: &Context<'a>, rec: &Recorder, add: impl FnOnce(&mut Command<'_, 'a>)) -> Found {
+        let original = cx.record.head.blocked.then(|| Box::new(self.clone()));
+        self.tracker.exempt = Exempt::Call(cx.call);
+        let mut command = Command { cx, rec, accesses: self, recorded_at: None, found: Found::default() };
+        add(&mut command);
+        let found = command.found;
+        if let Some(original) = original {
+            *self = *original;
+        }
+        found
+    }
+}
+
+impl Command<'_, '_> {
+    pub(super) fn origin(&self) -> (Origin, CommandId) {
+        self.recorded_at.clone().unwrap_or_else(|| (self.rec.origin(self.cx), self.cx.record.command))
+    }
+
+    /// Changes with each write and each barrier.
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.accesses.version
+    }
+
+    #[inline]
+    pub fn access(&mut self, region: Region, usage: Usage) {
+        self.access_as(region, usage, Role::Plain);
+    }
+
+    /// Gives the batch that a read has joined.
+    pub fn access_as(&mut self, region: Region, usage: Usage, role: Role) -> Option<ReadBatch> {
+        let key = (region.owner.id, usage);
+        let fits = |batch: &ReadBatch| {
+            let first = &self.accesses.log.accesses[batch.access as usize];
+            first.role == role && first.region.bounds == region.bounds && first.region.coverage == region.coverage
+        };
+        let latest = if usage.is_write() { None } else { self.accesses.batches.get(&key).copied().filter(fits) };
+        if latest.is_some_and(|batch| self.join(batch, region.range())) {
+            return latest;
+        }
+        let access = self.add(self.describe(region, usage, role, self.accesses.site));
+        let batch = (!usage.is_write()).then_some(ReadBatch { version: self.accesses.version, access });
+        self.accesses.batches.extend(batch.map(|batch| (key, batch)));
+        batch
+    }
+
+    /// For a command that accesses a part of the same region again and again: `batch` spares it the search.
+    #[inline(always)]
+    pub(super) fn access_part(
+        &mut self,
+        batch: &mut Option<ReadBatch>,
+        whole: &Region,
+        (offset, size): (u64, u64),
+        usage: Usage,
+        role: Role,
+    ) {
+        let Some(range) = whole.cut(offset, size) else { return };
+        if !batch.is_some_and(|batch| self.join(batch, range.clone())) {
+            *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
+        }
+    }
+
+    #[inline(always)]
+    fn join(&mut self, batch: ReadBatch, range: Range<u64>) -> bool {
+        let Accesses { log, tracker, is_exposed, version, .. } = &mut *self.accesses;
+        if batch.version != *version {
+            return false;
+        }
+        let reads = &mut log.accesses[batch.access as usize];
+        let (last, span) = (reads.last_span(), Span { start: range.start, end: range.end, call: self.cx.call });
+        if last.start <= span.start && span.end <= last.end {
+            return true;
+        }
+        if reads.command != self.cx.record.command || !reads.origin.labels.is(&self.rec.labels) {
+            return false;
+        }
+        reads.add_span(span);
+        is_exposed[batch.access as usize] |= !tracker.has_writes() || tracker.read_more(log, batch.access, span, &mut self.found);
+        true
+    }
+
+    fn describe(&self, region: Region, usage: Usage, role: Role, site: Site) -> Access {
+        let (origin, command) = self.origin();
+        Access { region, usage, role, site, command, origin, spans: Vec::new() }
+    }
+
+    fn enlist(&mut self, access: Access) -> u32 {
+        self.accesses.is_exposed.push(false);
+        self.accesses.log.add_access(access)
+    }
+
+    fn add(&mut self, access: Access) -> u32 {
+        let Accesses { version, drawn, .. } = &mut *self.accesses;
+        *version += u64::from(access.usage.is_write());
+        if access.role != Role::Raster {
+            drawn.note_other_access(&access.region);
+        }
+        let index = self.enlist(access);
+        self.accesses.is_exposed[index as usize] = self.play(Step::Access(index));
+        index
+    }
+
+    pub(super) fn play(&mut self, step: Step) -> bool {
+        let Accesses { log, tracker, .. } = &mut *self.accesses;
+        let is_exposed = tracker.play(log, &step, &mut self.found);
+        log.steps.push(step);
+        is_exposed
+    }
+
+    /// For a step that changes how accesses are ordered.
+    pub fn synchronize(&mut self, step: Step) {
+        self.end_epoch();
+        self.play(step);
+    }
+
+    fn end_epoch(&mut self) {
+        self.accesses.version += 1;
+        self.accesses.unknown_reads = 0;
+        self.accesses.drawn = Drawn::default();
+    }
+
+    #[inline]
+    pub fn may_read(&mut self, usages: Usages) {
+        if usages & !self.accesses.unknown_reads != 0 {
+            self.accesses.unknown_reads |= usages;
+            self.play(Step::UnknownReads(usages));
+        }
+    }
+
+    pub fn add_transition(&mut self, ordering: &mut Ordering, region: Region, edges: SmallVec<[Edge; 1]>, site: Option<Site>) {
+        let transition = self.describe(region, Usage::TRANSITION, Role::Plain, site.unwrap_or(self.accesses.site));
+        ordering.local.push(Local { region, transition: Some(self.enlist(transition)), edges });
+    }
+
+    pub fn order(&mut self, ordering: Ordering) {
+        self.add_ordering(Ordering { origin: self.rec.origin(self.cx), ..ordering });
+    }
+
+    fn add_ordering(&mut self, ordering: Ordering) {
+        match ordering.crossing {
+            Crossing::None => {}
+            Crossing::IntoSubpass(index) => self.accesses.site = Site::Subpass(index),
+            Crossing::OutOfPass => self.accesses.site = Site::Outside,
+        }
+        self.end_epoch();
+        let index = self.accesses.log.barriers.len();
+        self.accesses.log.barriers.push(ordering);
+        if self.play(Step::Barrier(index as u32)) {
+            let Accesses { log, is_exposed, .. } = &mut *self.accesses;
+            log.barriers[index].local.iter().filter_map(|local| local.transition).for_each(|access| is_exposed[access as usize] = true);
+        }
+    }
+
+    /// Takes in the summary of a secondary.
+    pub fn execute(&mut self, secondary: Option<&Arc<Log>>) {
+        let Some(log) = secondary.filter(|log| self.accesses.log.steps.len() + log.steps.len() <= MOST_STEPS) else {
+            return self.synchronize(Step::UnknownBarrier);
+        };
+        self.accesses.tracker.exempt = Exempt::Since(self.accesses.tracker.time);
+        self.accesses.drawn = Drawn::default();
+        let site = self.accesses.site;
+        let copy = |index: u32| {
+            let access = log.accesses[index as usize].clone();
+            if site == Site::Outside { access } else { Access { site, ..access } }
+        };
+        for step in &log.steps {
+            match step {
+                Step::Access(index) => _ = self.add(copy(*index)),
+                Step::Barrier(index) => {
+                    let mut ordering = log.barriers[*index as usize].clone();
+                    ordering.local.iter_mut().for_each(|local| local.transition = local.transition.map(|index| self.enlist(copy(index))));
+                    self.add_ordering(ordering);
+                }
+                Step::Attachment(deferred) => {
+                    let (used, origin, command) = (**deferred).clone();
+                    self.recorded_at = Some((origin, command));
+                    self.use_attachment(used);
+                }
+                Step::UnknownReads(usages) => self.may_read(*usages),
+                step => self.synchronize(step.clone()),
+            }
+        }
+        self.recorded_at = None;
+        self.accesses.version += 1;
+    }
+}

@@ -1,0 +1,246 @@
+//! The accesses of the work that has been submitted and is not known to be finished.
+
+use std::collections::VecDeque;
+
+use vk::PipelineStageFlags2 as Stages;
+
+use super::classes::{Holder, Lane};
+use super::presentation::Engine;
+use super::tracker::{Exempt, Source, Tracker};
+use super::{Found, Log, Recent, Scope};
+use crate::command_buffer::CommandBuffer;
+use crate::device::{Device, Queue};
+use crate::object::ObjectId;
+use crate::prelude::*;
+use crate::queues::{Operation, Point, Queues, Semaphore, SemaphoreState, Submission};
+
+/// A program that never waits would keep its accesses for ever. Those further back on a queue count as finished.
+const MOST_RUNNING: usize = 1024;
+
+#[derive(Clone, Default)]
+pub struct Submissions {
+    pub(super) tracker: Tracker,
+    /// By the number of their lanes.
+    pub(super) lines: Vec<Line>,
+    pub(super) counters: FxHashMap<ObjectId, Counter>,
+    pub(super) engine: Engine,
+}
+
+#[derive(Clone)]
+pub(super) struct Line {
+    queue: Ref<Queue>,
+    /// Work is played once all that it waits for has been.
+    pub waiting: VecDeque<Work>,
+    /// The sources that have been played, each with the serial number of its batch.
+    pub running: VecDeque<(u64, u64)>,
+}
+
+/// The values of a semaphore. Those of a binary one count its signals.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counter {
+    pub submitted: u64,
+    pub played: u64,
+    from_host: u64,
+    /// Where the latest signal came from, and what it covered.
+    pub latest: Option<(Lane, Stages)>,
+}
+
+#[derive(Clone)]
+pub(super) struct Signaling {
+    semaphore: Ref<Semaphore>,
+    value: u64,
+    stages: Stages,
+}
+
+/// A batch or a present.
+#[derive(Clone)]
+pub(super) struct Work {
+    pub call: u64,
+    /// `None` for a present.
+    pub point: Option<Point>,
+    pub waits: Vec<Signaling>,
+    /// `None` for a recording that is not known. A present has one for each image.
+    pub logs: Vec<Option<Arc<Log>>>,
+    pub signals: Vec<Signaling>,
+}
+
+/// One call, as it adds to the accesses on the queues.
+pub struct QueueCall<'q> {
+    /// The call has not been played on these yet.
+    pub(crate) queues: &'q Queues,
+    pub(crate) submissions: &'q mut Submissions,
+    pub(crate) found: Found,
+}
+
+impl QueueCall<'_> {
+    /// A call that was blocked makes its change to a copy.
+    pub(crate) fn follow(&mut self, cx: &Context, change: impl FnOnce(&mut Submissions)) {
+        let original = cx.record.head.blocked.then(|| self.submissions.clone());
+        self.submissions.retire(self.queues);
+        change(self.submissions);
+        self.found = self.submissions.play_ready(self.queues);
+        if let Some(original) = original {
+            *self.submissions = original;
+        }
+    }
+}
+
+impl Submissions {
+    pub fn submit(&mut self, cx: &Context, queues: &Queues, submission: &Submission) {
+        let latest = queues.latest(submission.queue.meta.id);
+        for (serial, batch) in (latest.serial + 1..).zip(&submission.batches) {
+            let log_of = |buffer: &CommandBuffer| buffer.recording.get(cx)?.accesses(cx).cloned();
+            let work = Work {
+                call: cx.call,
+                point: Some(Point { serial, ..latest }),
+                waits: batch.waits.iter().map(|wait| self.signaling(wait, 0)).collect(),
+                logs: batch.buffers.iter().map(|(buffer, _)| log_of(buffer)).collect(),
+                signals: batch.signals.iter().map(|signal| self.signaling(signal, 1)).collect(),
+            };
+            self.enqueue(submission.queue, work);
+        }
+    }
+
+    pub(super) fn signaling(&mut self, operation: &Operation, signals: u64) -> Signaling {
+        let Operation { semaphore, stages, .. } = *operation;
+        let counter = self.counters.entry(semaphore.meta.id).or_default();
+        counter.submitted += signals;
+        // A timeline whose value is missing can no longer be followed, and holds nothing up.
+        let value = if semaphore.is_timeline { operation.value.unwrap_or(counter.played) } else { counter.submitted };
+        Signaling { semaphore: semaphore.clone(), value, stages }
+    }
+
+    pub(super) fn enqueue(&mut self, queue: &Ref<Queue>, work: Work) {
+        let lane = self.lines.iter().position(|line| line.queue == *queue).unwrap_or_else(|| {
+            self.lines.push(Line { queue: queue.clone(), waiting: VecDeque::new(), running: VecDeque::new() });
+            self.lines.len() - 1
+        });
+        self.lines[lane].waiting.push_back(work);
+    }
+
+    pub fn signal_from_host(&mut self, semaphore: &Ref<Semaphore>, value: u64) {
+        let counter = self.counters.entry(semaphore.meta.id).or_default();
+        counter.from_host = counter.from_host.max(value);
+    }
+
+    /// The host has seen that an event is set.
+    pub fn see_event(&mut self, event: ObjectId) {
+        self.tracker.classes.complete(Holder::Event(event));
+    }
+
+    /// For an event that is reset, and for one or a semaphore that is destroyed.
+    pub fn forget(&mut self, object: ObjectId) {
+        self.counters.remove(&object);
+        self.tracker.classes.release(|it| matches!(it.holder, Holder::Event(id) | Holder::Semaphore(id, _) if id == object));
+    }
+
+    pub fn forget_device(&mut self, device: &Ref<Device>) {
+        let is_own = |line: &Line| line.queue.meta.device.as_ref() == Some(device);
+        if self.lines.iter().all(is_own) {
+            *self = Submissions::default();
+        }
+    }
+
+    fn retire(&mut self, queues: &Queues) {
+        for line in &mut self.lines {
+            while let Some(&(serial, source)) = line.running.front() {
+                if queues.is_pending(Point { queue: line.queue.meta.id, serial }) && line.running.len() <= MOST_RUNNING {
+                    break;
+                }
+                line.running.pop_front();
+                self.tracker.sources.remove(&source);
+            }
+        }
+        self.see_fences(queues);
+        self.tracker.classes.release(|snapshot| snapshot.point.is_some_and(|point| !queues.is_pending(point)));
+        self.tracker.sweep();
+    }
+
+    /// Whether a wait is over without any signal of a queue.
+    fn is_met_by_host(&self, queues: &Queues, wait: &Signaling) -> bool {
+        let from_host = self.counters.get(&wait.semaphore.meta.id).map_or(u64::MAX, |counter| counter.from_host);
+        wait.semaphore.is_timeline && wait.value <= from_host.max(queues.semaphore(&wait.semaphore).map_or(u64::MAX, |state| state.value))
+    }
+
+    fn can_end(&self, queues: &Queues, wait: &Signaling) -> bool {
+        self.counters.get(&wait.semaphore.meta.id).is_none_or(|counter| wait.value <= counter.played)
+            || self.is_met_by_host(queues, wait)
+            || queues.semaphore(&wait.semaphore).is_none_or(SemaphoreState::is_shared)
+    }
+
+    fn play_ready(&mut self, queues: &Queues) -> Found {
+        let mut found = Found::default();
+        let is_finished =
+            |work: &Work| work.point.is_some_and(|point| point.serial <= queues.latest(point.queue).serial && !queues.is_pending(point));
+        loop {
+            let is_ready = |work: &Work| is_finished(work) || work.waits.iter().all(|wait| self.can_end(queues, wait));
+            let ready = self
+                .lines
+                .iter()
+                .enumerate()
+                .filter_map(|(lane, line)| Some((line.waiting.front().filter(|work| is_ready(work))?.call, lane)));
+            let Some((lane, mut work)) = ready.min().and_then(|(_, lane)| Some((lane, self.lines[lane].waiting.pop_front()?))) else {
+                return found;
+            };
+            if is_finished(&work) {
+                work.logs.clear();
+            }
+            self.play(queues, lane, work, &mut found);
+        }
+    }
+
+    fn play(&mut self, queues: &Queues, lane: usize, work: Work, found: &mut Found) {
+        self.tracker.classes.move_to(Lane::Queue(lane as u32));
+        self.tracker.classes.point = work.point;
+        work.waits.iter().for_each(|wait| self.wait(queues, lane, &work, wait));
+        let queue = self.lines[lane].queue.clone();
+        let Some(point) = work.point else { return self.play_present(lane, &queue, work, found) };
+        for log in work.logs {
+            let Some(log) = log else {
+                self.tracker.classes.settle(|_| true);
+                continue;
+            };
+            let source = self.start(Source { log: log.clone(), submit: work.call, queue: Some(queue.clone()) });
+            self.lines[lane].running.push_back((point.serial, source));
+            log.steps.iter().for_each(|step| _ = self.tracker.play(&log, step, found));
+            self.tracker.leave_pass_object();
+            self.tracker.classes.set_subpass(None);
+        }
+        for Signaling { semaphore, value, stages } in work.signals {
+            let counter = self.counters.entry(semaphore.meta.id).or_default();
+            (counter.played, counter.latest) = (counter.played.max(value), Some((Lane::Queue(lane as u32), stages)));
+            let scope = Scope::first(stages, vk::AccessFlags2::EMPTY);
+            self.tracker.classes.take_snapshot(Holder::Semaphore(semaphore.meta.id, value), scope.stages);
+        }
+    }
+
+    /// Makes a source the one that is being played.
+    pub(super) fn start(&mut self, source: Source) -> u64 {
+        let tracker = &mut self.tracker;
+        (tracker.source, tracker.exempt) = (tracker.source + 1, Exempt::Since(tracker.time));
+        tracker.sources.insert(tracker.source, source);
+        tracker.source
+    }
+
+    fn wait(&mut self, queues: &Queues, lane: usize, work: &Work, wait: &Signaling) {
+        let semaphore = wait.semaphore.meta.id;
+        let signals = self.tracker.classes.snapshots.iter().filter_map(|snapshot| match snapshot.holder {
+            Holder::Semaphore(id, value) if id == semaphore => Some((value, snapshot.bit)),
+            _ => None,
+        });
+        // The first signal that gets a timeline there, and all that it must have had before.
+        let enough = signals.clone().map(|(value, _)| value).filter(|value| *value >= wait.value).min();
+        let last = enough.filter(|_| wait.semaphore.is_timeline && !self.is_met_by_host(queues, wait)).unwrap_or(wait.value);
+        let bits = signals.filter(|(value, _)| *value <= last).fold(0, |bits, (_, bit)| bits | bit);
+        if bits == 0 {
+            return;
+        }
+        self.tracker.classes.wait(bits, work.point.map(|_| wait.stages));
+        let signal = self.counters.get(&semaphore).and_then(|counter| counter.latest);
+        self.tracker.note(Recent::wait(&self.tracker, work.call, signal, work.point.map_or(Stages::EMPTY, |_| wait.stages)));
+        if !wait.semaphore.is_timeline {
+            self.tracker.classes.release(|snapshot| snapshot.bit & bits != 0);
+            self.await_image(lane, work.point, semaphore);
+        }
+    }
+}

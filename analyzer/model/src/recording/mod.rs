@@ -1,0 +1,116 @@
+//! The state of a command buffer while its commands are checked, and the summary that is left of it.
+
+mod action;
+mod attachment_mapping;
+mod bound;
+mod changes;
+mod descriptors;
+mod dynamic_state;
+mod events;
+mod heaps;
+mod inherited;
+mod labels;
+mod modes;
+mod pass;
+mod program;
+mod push_constants;
+mod queries;
+mod secondaries;
+mod shader_objects;
+mod shader_resources;
+mod summary;
+mod suspension;
+mod undefined_state;
+mod uses;
+mod view;
+
+pub use action::*;
+pub use attachment_mapping::*;
+pub use bound::*;
+pub use changes::*;
+pub use descriptors::*;
+pub use dynamic_state::*;
+pub use events::*;
+pub use heaps::*;
+pub use inherited::*;
+pub use labels::*;
+pub use modes::*;
+pub use pass::*;
+pub use program::*;
+pub use push_constants::*;
+pub use queries::*;
+pub use secondaries::*;
+pub use shader_objects::*;
+pub use shader_resources::*;
+pub use summary::*;
+pub use suspension::*;
+pub use uses::*;
+pub use view::*;
+
+use crate::command_buffer::{CommandBuffer, Recording};
+use crate::effects::Effects;
+use crate::object::ObjectId;
+use crate::prelude::*;
+
+/// How commands change the state of their command buffer, in order.
+pub(crate) const STATE_EFFECTS: &[Effects] = &[
+    bound::EFFECTS,
+    shader_objects::EFFECTS,
+    descriptors::EFFECTS,
+    dynamic_state::EFFECTS,
+    heaps::EFFECTS,
+    modes::EFFECTS,
+    push_constants::EFFECTS,
+    pass::EFFECTS,
+    // It looks at the subpass that a command has entered.
+    undefined_state::EFFECTS,
+    summary::EFFECTS,
+];
+
+/// The state before the current command. It may live through several windows.
+pub struct Recorder {
+    pub buffer: Ref<CommandBuffer>,
+    pub recording: Arc<Recording>,
+    pub active_queries: Vec<ActiveQuery>,
+    pub bound: BoundState,
+    pub heaps: Heaps,
+    pub labels: Labels,
+    pub modes: Modes,
+    pub pass: Option<Pass>,
+    pub summary: Summary,
+    /// Set once something that it uses is destroyed before its end.
+    pub invalidation: Option<Invalidation>,
+    pub(crate) changes: StateChanges,
+    /// The sets that were updated since the last command and that no shader has read yet, each with that call.
+    updated_unread: Vec<(ObjectId, u64)>,
+    /// The first call of which it has yet to learn what that destroyed or updated.
+    unseen_from: u64,
+}
+
+impl Recorder {
+    pub(crate) fn begin(cx: &Context, buffer: Ref<CommandBuffer>, recording: Arc<Recording>) -> Recorder {
+        let pass = Pass::inherited(cx, &buffer, &recording);
+        let inherited = InheritedPass { pass: pass.clone(), ..InheritedPass::default() };
+        Recorder {
+            heaps: Heaps::inherited(&buffer, &recording),
+            buffer,
+            recording,
+            active_queries: Vec::new(),
+            bound: BoundState::default(),
+            labels: Labels::default(),
+            modes: Modes::default(),
+            pass,
+            summary: Summary { inherited, uses: UsedObjects::since(cx.call), ..Summary::default() },
+            invalidation: None,
+            changes: StateChanges::default(),
+            updated_unread: Vec::new(),
+            unseen_from: cx.call,
+        }
+    }
+
+    /// The current command, for a later finding to point at.
+    #[inline]
+    pub fn origin(&self, cx: &Context) -> Origin {
+        Origin { call: cx.call, labels: self.labels.clone() }
+    }
+}

@@ -1,0 +1,59 @@
+//! Transform feedback, conditional rendering and per-tile execution: the modes that a command buffer turns on and off.
+
+use crate::pipeline::Slots;
+use crate::recording::{Recorder, State};
+
+#[derive(Default)]
+pub struct Modes {
+    /// The call that made transform feedback active.
+    pub feedback: Option<u64>,
+    pub feedback_buffers: Slots,
+    pub conditional: Option<Conditional>,
+    pub is_per_tile: bool,
+    /// The call that opened a video coding scope.
+    pub video_coding: Option<u64>,
+    /// The call that began the shader instrumentation of `VK_ARM_shader_instrumentation`.
+    pub instrumentation: Option<u64>,
+    /// The last one that a command set.
+    pub device_mask: Option<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Conditional {
+    pub began: u64,
+    /// As [`Recorder::subpass_identity`] was then.
+    pub subpass: Option<(u64, u32)>,
+}
+
+impl Recorder {
+    fn modes_mut(&mut self) -> &mut Modes {
+        self.changes.add(State::MODES);
+        &mut self.modes
+    }
+
+    /// The call that began the current render pass instance, and the index of its subpass.
+    pub fn subpass_identity(&self) -> Option<(u64, u32)> {
+        self.pass.as_ref().map(|pass| (pass.began, pass.subpass))
+    }
+}
+
+effects! {
+    record! {
+        CmdBindTransformFeedbackBuffersEXT | CmdBindTransformFeedbackBuffers2EXT => |_, rec, call| {
+            rec.modes_mut().feedback_buffers.0 |= Slots::range(call.first_binding(), call.binding_count()).0;
+        },
+        CmdBeginTransformFeedbackEXT | CmdBeginTransformFeedback2EXT => |cx, rec, _| rec.modes_mut().feedback = Some(cx.call),
+        CmdEndTransformFeedbackEXT | CmdEndTransformFeedback2EXT => |_, rec, _| rec.modes_mut().feedback = None,
+        CmdBeginConditionalRenderingEXT | CmdBeginConditionalRendering2EXT => |cx, rec, _| {
+            rec.modes_mut().conditional = Some(Conditional { began: cx.call, subpass: rec.subpass_identity() });
+        },
+        CmdEndConditionalRenderingEXT => |_, rec, _| rec.modes_mut().conditional = None,
+        CmdSetDeviceMask => |_, rec, call| rec.modes_mut().device_mask = Some(call.device_mask()),
+        CmdBeginShaderInstrumentationARM => |cx, rec, _| rec.modes_mut().instrumentation = Some(cx.call),
+        CmdEndShaderInstrumentationARM => |_, rec, _| rec.modes_mut().instrumentation = None,
+        CmdBeginPerTileExecutionQCOM => |_, rec, _| rec.modes_mut().is_per_tile = true,
+        CmdEndPerTileExecutionQCOM => |_, rec, _| rec.modes_mut().is_per_tile = false,
+        CmdBeginVideoCodingKHR => |cx, rec, _| rec.modes_mut().video_coding = Some(cx.call),
+        CmdEndVideoCodingKHR => |_, rec, _| rec.modes_mut().video_coding = None,
+    }
+}

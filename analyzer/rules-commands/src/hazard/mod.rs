@@ -1,0 +1,8 @@
+//! Synchronization hazards: two accesses to the same memory, at least one a write, that nothing puts in order.
+//!
+//! The model finds them, in [`vkcheck_model::hazards`]. These files judge how grave each is, and word the finding.
+
+mod advice;
+mod report;
+
+pub use report::all as report;

@@ -1,0 +1,7 @@
+//! An image has to be in the layout that a command, the host or a present says it is in.
+
+mod recorded;
+pub mod report;
+pub mod submitted;
+
+vkcheck_check::groups! { recorded, report, submitted }

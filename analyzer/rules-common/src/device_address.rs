@@ -1,0 +1,94 @@
+//! Asking for the device addresses of buffers and memory, and passing them to commands.
+
+use std::fmt::Display;
+
+use vkcheck_check::prelude::*;
+use vkcheck_model::addresses::Addresses;
+use vkcheck_model::buffer::Buffer;
+
+rules! {
+    checks! {
+        GetBufferDeviceAddress => buffer_address,
+        GetBufferOpaqueCaptureAddress => |cx, call| {
+            capture_features(cx, call);
+            let Some(buffer) = addressed_buffer(cx, call.info().get()) else { return };
+            let flag = vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY;
+            require!(cx, call, pInfo_10725, buffer.flags.contains(flag), "{} was created without {flag}", cx.name(buffer));
+        },
+        GetDeviceMemoryOpaqueCaptureAddress => |cx, call| {
+            capture_features(cx, call);
+            let Some((info, memory)) = call.info().get().and_then(|info| Some((info, cx.get(info.memory())?))) else { return };
+            let (address, replay) = (vk::MemoryAllocateFlags::DEVICE_ADDRESS, vk::MemoryAllocateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY);
+            require!(cx, info, memory_03336, memory.flags.contains(address), "{} was allocated without {address}", cx.name(memory));
+            require!(cx, call, pInfo_10727, memory.flags.contains(replay), "{} was allocated without {replay}", cx.name(memory));
+        },
+    }
+}
+
+/// Any member that has to be a valid `VkDeviceAddress`.
+pub fn in_use(cx: &Check, at: At, member: &dyn Display, address: u64) {
+    // Elsewhere an address is one to be given to a new object, or is there only to be measured.
+    let writes_descriptors = [cmd::GetDescriptorEXT::ID, cmd::WriteResourceDescriptorsEXT::ID].contains(&cx.record.command.params);
+    if !cx.record.command.info().is_recorded && !writes_descriptors {
+        return;
+    }
+    let addresses = Addresses::of(cx);
+    if addresses.has_unknown || addresses.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx)) {
+        return;
+    }
+    let reported = match addresses.buffers_at(cx, address).next() {
+        Some(buffer) => {
+            report!(cx, at, (VkDeviceAddress::None_10894), "{member} is {address:#x}, in {}, which has no memory", cx.name(buffer))
+        }
+        None => report!(cx, at, (VkDeviceAddress::size_11364), "{member} is {address:#x}, which lies in no live buffer")
+            .help("take it from vkGetBufferDeviceAddress, and add less than the buffer's size"),
+    };
+    reported.member(member);
+}
+
+fn buffer_address(cx: &Check, call: cmd::GetBufferDeviceAddress) {
+    require_feature!(cx, call, bufferDeviceAddress_03324, true, bufferDeviceAddress, "a buffer's device address");
+    single_device(cx, call);
+    let Some(buffer) = addressed_buffer(cx, call.info().get()) else { return };
+    let is_reserved = cx.has(ext::EXT_buffer_device_address) && buffer.flags.contains(vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY);
+    require!(
+        cx,
+        call,
+        bufferDeviceAddress_03324,
+        buffer.has_memory(cx) || is_reserved,
+        "{} has no memory, and so no address",
+        cx.name(buffer)
+    );
+}
+
+fn addressed_buffer<'a>(cx: &Check<'a>, info: Option<vk::BufferDeviceAddressInfo>) -> Option<&'a Ref<Buffer>> {
+    let (info, usage) = (info?, vk::BufferUsageFlags2::SHADER_DEVICE_ADDRESS);
+    let buffer = cx.get(info.buffer())?;
+    require!(cx, info, buffer_02601, buffer.usage.contains(usage), "{} was created without {usage}", cx.name(buffer))
+        .see(buffer.meta.created, "created here");
+    Some(buffer)
+}
+
+fn capture_features<'a>(cx: &Check, call: impl View<'a>) {
+    let is_enabled = cx.has(feature::bufferDeviceAddress) && cx.has(feature::bufferDeviceAddressCaptureReplay);
+    require!(
+        cx,
+        call,
+        None_03326 | None_03334,
+        is_enabled,
+        "an opaque address needs the bufferDeviceAddress and bufferDeviceAddressCaptureReplay features"
+    );
+    single_device(cx, call);
+}
+
+fn single_device<'a>(cx: &Check, call: impl View<'a>) {
+    let is_group = cx.device.is_some_and(|device| device.group_size() > 1);
+    require_feature!(
+        cx,
+        call,
+        device_03325 | device_03327 | device_03335,
+        is_group,
+        bufferDeviceAddressMultiDevice,
+        "an address on a device group"
+    );
+}

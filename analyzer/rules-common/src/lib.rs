@@ -1,0 +1,13 @@
+//! The implicit rules, and the explicit ones that several families share.
+
+#![forbid(unsafe_code)]
+
+pub mod attachment_layouts;
+pub mod device_address;
+pub mod image_formats;
+pub mod image_range;
+pub mod implicit;
+pub mod sharing;
+pub mod stage_mask;
+
+vkcheck_check::groups! { device_address, image_formats, image_range, implicit, sharing, stage_mask }

@@ -1,0 +1,27 @@
+//! Draws and dispatches, and the commands that bind what they use.
+
+mod action;
+mod attachment_access;
+mod attachments;
+mod bind;
+mod block_match;
+mod buffers;
+mod conditional;
+mod descriptors;
+mod dispatch;
+mod feedback;
+mod heaps;
+mod indirect;
+mod shader_objects;
+mod shaders;
+mod state;
+mod stories;
+mod texels;
+mod tiles;
+mod unset;
+mod vertices;
+
+vkcheck_check::groups! {
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, feedback, heaps, indirect,
+    shader_objects, shaders, state, texels, tiles, unset, vertices,
+}

@@ -1,0 +1,20 @@
+//! Creating pipelines and pipeline caches. The rules that read SPIR-V are in `shader`.
+
+mod attachments;
+pub mod blend;
+mod cache;
+pub mod create;
+mod dynamic;
+mod flags;
+mod library;
+mod library_layouts;
+pub mod rasterization;
+mod required;
+mod stages;
+pub mod values;
+pub mod vertex_input;
+pub mod viewport;
+
+vkcheck_check::groups! {
+    attachments, blend, cache, create, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input, viewport,
+}

@@ -1,0 +1,4 @@
+mod create;
+mod view;
+
+vkcheck_check::groups! { create, view }

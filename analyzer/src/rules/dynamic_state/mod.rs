@@ -1,4 +1,0 @@
-//! The commands that set dynamic state. What a draw needs of that state is in `draw`.
-
-mod availability;
-mod values;

@@ -1,7 +1,0 @@
-//! Queries and timestamps.
-
-mod active;
-mod begin;
-mod profiling;
-mod results;
-pub mod states;

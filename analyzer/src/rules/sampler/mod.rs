@@ -1,3 +1,0 @@
-mod border;
-mod conversion;
-mod create;

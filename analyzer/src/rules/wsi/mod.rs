@@ -1,4 +1,0 @@
-mod display;
-mod present_options;
-mod surface;
-mod swapchain;
