@@ -3,18 +3,18 @@
 use vkcheck_model::command_buffer::CommandBuffer;
 use vkcheck_model::layout::{LayoutCause, LayoutConflict, LayoutPurpose};
 use vkcheck_model::queues::{InFlight, Running};
-use vkcheck_model::recording::{Fate, Invalidation};
+use vkcheck_model::recording::{Invalidation, InvalidationKind};
 
 use crate::prelude::*;
 
 impl Check<'_> {
     pub fn explain(&self, buffer: &Ref<CommandBuffer>, invalidation: &Invalidation) -> String {
-        let fate = match invalidation.fate {
-            Fate::Destroyed => "destroyed",
-            Fate::Updated => "updated after it was bound",
-            Fate::Rerecorded => "reset or recorded anew",
+        let kind = match invalidation.kind {
+            InvalidationKind::Destroyed => "destroyed",
+            InvalidationKind::Updated => "updated after it was bound",
+            InvalidationKind::Rerecorded => "reset or recorded anew",
         };
-        format!("{} is no longer valid: {}, which it uses, was {fate}", self.name(buffer), self.name(&invalidation.object))
+        format!("{} is no longer valid: {}, which it uses, was {kind}", self.name(buffer), self.name(&invalidation.object))
     }
 }
 
@@ -63,12 +63,12 @@ impl Reported<'_> {
 
     pub fn invalidated_by(self, invalidation: &Invalidation) {
         let keep = "record the command buffer again, or keep what it uses until it is no longer submitted";
-        let (what, help) = match invalidation.fate {
-            Fate::Destroyed => ("destroyed here", keep),
-            Fate::Updated => {
+        let (what, help) = match invalidation.kind {
+            InvalidationKind::Destroyed => ("destroyed here", keep),
+            InvalidationKind::Updated => {
                 ("updated here", "update a set before binding it, or where the device has the feature, make its bindings update-after-bind")
             }
-            Fate::Rerecorded => ("begun again here", keep),
+            InvalidationKind::Rerecorded => ("begun again here", keep),
         };
         self.see(&invalidation.origin, "used here").help(help);
         if let Some(cause) = invalidation.cause {

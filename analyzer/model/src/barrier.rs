@@ -182,7 +182,7 @@ impl<'a> Dependency<'a> {
 
 /// Which half of a transfer between queue families a barrier is.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Handover {
+pub enum OwnershipTransfer {
     Release,
     Acquire,
 }
@@ -206,15 +206,15 @@ impl Barrier<'_> {
 
     /// What it is in a command buffer for this family, if it transfers ownership.
     #[inline]
-    pub fn handover(&self, cx: &Context, family: u32) -> Option<Handover> {
+    pub fn ownership_transfer(&self, cx: &Context, family: u32) -> Option<OwnershipTransfer> {
         let (src, dst) = (self.src.family, self.dst.family);
         if src == dst {
             None
         } else if self.sharing_mode(cx)? == vk::SharingMode::CONCURRENT {
             // All families own it together, so it can only come from or go to the outside.
-            is_outside_family(dst).then_some(Handover::Release).or(is_outside_family(src).then_some(Handover::Acquire))
+            is_outside_family(dst).then_some(OwnershipTransfer::Release).or(is_outside_family(src).then_some(OwnershipTransfer::Acquire))
         } else {
-            (src == family).then_some(Handover::Release).or((dst == family).then_some(Handover::Acquire))
+            (src == family).then_some(OwnershipTransfer::Release).or((dst == family).then_some(OwnershipTransfer::Acquire))
         }
     }
 }

@@ -1,14 +1,14 @@
 use crate::context::Tracking;
-use crate::exercised::Exercised;
 use crate::history::Once;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::memory::{Binding, Requirements};
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
+use crate::used_usage::UsedUsageFlags;
 
 pub struct Buffer {
-    create: Kept,
+    create: OwnedStruct,
     pub size: u64,
     pub flags: vk::BufferCreateFlags,
     /// From `VkBufferUsageFlags2CreateInfo` if there is one.
@@ -18,7 +18,7 @@ pub struct Buffer {
     pub binding: Once<Binding>,
     /// Once the program has asked for it.
     pub address: Once<u64>,
-    pub exercised: Exercised,
+    pub used_usage: UsedUsageFlags,
 }
 
 /// The usage that counts, for any struct that `VkBufferUsageFlags2CreateInfo` extends.
@@ -41,7 +41,7 @@ impl Model for Buffer {
             requires_dedicated: Once::default(),
             binding: Once::default(),
             address: Once::default(),
-            exercised: Exercised::default(),
+            used_usage: UsedUsageFlags::default(),
         }
     }
 }

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crate::context::{AfterRecordings, OnQueues};
 use crate::hazards::Log;
 use crate::history::{Once, Versioned};
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::{Model, Modelled};
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::recording::Summary;
 
@@ -52,12 +52,12 @@ impl Model for CommandBuffer {
 pub struct Recording {
     /// The number of its `vkBeginCommandBuffer`, which also identifies it.
     pub began: u64,
-    begin: Kept,
+    begin: OwnedStruct,
     pub ended: Once<()>,
     finished: OnceLock<(Summary, Arc<Log>)>,
     /// The queues set these two.
     pub(crate) first_submit: OnceLock<u64>,
-    last_host: AtomicU64,
+    last_primary: AtomicU64,
 }
 
 impl Recording {
@@ -93,8 +93,8 @@ impl Recording {
     }
 
     /// The call that began the last recording to execute this one.
-    pub fn last_host(&self, _: &impl OnQueues) -> Option<u64> {
-        Some(self.last_host.load(Ordering::Relaxed)).filter(|began| *began != 0)
+    pub fn last_primary(&self, _: &impl OnQueues) -> Option<u64> {
+        Some(self.last_primary.load(Ordering::Relaxed)).filter(|began| *began != 0)
     }
 
     pub(crate) fn finish(&self, summary: Summary, accesses: Arc<Log>) {
@@ -118,15 +118,17 @@ effects! {
     track! {
         BeginCommandBuffer => |cx, call| {
             let Some(buffer) = cx.get(call.command_buffer()).filter(|_| !cx.failed()) else { return };
-            let begin = call.begin_info().get().map(Kept::of).unwrap_or_default();
-            buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), finished: OnceLock::new(), first_submit: OnceLock::new(), last_host: AtomicU64::new(0) })));
+            let begin = call.begin_info().get().map(OwnedStruct::of).unwrap_or_default();
+            buffer.recording.set(cx, Some(Arc::new(Recording { began: cx.call, begin, ended: Once::default(), finished: OnceLock::new(), first_submit: OnceLock::new(), last_primary: AtomicU64::new(0) })));
         },
         EndCommandBuffer => |cx, call| {
             if let Some(recording) = cx.get(call.command_buffer()).and_then(|buffer| buffer.recording.get(cx)) {
                 recording.ended.set(cx, ());
             }
         },
-        ResetCommandBuffer => |cx, call| cx.get(call.command_buffer()).into_iter().for_each(|buffer| buffer.recording.set(cx, None)),
+        ResetCommandBuffer => |cx, call| if let Some(buffer) = cx.get(call.command_buffer()) {
+            buffer.recording.set(cx, None);
+        },
         ResetCommandPool => |cx, call| {
             let Some(pool) = cx.get(call.command_pool()) else { return };
             cx.world.children(pool.meta.id).filter_map(vk::CommandBuffer::downcast).for_each(|buffer| buffer.recording.set(cx, None));
@@ -135,8 +137,8 @@ effects! {
     play! {
         CmdExecuteCommands => |cx, _, call| {
             let recording = |buffer: vk::CommandBuffer| cx.get(buffer)?.recording.get(cx);
-            let Some(host) = recording(call.command_buffer()) else { return };
-            call.command_buffers().iter().filter_map(recording).for_each(|executed| executed.last_host.store(host.began, Ordering::Relaxed));
+            let Some(primary) = recording(call.command_buffer()) else { return };
+            call.command_buffers().iter().filter_map(recording).for_each(|executed| executed.last_primary.store(primary.began, Ordering::Relaxed));
         },
     }
 }

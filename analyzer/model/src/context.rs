@@ -108,7 +108,7 @@ impl<'a> Context<'a> {
     /// As [`Context::get`], for a handle of any type.
     pub fn find(&self, ty: HandleId, handle: u64) -> Option<&'a AnyObject> {
         let is_ours = |object: &&AnyObject| self.device.is_some() && object.meta().device.as_ref() == self.device;
-        self.world.sole_holder(ty, handle, self.call).filter(is_ours).or_else(|| self.search(ty, handle))
+        self.world.sole_object(ty, handle, self.call).filter(is_ours).or_else(|| self.search(ty, handle))
     }
 
     #[inline(never)]
@@ -232,7 +232,7 @@ impl Named for RawHandle {
     fn identity(&self, cx: &Context) -> (HandleId, u64, Option<Arc<str>>) {
         let RawHandle(ty, handle) = *self;
         let living = cx.find(ty, handle).or_else(|| cx.world.living(ty, handle, cx.call).next());
-        (ty, handle, living.map_or_else(|| cx.world.grave(cx, ty, handle)?.name, |object| object.meta().name.get(cx)))
+        (ty, handle, living.map_or_else(|| cx.world.destroyed_object(cx, ty, handle)?.name, |object| object.meta().name.get(cx)))
     }
 }
 

@@ -5,9 +5,9 @@ use super::instance::enable_extensions;
 use crate::addresses::Addresses;
 use crate::context::Tracking;
 use crate::history::{Answers, Once, Versioned};
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::physical_device::{PhysicalDevice, features_in};
 use crate::prelude::*;
 use crate::sampler::SamplerCounts;
@@ -26,7 +26,7 @@ const IMPLIED_FEATURES: &[(Provider, Feature)] = &[
 ];
 
 pub struct Device {
-    create: Kept,
+    create: OwnedStruct,
     pub gpu: Option<Ref<PhysicalDevice>>,
     /// The core versions that both the instance and the physical device have, and the extensions of both levels.
     pub enabled: ProviderSet,
@@ -80,7 +80,7 @@ impl Device {
             available.fold(0, |bits, bit| bits | bit.value)
         };
         Device {
-            create: Kept::default(),
+            create: OwnedStruct::default(),
             gpu: cx.gpu.cloned(),
             has_unknown_extension: !all_known || instance.is_some_and(|instance| instance.has_unknown_extension),
             features,

@@ -1,12 +1,12 @@
 use crate::image_view::ImageView;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::render_pass::RenderPass;
 
 pub struct Framebuffer {
-    create: Kept,
+    create: OwnedStruct,
     pub render_pass: Option<Ref<RenderPass>>,
     pub is_imageless: bool,
     /// Empty when it is imageless. `None` for a handle that was not valid.

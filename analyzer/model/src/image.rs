@@ -4,23 +4,23 @@ use vk::{ImageAspectFlags as Aspects, ImageCreateFlags as Flags, ImageUsageFlags
 use vkcheck_api::format::{FormatInfo, Plane};
 
 use crate::context::Tracking;
-use crate::exercised::Exercised;
 use crate::history::Once;
 use crate::image_support::{ImageFeatures, ImageQuery};
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::memory::{Binding, Requirements};
 use crate::object::{Model, Modelled};
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::sparse::SparseAspects;
 use crate::subresource::{PLANES, SubresourceRange, plane_index, resolve_count};
 use crate::swapchain::{Swapchain, is_shared_mode};
+use crate::used_usage::UsedUsageFlags;
 
 pub const SPARSE_IMAGE: Flags = Flags::SPARSE_BINDING.or(Flags::SPARSE_RESIDENCY).or(Flags::SPARSE_ALIASED);
 
 #[derive(Default)]
 pub struct Image {
-    create: Kept,
+    create: OwnedStruct,
     pub ty: vk::ImageType,
     pub format: vk::Format,
     /// `None` for an undefined or external format.
@@ -52,7 +52,7 @@ pub struct Image {
     pub sparse_aspects: Once<Vec<SparseAspects>>,
     /// Set for a swapchain's own image, and for one that is bound to such an image's memory.
     pub presentable: Once<Presentable>,
-    pub exercised: Exercised,
+    pub used_usage: UsedUsageFlags,
 }
 
 /// The memory of an image, or of one plane of a disjoint image.

@@ -2,15 +2,15 @@ use vk::{ComponentSwizzle as Swizzle, ImageViewType as ViewType};
 
 use crate::image::Image;
 use crate::image_support::ImageFeatures;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::sampler::{YcbcrConversion, chained_conversion};
 use crate::subresource::SubresourceRange;
 
 pub struct ImageView {
-    create: Kept,
+    create: OwnedStruct,
     /// `None` when the handle was not valid. What follows from the image is then zero.
     pub image: Option<Ref<Image>>,
     pub ty: ViewType,
@@ -57,7 +57,7 @@ impl ImageView {
     pub fn described_by(cx: &Context, info: vk::ImageViewCreateInfo) -> ImageView {
         let (image, range, format) = (cx.get(info.image()), info.subresource_range(), info.format());
         let mut view = ImageView {
-            create: Kept::default(),
+            create: OwnedStruct::default(),
             image: image.cloned(),
             ty: info.view_type(),
             format,

@@ -3,10 +3,10 @@ use vkcheck_api::view::Bytes;
 
 use crate::external::ExportedMemory;
 use crate::history::Versioned;
-use crate::inquiries::Inquiries;
 use crate::lifecycle::Creation;
 use crate::object::Model;
 use crate::prelude::*;
+use crate::program_queries::ProgramQueries;
 
 pub struct Instance {
     /// What the program asked for.
@@ -15,7 +15,7 @@ pub struct Instance {
     pub enabled: ProviderSet,
     /// It has an extension that is newer than our registry, which may add any value.
     pub has_unknown_extension: bool,
-    pub inquiries: Inquiries,
+    pub program_queries: ProgramQueries,
     /// Memory that was exported and not yet imported, by file descriptor.
     pub exported_memory: Versioned<FxHashMap<i32, Arc<ExportedMemory>>>,
 }
@@ -31,7 +31,13 @@ impl Instance {
         let api_version = info.application_info().get().map_or(0, |application| application.api_version());
         let mut enabled = ProviderSet::up_to(api_version);
         let has_unknown_extension = !enable_extensions(&mut enabled, info.enabled_extension_names());
-        Instance { api_version, enabled, has_unknown_extension, inquiries: Inquiries::default(), exported_memory: Versioned::default() }
+        Instance {
+            api_version,
+            enabled,
+            has_unknown_extension,
+            program_queries: ProgramQueries::default(),
+            exported_memory: Versioned::default(),
+        }
     }
 }
 

@@ -10,8 +10,8 @@ use vkcheck_trace_format::Record;
 
 use crate::context::Tracking;
 use crate::history::Versioned;
-use crate::kept::Kept;
 use crate::object::{AnyObject, Meta, ObjectId};
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::world::World;
 
@@ -21,7 +21,7 @@ pub struct Creation<'a> {
     /// Which of the call's outputs this is.
     pub index: usize,
     pub parent: Option<&'a AnyObject>,
-    args: &'a OnceCell<Kept>,
+    args: &'a OnceCell<OwnedStruct>,
 }
 
 impl<'a> Deref for Creation<'a> {
@@ -43,8 +43,8 @@ impl<'a> Creation<'a> {
     }
 
     /// Keeps a struct of the creating call. All objects of the call share one copy.
-    pub fn keep(&self, view: impl View<'a>) -> Kept {
-        self.args.get_or_init(|| Kept::of_node(self.record.args)).part(view.node())
+    pub fn keep(&self, view: impl View<'a>) -> OwnedStruct {
+        self.args.get_or_init(|| OwnedStruct::of_node(self.record.args)).part(view.node())
     }
 }
 
@@ -140,7 +140,7 @@ impl Changes {
         changes
     }
 
-    fn make(&mut self, cx: &Tracking, args: &OnceCell<Kept>, ty: HandleId, index: usize, handle: u64) {
+    fn make(&mut self, cx: &Tracking, args: &OnceCell<OwnedStruct>, ty: HandleId, index: usize, handle: u64) {
         let is_retrieved = cx.record.command.name.starts_with("vkGet") || cx.record.command.name.starts_with("vkEnumerate");
         let parent = parent(cx, ty);
         let is_same = |known: &AnyObject| {
@@ -168,10 +168,14 @@ impl Changes {
     /// Destroys at once, and gives back the new objects: their handles count only from when the call returned.
     pub fn apply(self, world: &mut World, call: u64) -> Vec<AnyObject> {
         self.destroyed.iter().for_each(|object| world.destroy(object, call));
-        self.emptied.into_iter().for_each(|pool| world.destroy_children(pool, call));
-        self.untracked.into_iter().for_each(|ty| _ = world.untracked.entry(ty).or_insert(call));
+        if let Some(pool) = self.emptied {
+            world.destroy_children(pool, call);
+        }
+        if let Some(ty) = self.untracked {
+            world.untracked.entry(ty).or_insert(call);
+        }
         world.objects_made += self.made.len() as u64;
-        world.births.extend(self.made.iter().cloned());
+        world.created_in_window.extend(self.made.iter().cloned());
         self.made
     }
 }

@@ -3,17 +3,17 @@ use std::ops::Range;
 use vk::ExternalMemoryHandleTypeFlags as HandleTypes;
 use vkcheck_api::schema::HandleId;
 
+use crate::bound_resources::BoundResources;
 use crate::context::Tracking;
 use crate::history::Versioned;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::{Model, ObjectId};
+use crate::owned_struct::OwnedStruct;
 use crate::physical_device::MemoryType;
 use crate::prelude::*;
-use crate::residents::Residents;
 
 pub struct Memory {
-    allocate: Kept,
+    allocate: OwnedStruct,
     pub size: u64,
     pub type_index: u32,
     pub ty: Option<MemoryType>,
@@ -24,7 +24,7 @@ pub struct Memory {
     pub imported_as: HandleTypes,
     pub dedicated: Option<Dedication>,
     pub mapping: Versioned<Option<Mapping>>,
-    pub residents: Versioned<Residents>,
+    pub bound_resources: Versioned<BoundResources>,
 }
 
 /// The one resource that an allocation is for. It is no `Ref`, since the resource refers to its memory.
@@ -101,7 +101,7 @@ impl Memory {
             Some(Dedication { ty, handle, object: cx.find(ty, handle).map(|object| object.meta().id) })
         });
         Memory {
-            allocate: Kept::default(),
+            allocate: OwnedStruct::default(),
             size: info.allocation_size(),
             type_index,
             ty,
@@ -111,7 +111,7 @@ impl Memory {
             imported_as: memory_imports(info).next().unwrap_or_default(),
             dedicated,
             mapping: Versioned::default(),
-            residents: Versioned::default(),
+            bound_resources: Versioned::default(),
         }
     }
 
@@ -142,10 +142,14 @@ effects! {
             let Some(device) = cx.get(call.memory()).and(cx.device) else { return };
             device.allocation_count.update(cx, |count| *count = count.saturating_sub(1));
         },
-        MapMemory => |cx, call| cx.get(call.memory()).into_iter().for_each(|memory| memory.map(cx, call.offset(), call.size(), cx.outputs(call).data().get())),
+        MapMemory => |cx, call| if let Some(memory) = cx.get(call.memory()) {
+            memory.map(cx, call.offset(), call.size(), cx.outputs(call).data().get());
+        },
         MapMemory2 => |cx, call| {
             let Some(info) = call.memory_map_info().get() else { return };
-            cx.get(info.memory()).into_iter().for_each(|memory| memory.map(cx, info.offset(), info.size(), cx.outputs(call).data().get()));
+            if let Some(memory) = cx.get(info.memory()) {
+                memory.map(cx, info.offset(), info.size(), cx.outputs(call).data().get());
+            }
         },
         UnmapMemory => |cx, call| unmap(cx, Some(call.memory())),
         UnmapMemory2 => |cx, call| unmap(cx, call.memory_unmap_info().get().map(|info| info.memory())),

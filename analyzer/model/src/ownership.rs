@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::barrier::{Barrier, BarrierTarget, Dependency, Handover, is_outside_family};
+use crate::barrier::{Barrier, BarrierTarget, Dependency, OwnershipTransfer, is_outside_family};
 use crate::buffer::Buffer;
 use crate::layout::{LayoutNeed, LayoutPurpose, Subresources};
 use crate::object::{AnyObject, ObjectId};
@@ -111,8 +111,8 @@ impl Ownership {
 impl Recorder {
     /// What a barrier is in this command buffer, if it transfers ownership.
     #[inline]
-    pub fn handover(&self, cx: &Context, barrier: &Barrier) -> Option<Handover> {
-        barrier.handover(cx, self.buffer.pool.as_ref()?.family)
+    pub fn ownership_transfer(&self, cx: &Context, barrier: &Barrier) -> Option<OwnershipTransfer> {
+        barrier.ownership_transfer(cx, self.buffer.pool.as_ref()?.family)
     }
 
     fn note_step(&mut self, cx: &Context, resource: AnyObject, action: OwnershipAction) {
@@ -144,7 +144,7 @@ fn has_several_families(cx: &Context) -> bool {
 fn transfer<'a>(cx: &Context<'a>, rec: &Recorder, barrier: &Barrier<'a>) -> Option<(AnyObject, OwnershipAction)> {
     let families = [barrier.src.family, barrier.dst.family];
     let is_own = |family| family != vk::QUEUE_FAMILY_IGNORED && !is_outside_family(family);
-    let half = rec.handover(cx, barrier).filter(|_| families.into_iter().all(is_own))?;
+    let half = rec.ownership_transfer(cx, barrier).filter(|_| families.into_iter().all(is_own))?;
     let (resource, part, layouts) = match barrier.target {
         BarrierTarget::Global => return None,
         BarrierTarget::Buffer { buffer, offset, size } => cx.get(buffer).map(|it| (it.into(), OwnedPart::bytes(it, offset, size), None))?,
@@ -153,7 +153,7 @@ fn transfer<'a>(cx: &Context<'a>, rec: &Recorder, barrier: &Barrier<'a>) -> Opti
             (part.image.into(), OwnedPart::Subresources(part.range()), Some([change.old, change.new]))
         }
     };
-    let action = if half == Handover::Release { OwnershipAction::Release } else { OwnershipAction::Acquire };
+    let action = if half == OwnershipTransfer::Release { OwnershipAction::Release } else { OwnershipAction::Acquire };
     Some((resource, action(TransferTerms { families, part, layouts })))
 }
 
@@ -170,13 +170,17 @@ effects! {
     record! {
         CmdPipelineBarrier | CmdPipelineBarrier2 | CmdWaitEvents2 => |cx, rec, _| {
             for barrier in Dependency::all_of(cx).flat_map(Dependency::barriers) {
-                transfer(cx, rec, &barrier).into_iter().for_each(|(resource, action)| rec.note_step(cx, resource, action));
+                if let Some((resource, action)) = transfer(cx, rec, &barrier) {
+                    rec.note_step(cx, resource, action);
+                }
             }
         },
         CmdFillBuffer => |cx, rec, call| rec.note_bytes(cx, OwnershipAction::Write, call.dst_buffer(), call.dst_offset(), call.size()),
         CmdUpdateBuffer => |cx, rec, call| rec.note_bytes(cx, OwnershipAction::Write, call.dst_buffer(), call.dst_offset(), call.data_size()),
         CmdCopyBuffer => |cx, rec, call| copy_buffer!(cx, rec, call),
-        CmdCopyBuffer2 => |cx, rec, call| call.copy_buffer_info().get().into_iter().for_each(|info| copy_buffer!(cx, rec, info)),
+        CmdCopyBuffer2 => |cx, rec, call| if let Some(info) = call.copy_buffer_info().get() {
+            copy_buffer!(cx, rec, info);
+        },
         // These are sure to write their first byte.
         CmdCopyQueryPoolResults => |cx, rec, call| rec.note_bytes(cx, OwnershipAction::Write, call.dst_buffer(), call.dst_offset(), 1),
         CmdCopyImageToBuffer => |cx, rec, call| {

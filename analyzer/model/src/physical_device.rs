@@ -10,9 +10,9 @@ use crate::display::DisplayFacts;
 use crate::external::ExternalFacts;
 use crate::history::{Answers, Once};
 use crate::image_support::{ImageLimits, ImageQuery};
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::pipeline::Sampling;
 use crate::prelude::*;
 use crate::profile::LimitValue;
@@ -47,7 +47,7 @@ pub struct PhysicalDevice {
     /// Set for those that a profile has replaced with another value.
     changed_limits: Box<[Once<()>]>,
     features: Box<[Once<bool>]>,
-    property_structs: Box<[Once<Kept>]>,
+    property_structs: Box<[Once<OwnedStruct>]>,
     pub extensions: Once<ProviderSet>,
     pub memory_types: Once<Vec<MemoryType>>,
     pub heap_count: Once<u32>,
@@ -105,7 +105,7 @@ impl PhysicalDevice {
 
     /// A whole struct of `VkPhysicalDeviceProperties2`'s chain, for what is not in [`limit`] or is ambiguous there.
     pub fn properties<'a, V: View<'a>>(&'a self, cx: &Context) -> Option<V> {
-        self.property_structs[V::ID.index()].get(cx).map(Kept::view)
+        self.property_structs[V::ID.index()].get(cx).map(OwnedStruct::view)
     }
 
     pub fn supports_feature(&self, cx: &Context, feature: Feature) -> Option<bool> {
@@ -149,8 +149,12 @@ impl PhysicalDevice {
 
 effects! {
     track! {
-        GetPhysicalDeviceProperties => |cx, call| cx.outputs(call).properties().get().into_iter().for_each(|core| learn_core_limits(cx, core)),
-        GetPhysicalDeviceProperties2 => |cx, call| cx.outputs(call).properties().get().into_iter().for_each(|all| learn_all_limits(cx, all)),
+        GetPhysicalDeviceProperties => |cx, call| if let Some(core) = cx.outputs(call).properties().get() {
+            learn_core_limits(cx, core);
+        },
+        GetPhysicalDeviceProperties2 => |cx, call| if let Some(all) = cx.outputs(call).properties().get() {
+            learn_all_limits(cx, all);
+        },
         GetPhysicalDeviceFeatures => |cx, call| {
             let Some(core) = cx.outputs(call).features().get() else { return };
             learn_features(cx, std::iter::once((vk::PhysicalDeviceFeatures::ID, core.node())));
@@ -208,7 +212,7 @@ fn learn_all_limits<'a>(cx: &Tracking<'a>, all: vk::PhysicalDeviceProperties2<'a
     let mut links: Vec<_> = known.filter(is_filled).collect();
     // Where vendors share a name, the standard struct's value is the one that is kept.
     links.sort_by_key(|(id, _)| ["s", "KHR", "EXT"].iter().position(|end| id.name.ends_with(end)).unwrap_or(3));
-    let kept = Kept::of(all);
+    let kept = OwnedStruct::of(all);
     for (id, link) in links {
         learn_limits(cx, all.properties(), id, link);
         // The first of the two calls that fetch an array says only how long it is.

@@ -4,13 +4,13 @@ use crate::context::Tracking;
 use crate::image::external_format;
 use crate::image_support::ImageFeatures;
 use crate::image_view::resolve_swizzle;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 
 pub struct Sampler {
-    create: Kept,
+    create: OwnedStruct,
     pub reduction: vk::SamplerReductionMode,
     pub conversion: Option<Ref<YcbcrConversion>>,
 }
@@ -64,7 +64,9 @@ fn count(cx: &Tracking, info: vk::SamplerCreateInfo, change: i64) {
 
 effects! {
     track! {
-        DestroySampler => |cx, call| cx.get(call.sampler()).into_iter().for_each(|sampler| count(cx, sampler.info(), -1)),
+        DestroySampler => |cx, call| if let Some(sampler) = cx.get(call.sampler()) {
+            count(cx, sampler.info(), -1);
+        },
     }
 }
 

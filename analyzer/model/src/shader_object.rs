@@ -1,13 +1,13 @@
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::pipeline::Stage;
 use crate::pipeline_layout::PipelineLayout;
 use crate::prelude::*;
 
 /// A shader of `VK_EXT_shader_object`.
 pub struct ShaderObject {
-    create: Kept,
+    create: OwnedStruct,
     pub stage: Arc<Stage>,
     /// Its set layouts and push constant ranges.
     pub layout: PipelineLayout,

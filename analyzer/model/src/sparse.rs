@@ -25,7 +25,9 @@ effects! {
         GetImageSparseMemoryRequirements => |cx, call| learn(cx, call.image(), cx.outputs(call).sparse_memory_requirements().iter()),
         GetImageSparseMemoryRequirements2 => |cx, call| {
             let answers = cx.outputs(call).sparse_memory_requirements().iter().map(|it| it.memory_requirements());
-            call.info().get().into_iter().for_each(|info| learn(cx, info.image(), answers.clone()));
+            if let Some(info) = call.info().get() {
+                learn(cx, info.image(), answers.clone());
+            }
         },
     }
     record! {
@@ -46,8 +48,12 @@ effects! {
                 batch.image_opaque_binds().iter().for_each(|it| queues.sparse.bind(cx, cx.get(it.image()).map(|image| image.meta.id), it.binds()));
             }
         },
-        DestroyBuffer => |cx, queues, call| cx.get(call.buffer()).into_iter().for_each(|buffer| queues.sparse.unbind(buffer.meta.id, 0..u64::MAX)),
-        DestroyImage => |cx, queues, call| cx.get(call.image()).into_iter().for_each(|image| queues.sparse.unbind(image.meta.id, 0..u64::MAX)),
+        DestroyBuffer => |cx, queues, call| if let Some(buffer) = cx.get(call.buffer()) {
+            queues.sparse.unbind(buffer.meta.id, 0..u64::MAX);
+        },
+        DestroyImage => |cx, queues, call| if let Some(image) = cx.get(call.image()) {
+            queues.sparse.unbind(image.meta.id, 0..u64::MAX);
+        },
     }
 }
 

@@ -5,9 +5,9 @@ use vkcheck_api::schema::command_traits::{ACTION, SYNCHRONIZATION};
 use vkcheck_trace_format::Record;
 
 use crate::context::Tracking;
-use crate::descriptors::spoil_sets;
+use crate::descriptors::invalidate_bound_sets;
 use crate::effects::{BY_COMMAND, CommandEffects};
-use crate::hazards::{Accesses, Found, QueueCall, Submissions};
+use crate::hazards::{Accesses, Hazards, QueueCall, Submissions};
 use crate::lifecycle::Changes;
 use crate::object::{AnyObject, Modelled};
 use crate::prelude::*;
@@ -33,9 +33,9 @@ impl World {
         }
         BY_COMMAND[record.command.params.index()].track.iter().for_each(|track| track(&cx, record.args));
         let recording = cx.call_as::<cmd::BeginCommandBuffer>().and_then(|_| OpenRecording::begin(&cx));
-        let invalidated = spoil_sets(&cx);
+        let invalidated = invalidate_bound_sets(&cx);
         let objects = Changes::of(&cx).apply(self, record.number);
-        self.deaths.extend(invalidated.into_iter().map(|set| (record.number, set)));
+        self.invalidations.extend(invalidated.into_iter().map(|set| (record.number, set)));
         Some(Started { objects, recording })
     }
 
@@ -114,9 +114,9 @@ impl OpenRecording {
 
     /// The hazard phase: adds the accesses of the command, and gives those that collide. A blocked one adds them to a copy.
     #[inline]
-    pub fn find_hazards(&mut self, cx: &Context, route: CommandRoute) -> Found {
+    pub fn find_hazards(&mut self, cx: &Context, route: CommandRoute) -> Hazards {
         if route.effects.access.is_empty() {
-            return Found::default();
+            return Hazards::default();
         }
         self.accesses.follow(cx, &self.recorder, |command| route.effects.access.iter().for_each(|add| add(command, cx.record.args)))
     }
@@ -177,8 +177,8 @@ impl QueueModel {
     }
 
     /// The hazard phase, as for a recorded command.
-    pub fn find_hazards(&mut self, cx: &Context) -> Found {
-        let mut call = QueueCall { queues: &self.queues, submissions: &mut self.submissions, found: Found::default() };
+    pub fn find_hazards(&mut self, cx: &Context) -> Hazards {
+        let mut call = QueueCall { queues: &self.queues, submissions: &mut self.submissions, found: Hazards::default() };
         BY_COMMAND[cx.record.command.params.index()].submit.iter().for_each(|add| add(cx, &mut call, cx.record.args));
         call.found
     }

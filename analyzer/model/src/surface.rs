@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::context::Tracking;
 use crate::history::Versioned;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::{Model, ObjectId};
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 
 pub struct Surface {
@@ -58,18 +58,18 @@ impl SurfaceFacts {
 
 #[derive(Clone, Default)]
 pub struct ModeFacts {
-    capabilities: Option<Kept>,
-    scaling: Option<Kept>,
+    capabilities: Option<OwnedStruct>,
+    scaling: Option<OwnedStruct>,
     pub compatible_modes: Option<Vec<vk::PresentModeKHR>>,
 }
 
 impl ModeFacts {
     pub fn capabilities(&self) -> Option<vk::SurfaceCapabilitiesKHR<'_>> {
-        self.capabilities.as_ref().map(Kept::view)
+        self.capabilities.as_ref().map(OwnedStruct::view)
     }
 
     pub fn scaling(&self) -> Option<vk::SurfacePresentScalingCapabilitiesKHR<'_>> {
-        self.scaling.as_ref().map(Kept::view)
+        self.scaling.as_ref().map(OwnedStruct::view)
     }
 }
 
@@ -156,7 +156,9 @@ effects! {
             facts.asked.present_modes |= !cx.record.head.probe;
         }),
         GetPhysicalDeviceSurfacePresentModes2EXT => |cx, call| {
-            call.surface_info().get().into_iter().for_each(|info| learn(cx, info.surface(), |facts| facts.asked.present_modes = true));
+            if let Some(info) = call.surface_info().get() {
+                learn(cx, info.surface(), |facts| facts.asked.present_modes = true);
+            }
         },
     }
 }
@@ -183,7 +185,7 @@ fn learn_capabilities(
     mode: Option<vk::PresentModeKHR>,
     answer: Option<vk::SurfaceCapabilitiesKHR>,
 ) {
-    facts.by_mode.entry(mode).or_default().capabilities = answer.map(Kept::of);
+    facts.by_mode.entry(mode).or_default().capabilities = answer.map(OwnedStruct::of);
     if !cx.record.head.probe {
         facts.asked.capabilities = true;
         facts.asked.fresh_extents = answer.map(|answer| [answer.min_image_extent(), answer.max_image_extent()].map(extent_2d));
@@ -203,7 +205,7 @@ fn learn_chained_capabilities(
     facts.supports_protected = answer.chained().map(vk::SurfaceProtectedCapabilitiesKHR::supports_protected).or(facts.supports_protected);
     let of_mode = facts.by_mode.entry(mode).or_default();
     if let Some(scaling) = answer.chained::<vk::SurfacePresentScalingCapabilitiesKHR>() {
-        of_mode.scaling = Some(Kept::of(scaling));
+        of_mode.scaling = Some(OwnedStruct::of(scaling));
     }
     // A short array is filled without a word, so the longest answer is the best.
     if let Some(modes) = answer.chained().map(vk::SurfacePresentModeCompatibilityKHR::present_modes)

@@ -1,14 +1,14 @@
 use crate::context::Tracking;
 use crate::history::{Answers, Once};
 use crate::image::Image;
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::{Model, Modelled};
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::surface::Surface;
 
 pub struct Swapchain {
-    create: Kept,
+    create: OwnedStruct,
     pub surface: Option<Ref<Surface>>,
     /// Set by the call that gave it as `oldSwapchain`, even if that failed.
     pub retired: Once<()>,
@@ -53,7 +53,9 @@ impl Ref<Swapchain> {
 
 effects! {
     track! {
-        CreateSwapchainKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| replace(cx, info, cx.outputs(call).swapchain().get())),
+        CreateSwapchainKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            replace(cx, info, cx.outputs(call).swapchain().get());
+        },
         CreateSharedSwapchainsKHR => |cx, call| {
             call.create_infos().iter().enumerate().for_each(|(index, info)| replace(cx, info, cx.outputs(call).swapchains().get(index)));
         },
@@ -75,7 +77,9 @@ effects! {
 }
 
 fn replace(cx: &Tracking, info: vk::SwapchainCreateInfoKHR, made: Option<vk::SwapchainKHR>) {
-    cx.get(info.old_swapchain()).into_iter().for_each(|old| old.retired.set(cx, ()));
+    if let Some(old) = cx.get(info.old_swapchain()) {
+        old.retired.set(cx, ());
+    }
     if let Some((surface, made)) = cx.get(info.surface()).zip(made).filter(|_| !cx.failed()) {
         surface.swapchains.update(cx, |all| _ = all.insert(cx.call, made));
         surface.learn(cx, |facts| facts.asked.fresh_extents = None);

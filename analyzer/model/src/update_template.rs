@@ -1,11 +1,11 @@
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::pipeline_layout::PipelineLayout;
 use crate::prelude::*;
 
 pub struct UpdateTemplate {
-    create: Kept,
+    create: OwnedStruct,
     pub is_push: bool,
     /// Only for push descriptors.
     pub pipeline_layout: Option<Ref<PipelineLayout>>,

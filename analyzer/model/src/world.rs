@@ -12,14 +12,14 @@ use crate::profile::DeviceProfile;
 
 /// For how many calls a message can still say where a handle was destroyed. Counted in calls, so that the report does
 /// not depend on the window.
-const GRAVE_HORIZON: u64 = 1 << 18;
+const DESTROYED_HORIZON: u64 = 1 << 18;
 
 /// A recording that is submitted again looks only at those since its last submit, if they are among so many.
-const KEPT_DEATHS: usize = 1 << 14;
+const KEPT_INVALIDATIONS: usize = 1 << 14;
 
 type Key = (u64, HandleId);
 
-struct Holder {
+struct HandleEntry {
     /// The handle means this object in calls after this one.
     after: u64,
     /// An older object with the same handle was alive when this one came.
@@ -29,7 +29,7 @@ struct Holder {
 
 /// What is remembered of a destroyed object.
 #[derive(Clone)]
-pub struct Grave {
+pub struct DestroyedObject {
     pub name: Option<Arc<str>>,
     pub destroyed: u64,
 }
@@ -42,19 +42,19 @@ pub struct World {
     pub may_cache: bool,
     /// The number of the window's first record.
     pub window_start: u64,
-    holders: FxHashMap<Key, SmallVec<[Holder; 1]>>,
+    entries: FxHashMap<Key, SmallVec<[HandleEntry; 1]>>,
     /// The living objects of each parent.
     children: FxHashMap<ObjectId, FxHashMap<ObjectId, AnyObject>>,
     /// Handles destroyed in this window.
-    dying: FxHashSet<Key>,
-    /// The objects destroyed, and the descriptor sets spoiled by an update, each after its call, in order.
-    pub(crate) deaths: Vec<(u64, ObjectId)>,
+    destroyed_in_window: FxHashSet<Key>,
+    /// The objects destroyed, and the descriptor sets invalidated by an update, each after its call, in order.
+    pub(crate) invalidations: Vec<(u64, ObjectId)>,
     /// The first call from which on that list is complete. It is never after the start of the window.
-    deaths_from: u64,
+    invalidations_from: u64,
     /// The objects made in this window, in order.
-    pub(super) births: Vec<AnyObject>,
-    graves: FxHashMap<Key, SmallVec<[Grave; 1]>>,
-    grave_order: VecDeque<(u64, Key)>,
+    pub(super) created_in_window: Vec<AnyObject>,
+    destroyed_objects: FxHashMap<Key, SmallVec<[DestroyedObject; 1]>>,
+    destruction_order: VecDeque<(u64, Key)>,
     /// Types of which some object was made without the trace saying its handle, and the first such call.
     pub(super) untracked: FxHashMap<HandleId, u64>,
     pub(super) objects_made: u64,
@@ -68,24 +68,25 @@ impl World {
     /// The objects that have this handle at a call, newest first. Non-dispatchable handles need not be unique.
     #[inline]
     pub fn living(&self, ty: HandleId, handle: u64, call: u64) -> impl Iterator<Item = &AnyObject> {
-        let holders = self.holders.get(&(handle, ty)).map_or(&[][..], |holders| holders);
+        let entries = self.entries.get(&(handle, ty)).map_or(&[][..], |entries| entries);
         let mut older_may_live = true;
-        let born = holders[..holders.partition_point(|holder| holder.after < call)].iter().rev();
-        born.take_while(move |holder| std::mem::replace(&mut older_may_live, holder.shadows))
-            .map(|holder| &holder.object)
+        let created = entries[..entries.partition_point(|entry| entry.after < call)].iter().rev();
+        created
+            .take_while(move |entry| std::mem::replace(&mut older_may_live, entry.shadows))
+            .map(|entry| &entry.object)
             .filter(move |object| object.meta().last_call() >= call)
     }
 
     /// A quick [`World::living`] for a handle that only one object of this window has.
     #[inline(always)]
-    pub(super) fn sole_holder(&self, ty: HandleId, handle: u64, call: u64) -> Option<&AnyObject> {
-        let [holder] = self.holders.get(&(handle, ty))?.as_slice() else { return None };
-        (holder.after < call && holder.object.meta().last_call() >= call).then_some(&holder.object)
+    pub(super) fn sole_object(&self, ty: HandleId, handle: u64, call: u64) -> Option<&AnyObject> {
+        let [entry] = self.entries.get(&(handle, ty))?.as_slice() else { return None };
+        (entry.after < call && entry.object.meta().last_call() >= call).then_some(&entry.object)
     }
 
     /// The object that the current call made with this handle, even if the call has not returned in this window.
     pub fn made_by(&self, cx: &Context, ty: HandleId, handle: u64) -> Option<&AnyObject> {
-        let of_call = &self.births[self.births.partition_point(|object| object.meta().created < cx.call)..];
+        let of_call = &self.created_in_window[self.created_in_window.partition_point(|object| object.meta().created < cx.call)..];
         of_call
             .iter()
             .take_while(|object| object.meta().created == cx.call)
@@ -94,21 +95,22 @@ impl World {
 
     /// Every object alive at a call, in no order.
     pub fn all_living(&self, call: u64) -> impl Iterator<Item = &AnyObject> {
-        let holders = self.holders.values().flatten();
-        holders.filter(move |holder| holder.after < call && holder.object.meta().last_call() >= call).map(|holder| &holder.object)
+        let entries = self.entries.values().flatten();
+        entries.filter(move |entry| entry.after < call && entry.object.meta().last_call() >= call).map(|entry| &entry.object)
     }
 
     /// The last object that had this handle before the current call.
-    pub fn grave(&self, cx: &Context, ty: HandleId, handle: u64) -> Option<Grave> {
-        let graves = self.graves.get(&(handle, ty))?;
-        let grave = graves[..graves.partition_point(|grave| grave.destroyed < cx.call)].last()?;
-        (cx.call - grave.destroyed < GRAVE_HORIZON).then(|| grave.clone())
+    pub fn destroyed_object(&self, cx: &Context, ty: HandleId, handle: u64) -> Option<DestroyedObject> {
+        let destroyed_objects = self.destroyed_objects.get(&(handle, ty))?;
+        let destroyed_object =
+            destroyed_objects[..destroyed_objects.partition_point(|destroyed_object| destroyed_object.destroyed < cx.call)].last()?;
+        (cx.call - destroyed_object.destroyed < DESTROYED_HORIZON).then(|| destroyed_object.clone())
     }
 
-    /// What was destroyed or spoiled from one call up to another, unless some of that has been forgotten.
-    pub(crate) fn deaths_between(&self, first: u64, end: u64) -> Option<&[(u64, ObjectId)]> {
-        let later = &self.deaths[self.deaths.partition_point(|(call, _)| *call < first)..];
-        (first >= self.deaths_from).then(|| &later[..later.partition_point(|(call, _)| *call < end)])
+    /// What was destroyed or invalidated from one call up to another, unless some of that has been forgotten.
+    pub(crate) fn invalidations_between(&self, first: u64, end: u64) -> Option<&[(u64, ObjectId)]> {
+        let later = &self.invalidations[self.invalidations.partition_point(|(call, _)| *call < first)..];
+        (first >= self.invalidations_from).then(|| &later[..later.partition_point(|(call, _)| *call < end)])
     }
 
     /// Whether the trace shows every object of this type that was made before the call.
@@ -127,7 +129,7 @@ impl World {
             self.children.entry(parent.meta().id).or_default().insert(meta.id, object.clone());
         }
         let shadows = self.living(meta.ty, meta.handle, after + 1).next().is_some();
-        self.holders.entry((meta.handle, meta.ty)).or_default().push(Holder { after, shadows, object });
+        self.entries.entry((meta.handle, meta.ty)).or_default().push(HandleEntry { after, shadows, object });
     }
 
     /// Destroys an object and all that it owns.
@@ -140,10 +142,10 @@ impl World {
             siblings.remove(&meta.id);
         }
         let key = (meta.handle, meta.ty);
-        self.dying.insert(key);
-        self.deaths.push((call, meta.id));
-        self.graves.entry(key).or_default().push(Grave { name: meta.name.latest(), destroyed: call });
-        self.grave_order.push_back((call, key));
+        self.destroyed_in_window.insert(key);
+        self.invalidations.push((call, meta.id));
+        self.destroyed_objects.entry(key).or_default().push(DestroyedObject { name: meta.name.latest(), destroyed: call });
+        self.destruction_order.push_back((call, key));
         self.destroy_children(meta.id, call);
     }
 
@@ -158,27 +160,27 @@ impl World {
     /// Forgets what no call from `first` on can ask about.
     pub fn start_window(&mut self, first: u64) {
         self.window_start = first;
-        if self.deaths.len() > 2 * KEPT_DEATHS {
-            let dropped = self.deaths.len() - KEPT_DEATHS;
-            self.deaths_from = self.deaths[dropped - 1].0 + 1;
-            self.deaths.drain(..dropped);
+        if self.invalidations.len() > 2 * KEPT_INVALIDATIONS {
+            let dropped = self.invalidations.len() - KEPT_INVALIDATIONS;
+            self.invalidations_from = self.invalidations[dropped - 1].0 + 1;
+            self.invalidations.drain(..dropped);
         }
-        self.births.clear();
-        for key in self.dying.drain() {
-            if let Some(holders) = self.holders.get_mut(&key) {
-                holders.retain(|holder| holder.object.meta().last_call() == Meta::ALIVE);
-                if holders.is_empty() {
-                    self.holders.remove(&key);
+        self.created_in_window.clear();
+        for key in self.destroyed_in_window.drain() {
+            if let Some(entries) = self.entries.get_mut(&key) {
+                entries.retain(|entry| entry.object.meta().last_call() == Meta::ALIVE);
+                if entries.is_empty() {
+                    self.entries.remove(&key);
                 }
             }
-            if let Some(graves) = self.graves.get_mut(&key) {
-                graves.drain(..graves.len() - 1);
+            if let Some(destroyed_objects) = self.destroyed_objects.get_mut(&key) {
+                destroyed_objects.drain(..destroyed_objects.len() - 1);
             }
         }
-        while let Some(&(call, key)) = self.grave_order.front().filter(|(call, _)| call + GRAVE_HORIZON < first) {
-            self.grave_order.pop_front();
-            if self.graves.get(&key).is_some_and(|graves| graves[0].destroyed == call) {
-                self.graves.remove(&key);
+        while let Some(&(call, key)) = self.destruction_order.front().filter(|(call, _)| call + DESTROYED_HORIZON < first) {
+            self.destruction_order.pop_front();
+            if self.destroyed_objects.get(&key).is_some_and(|destroyed_objects| destroyed_objects[0].destroyed == call) {
+                self.destroyed_objects.remove(&key);
             }
         }
     }

@@ -13,7 +13,7 @@ use vkcheck_rules_common::implicit;
 use vkcheck_trace_format::Batch;
 
 use super::actions::ActionCache;
-use super::repeats::{Passed, Unread};
+use super::repeats::{CleanCalls, Unread};
 use super::timeline::RecordingWork;
 use crate::registry::{CommandHooks, REGISTRY};
 
@@ -37,7 +37,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
 
 pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut RecordingWork) -> Findings {
     let (sink, routes, open) = (Sink::new(options), &ROUTES[..], &mut *work.open);
-    let (mut named, mut passed, mut actions) = (Vec::new(), Passed::new(work.calls.len()), ActionCache::default());
+    let (mut named, mut clean_calls, mut actions) = (Vec::new(), CleanCalls::new(work.calls.len()), ActionCache::default());
     if let Some(first) = work.calls.first().and_then(|call| batch.call(call.index())) {
         let mut cx = CommandCheck { check: Check::new(Context::on(world, first, Some(&work.receiver)), &sink), is_repeat: false };
         for call in &work.calls {
@@ -45,11 +45,11 @@ pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut Re
             cx.check.move_to(record);
             if call.follows_change() {
                 open.catch_up(&cx);
-                passed.forget();
+                clean_calls.forget();
             }
             let route = &routes[record.command.index()];
-            let likeness = passed.likeness(open.state(), record, route.unread);
-            cx.is_repeat = passed.has(&likeness);
+            let key = clean_calls.key(open.state(), record, route.unread);
+            cx.is_repeat = clean_calls.has(&key);
             if !cx.is_repeat && !route.model.is_end {
                 cx.check.enter(implicit::RULES.module);
                 implicit::check_call(&cx, Some(open.state()), &mut named);
@@ -67,7 +67,7 @@ pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut Re
                 if !cx.is_repeat {
                     open.use_objects(&cx, &named);
                     if cx.findings_so_far() == 0 && world.may_cache {
-                        passed.add(likeness);
+                        clean_calls.add(key);
                     }
                 }
                 open.apply(&cx, route.model, route.action);

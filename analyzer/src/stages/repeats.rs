@@ -48,7 +48,7 @@ impl Unread {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Likeness<'a> {
+pub struct CallKey<'a> {
     /// The command, the scopes that are open, and how often the objects have changed.
     setting: u64,
     words: &'a [u64],
@@ -56,14 +56,14 @@ pub struct Likeness<'a> {
 }
 
 /// The last commands of a recording that had no finding.
-pub struct Passed<'a> {
-    slots: Vec<Likeness<'a>>,
+pub struct CleanCalls<'a> {
+    slots: Vec<CallKey<'a>>,
     changes: u64,
 }
 
-impl<'a> Passed<'a> {
+impl<'a> CleanCalls<'a> {
     pub fn new(calls: usize) -> Self {
-        Passed { slots: vec![Likeness::default(); calls.next_power_of_two().min(MOST_REMEMBERED)], changes: 1 }
+        CleanCalls { slots: vec![CallKey::default(); calls.next_power_of_two().min(MOST_REMEMBERED)], changes: 1 }
     }
 
     /// For when an object may have come or gone.
@@ -72,24 +72,24 @@ impl<'a> Passed<'a> {
     }
 
     #[inline(always)]
-    pub fn likeness(&self, rec: &Recorder, record: Record<'a>, unread: Unread) -> Likeness<'a> {
+    pub fn key(&self, rec: &Recorder, record: Record<'a>, unread: Unread) -> CallKey<'a> {
         let scopes = u64::from(rec.pass.is_some())
             | u64::from(rec.modes.video_coding.is_some()) << 1
             | u64::from(rec.summary.suspension.suspended.is_some()) << 2;
         let (command, words) = (record.command.index() as u64, unread.rest_of(record));
         let hash = words.iter().fold(command, |hash, word| hash.rotate_left(7) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        Likeness { setting: self.changes << 19 | scopes << 16 | command, words, slot: (hash >> 48) as usize & (self.slots.len() - 1) }
+        CallKey { setting: self.changes << 19 | scopes << 16 | command, words, slot: (hash >> 48) as usize & (self.slots.len() - 1) }
     }
 
     #[inline(always)]
-    pub fn has(&self, call: &Likeness) -> bool {
+    pub fn has(&self, call: &CallKey) -> bool {
         let earlier = &self.slots[call.slot];
         earlier.setting == call.setting
             && earlier.words.len() == call.words.len()
             && earlier.words.iter().zip(call.words).fold(0, |differ, (a, b)| differ | (a ^ b)) == 0
     }
 
-    pub fn add(&mut self, call: Likeness<'a>) {
+    pub fn add(&mut self, call: CallKey<'a>) {
         self.slots[call.slot] = call;
     }
 }

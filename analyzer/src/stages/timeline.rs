@@ -58,7 +58,7 @@ pub struct Work {
 #[derive(Default)]
 pub struct Timeline {
     /// Objects whose creating call has not returned, by when it will.
-    unborn: BTreeMap<(u64, ObjectId), AnyObject>,
+    being_created: BTreeMap<(u64, ObjectId), AnyObject>,
     open: Vec<RecordingWork>,
     threads: Threads,
     pub presents: Vec<u64>,
@@ -80,7 +80,7 @@ impl Timeline {
             let index = next;
             next += 1;
             let Some(record) = batch.call(index) else { continue };
-            while let Some(entry) = self.unborn.first_entry().filter(|entry| entry.key().0 < record.number) {
+            while let Some(entry) = self.being_created.first_entry().filter(|entry| entry.key().0 < record.number) {
                 let ((after, _), object) = entry.remove_entry();
                 world.add(object, after);
                 (current, work.changes) = (None, work.changes + 1);
@@ -131,10 +131,10 @@ impl Timeline {
         if self.threads.watches_commands() {
             return start;
         }
-        let next_birth = self.unborn.first_key_value().map_or(u64::MAX, |((after, _), _)| *after);
+        let next_creation = self.being_created.first_key_value().map_or(u64::MAX, |((after, _), _)| *after);
         let is_plain = |record: Record| {
             let (head, command) = (record.head, record.command.info());
-            let is_odd = head.overlaps > 0 || head.probe || head.unread || head.unreturned || record.number > next_birth;
+            let is_odd = head.overlaps > 0 || head.probe || head.unread || head.unreturned || record.number > next_creation;
             !is_odd && command.is_recorded && command.params != cmd::CmdExecuteCommands::ID && record.args.word(0) == handle
         };
         (start..batch.len()).find(|index| !batch.call(*index).is_some_and(is_plain)).unwrap_or(batch.len())
@@ -149,7 +149,7 @@ impl Timeline {
             let receiver = (&open.state().buffer).into();
             work.add(RecordingWork { receiver, open: Box::new(open), calls: Vec::new(), changes: None, wave: 0, is_over: false });
         }
-        self.unborn.extend(objects.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
+        self.being_created.extend(objects.into_iter().map(|object| ((record.returned_after(), object.meta().id), object)));
     }
 
     /// Keeps the recordings that go on in the next window.

@@ -152,7 +152,7 @@ impl Contents {
                 let fits = span.binding.ty == write.ty || span.binding.ty == Type::MUTABLE_EXT;
                 let resource = if fits { given.resolve(cx, span.binding) } else { Resource::Opaque };
                 let descriptor = Descriptor { ty: write.ty, written: cx.call, resource };
-                descriptor.exercise();
+                descriptor.mark_usage();
                 self.set(cx, span.binding, element, Some(descriptor));
                 unwritten.start = element + 1;
             }

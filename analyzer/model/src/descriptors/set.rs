@@ -16,7 +16,7 @@ pub struct DescriptorSet {
     pub variable_count: u32,
     pub contents: Versioned<Contents>,
     /// The last update of a binding that may not change once the set is bound.
-    spoiled: Versioned<u64>,
+    invalidated: Versioned<u64>,
     /// The last update of any kind that the timeline has met. It spares most readers a lock.
     latest_update: AtomicU64,
 }
@@ -39,7 +39,7 @@ impl DescriptorSet {
             layout: info.set_layouts().get(index).and_then(|layout| cx.get(layout)).cloned(),
             variable_count: counts.and_then(|counts| counts.get(index)).unwrap_or(0),
             contents: Versioned::default(),
-            spoiled: Versioned::default(),
+            invalidated: Versioned::default(),
             latest_update: AtomicU64::new(0),
         }
     }
@@ -62,8 +62,8 @@ impl DescriptorSet {
     }
 
     /// The update that made a command buffer invalid, if that bound the set in this call.
-    pub fn spoiled_since(&self, cx: &Context, call: u64) -> Option<u64> {
-        self.may_have_changed_since(call).then(|| self.spoiled.get(cx)).filter(|spoiled| *spoiled > call)
+    pub fn invalidated_since(&self, cx: &Context, call: u64) -> Option<u64> {
+        self.may_have_changed_since(call).then(|| self.invalidated.get(cx)).filter(|invalidated| *invalidated > call)
     }
 }
 
@@ -100,12 +100,12 @@ impl<'a> Replacement<'a> {
     }
 }
 
-/// Takes note of the sets that the current call spoils for the command buffers that have bound them, and lists those.
-pub fn spoil_sets(cx: &Tracking) -> Vec<ObjectId> {
-    let spoiled = Replacement::all(cx).into_iter().filter(|it| it.fixed_binding().is_some());
-    let mut sets: Vec<&Ref<DescriptorSet>> = spoiled.map(|it| it.set).collect();
+/// Takes note of the sets that the current call invalidates for the command buffers that have bound them, and lists those.
+pub fn invalidate_bound_sets(cx: &Tracking) -> Vec<ObjectId> {
+    let invalidated = Replacement::all(cx).into_iter().filter(|it| it.fixed_binding().is_some());
+    let mut sets: Vec<&Ref<DescriptorSet>> = invalidated.map(|it| it.set).collect();
     sets.dedup();
-    sets.iter().for_each(|set| set.spoiled.set(cx, cx.call));
+    sets.iter().for_each(|set| set.invalidated.set(cx, cx.call));
     sets.iter().map(|set| set.meta.id).collect()
 }
 

@@ -38,7 +38,7 @@ pub enum Payload {
 
 /// One descriptor as the program gave it. Members that its type ignores may be garbage.
 #[derive(Clone, Copy)]
-pub enum Given {
+pub enum GivenDescriptor {
     Image { sampler: Option<vk::Sampler>, view: Option<vk::ImageView>, layout: vk::ImageLayout },
     Buffer { buffer: vk::Buffer, offset: u64, range: u64 },
     Texels(vk::BufferView),
@@ -102,26 +102,28 @@ impl<'a> Write<'a> {
     }
 
     /// As many descriptors as the trace holds.
-    pub fn elements(&self) -> impl Iterator<Item = Given> {
+    pub fn elements(&self) -> impl Iterator<Item = GivenDescriptor> {
         let is_unbounded = Payload::of(self.ty) == Payload::Other || matches!(self.source, WriteSource::Template { stride: 0, .. });
         (0..if is_unbounded { self.count.min(MOST_REPEATS) } else { self.count }).map_while(|index| self.given(index as usize))
     }
 
-    fn given(&self, index: usize) -> Option<Given> {
-        let image = |sampler, view, layout| Given::Image {
+    fn given(&self, index: usize) -> Option<GivenDescriptor> {
+        let image = |sampler, view, layout| GivenDescriptor::Image {
             sampler: matches!(self.ty, Type::SAMPLER | Type::COMBINED_IMAGE_SAMPLER).then_some(sampler),
             view: (self.ty != Type::SAMPLER).then_some(view),
             layout,
         };
         Some(match (self.source, Payload::of(self.ty)) {
-            (_, Payload::Other) => Given::Other,
+            (_, Payload::Other) => GivenDescriptor::Other,
             (WriteSource::Struct(it), Payload::Image) => {
                 it.image_info().get(index).map(|it| image(it.sampler(), it.image_view(), it.image_layout()))?
             }
-            (WriteSource::Struct(it), Payload::Buffer) => {
-                it.buffer_info().get(index).map(|it| Given::Buffer { buffer: it.buffer(), offset: it.offset(), range: it.range() })?
-            }
-            (WriteSource::Struct(it), Payload::Texels) => Given::Texels(it.texel_buffer_view().get(index)?),
+            (WriteSource::Struct(it), Payload::Buffer) => it.buffer_info().get(index).map(|it| GivenDescriptor::Buffer {
+                buffer: it.buffer(),
+                offset: it.offset(),
+                range: it.range(),
+            })?,
+            (WriteSource::Struct(it), Payload::Texels) => GivenDescriptor::Texels(it.texel_buffer_view().get(index)?),
             (WriteSource::Template { data, offset, stride }, payload) => {
                 let data = data.get(usize::try_from(stride.checked_mul(index as u64)?.checked_add(offset)?).ok()?..)?;
                 let word = |position: usize| Some(u64::from_le_bytes(*data.get(position * 8..)?.first_chunk()?));
@@ -131,28 +133,28 @@ impl<'a> Write<'a> {
                         let (view, layout) = if self.ty == Type::SAMPLER { (0, 0) } else { (word(1)?, layout?) };
                         image(vk::Sampler(word(0)?), vk::ImageView(view), vk::ImageLayout(layout))
                     }
-                    Payload::Buffer => Given::Buffer { buffer: vk::Buffer(word(0)?), offset: word(1)?, range: word(2)? },
-                    _ => Given::Texels(vk::BufferView(word(0)?)),
+                    Payload::Buffer => GivenDescriptor::Buffer { buffer: vk::Buffer(word(0)?), offset: word(1)?, range: word(2)? },
+                    _ => GivenDescriptor::Texels(vk::BufferView(word(0)?)),
                 }
             }
         })
     }
 }
 
-impl Given {
+impl GivenDescriptor {
     pub fn resolve(self, cx: &Context, binding: &SetBinding) -> Resource {
         match self {
-            Given::Image { sampler, view, layout } => Resource::Image {
+            GivenDescriptor::Image { sampler, view, layout } => Resource::Image {
                 view: view.and_then(|view| cx.get(view)).cloned(),
                 layout,
                 sampler: sampler.filter(|_| !binding.has_immutable_samplers).and_then(|sampler| cx.get(sampler)).cloned(),
             },
-            Given::Buffer { buffer, .. } if buffer.is_null() => Resource::NullBuffer,
-            Given::Buffer { buffer, offset, range } => {
+            GivenDescriptor::Buffer { buffer, .. } if buffer.is_null() => Resource::NullBuffer,
+            GivenDescriptor::Buffer { buffer, offset, range } => {
                 cx.get(buffer).map_or(Resource::Opaque, |buffer| Resource::Buffer { buffer: buffer.clone(), offset, range })
             }
-            Given::Texels(view) => cx.get(view).map_or(Resource::Opaque, |view| Resource::Texels(view.clone())),
-            Given::Other => Resource::Opaque,
+            GivenDescriptor::Texels(view) => cx.get(view).map_or(Resource::Opaque, |view| Resource::Texels(view.clone())),
+            GivenDescriptor::Other => Resource::Opaque,
         }
     }
 }

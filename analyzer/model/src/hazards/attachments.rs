@@ -35,17 +35,17 @@ pub struct AttachmentUse {
 
 /// The uses of attachments that need not be logged again.
 #[derive(Clone, Default)]
-pub(super) struct Drawn {
+pub(super) struct WrittenAttachments {
     slots: Slots,
     /// Another access to one of these makes the next write news again.
     written: SmallVec<[Region; 2]>,
 }
 
-impl Drawn {
+impl WrittenAttachments {
     #[inline]
     pub fn note_other_access(&mut self, region: &Region) {
         if self.written.iter().any(|written| written.meets(region)) {
-            *self = Drawn::default();
+            *self = WrittenAttachments::default();
         }
     }
 }
@@ -93,7 +93,7 @@ fn targets(pass: &Pass) -> impl Iterator<Item = (&Target, Part<'_>)> {
 
 impl Command<'_, '_> {
     /// Any access to an attachment may touch the whole render area.
-    fn touch(&mut self, part: Part, layers: Option<Range<u32>>, usage: Usage, role: Role) {
+    fn access_to(&mut self, part: Part, layers: Option<Range<u32>>, usage: Usage, role: Role) {
         let (cx, Some(area)) = (self.cx, part.pass.area) else { return };
         part.regions(cx, layers, Bounds::of_area(area), |region| _ = self.access_as(region, usage, role));
     }
@@ -106,13 +106,13 @@ impl Command<'_, '_> {
             (LoadOp::CLEAR | LoadOp::DONT_CARE, false) => Usage::EARLY_WRITE,
             _ => return,
         };
-        self.touch(part, None, usage, Role::Load);
+        self.access_to(part, None, usage, Role::Load);
     }
 
     /// `STORE_OP_NONE` too writes, once the pass has.
     pub(super) fn store(&mut self, part: Part, load: LoadOp, operation: StoreOp) {
         if matches!(operation, StoreOp::STORE | StoreOp::DONT_CARE) || matches!(load, LoadOp::CLEAR | LoadOp::DONT_CARE) {
-            self.touch(part, None, if part.aspect == Aspects::COLOR { Usage::COLOR_WRITE } else { Usage::LATE_WRITE }, Role::Store);
+            self.access_to(part, None, if part.aspect == Aspects::COLOR { Usage::COLOR_WRITE } else { Usage::LATE_WRITE }, Role::Store);
         }
     }
 
@@ -120,8 +120,8 @@ impl Command<'_, '_> {
     pub(super) fn resolve(&mut self, pass: &Pass) {
         for (target, part) in targets(pass) {
             let Some(resolve) = &target.resolve else { continue };
-            self.touch(part, None, Usage::COLOR_READ, Role::Resolve);
-            self.touch(Part { view: resolve.view.as_ref(), ..part }, None, Usage::COLOR_WRITE, Role::Resolve);
+            self.access_to(part, None, Usage::COLOR_READ, Role::Resolve);
+            self.access_to(Part { view: resolve.view.as_ref(), ..part }, None, Usage::COLOR_WRITE, Role::Resolve);
         }
     }
 
@@ -169,6 +169,6 @@ impl Command<'_, '_> {
         if used.layers.is_none() {
             part.regions(self.cx, None, Bounds::ALL, |region| self.accesses.drawn.written.push(region));
         }
-        self.touch(part, used.layers, usage, Role::Raster);
+        self.access_to(part, used.layers, usage, Role::Raster);
     }
 }

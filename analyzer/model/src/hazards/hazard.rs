@@ -17,7 +17,7 @@ const MOST_SUSPECTS: usize = 512;
 
 /// The hazards of one call.
 #[derive(Default)]
-pub struct Found(pub Vec<Hazard>);
+pub struct Hazards(pub Vec<Hazard>);
 
 pub struct Hazard {
     pub earlier: Side,
@@ -32,7 +32,7 @@ pub struct Hazard {
     pub is_awaited: bool,
     /// A shader can reach what the two share, but may never do so.
     pub is_guess: bool,
-    pub shortfall: Option<Shortfall>,
+    pub shortfall: Option<InsufficientDependency>,
 }
 
 pub struct Side {
@@ -47,14 +47,14 @@ pub struct Side {
 }
 
 /// Of the dependencies between two accesses, the one that comes nearest to ordering them.
-pub struct Shortfall {
+pub struct InsufficientDependency {
     pub origin: Origin,
     pub masks: Masks,
-    pub kind: ShortfallKind,
+    pub kind: DependencyKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum ShortfallKind {
+pub enum DependencyKind {
     Barrier,
     /// For other memory than the two share.
     OtherBarrier,
@@ -117,7 +117,7 @@ impl Tracker {
     }
 
     #[cold]
-    pub(super) fn report(&self, log: &Log, mark: &Mark, (index, span): (u32, Span), verdict: Verdict, found: &mut Found) {
+    pub(super) fn report(&self, log: &Log, mark: &Mark, (index, span): (u32, Span), verdict: Verdict, found: &mut Hazards) {
         let Some((earlier_log, class)) = self.log_of(mark.source, log).zip(self.classes.get(mark.class)) else { return };
         let (earlier, later) = (&earlier_log.accesses[mark.access as usize], &log.accesses[index as usize]);
         let is_racing = verdict == Verdict::Racing;
@@ -145,15 +145,15 @@ impl Tracker {
         found.0.push(hazard);
     }
 
-    fn shortfall(&self, log: &Log, mark: &Mark, later: u32, hazard: &Hazard) -> Option<Shortfall> {
+    fn shortfall(&self, log: &Log, mark: &Mark, later: u32, hazard: &Hazard) -> Option<InsufficientDependency> {
         let covers = |scope: super::Scope, usage: Usage| {
             2 * u32::from(scope.stages.intersects(usage.stage())) + u32::from(scope.usages & usage.bit() != 0)
         };
         let nearness = |edge: &Edge| covers(edge.first, hazard.earlier.usage) + covers(edge.second, hazard.later.usage);
-        let (mut best, mut suspects) = (None::<(u32, Shortfall)>, 0);
-        let mut consider = |score: u32, origin: &Origin, masks: Masks, kind: ShortfallKind| {
+        let (mut best, mut suspects) = (None::<(u32, InsufficientDependency)>, 0);
+        let mut consider = |score: u32, origin: &Origin, masks: Masks, kind: DependencyKind| {
             if score > best.as_ref().map_or(0, |(best, _)| *best) {
-                best = Some((score, Shortfall { origin: origin.clone(), masks, kind }));
+                best = Some((score, InsufficientDependency { origin: origin.clone(), masks, kind }));
             }
         };
         for recent in self.recent.iter().rev().take_while(|it| it.time >= mark.time).filter(|it| it.queue == self.classes.queue) {
@@ -162,12 +162,12 @@ impl Tracker {
                 Played::Wait { call, masks, signaler } => {
                     let is_from_there = signaler == self.classes.get(mark.class).map(|class| class.queue);
                     let is_needed = hazard.is_across_queues || hazard.later.usage.is_presentation();
-                    consider(u32::from(is_from_there) * if is_needed { 32 } else { 1 }, &call.into(), masks, ShortfallKind::Semaphore);
+                    consider(u32::from(is_from_there) * if is_needed { 32 } else { 1 }, &call.into(), masks, DependencyKind::Semaphore);
                     continue;
                 }
             };
             let Some(ordering) = self.log_of(source, log).map(|log| &log.barriers[index as usize]) else { continue };
-            let kind = if ordering.crossing == Crossing::None { ShortfallKind::Barrier } else { ShortfallKind::Subpass };
+            let kind = if ordering.crossing == Crossing::None { DependencyKind::Barrier } else { DependencyKind::Subpass };
             for local in ordering.local.iter().take(MOST_SUSPECTS) {
                 let is_party =
                     local.transition.is_some_and(|it| [(mark.source, mark.access), (self.source, later)].contains(&(source, it)));
@@ -175,7 +175,7 @@ impl Tracker {
                     if local.region.meets(&hazard.overlap) {
                         consider(nearness(edge) + if is_party { 24 } else { 8 }, &ordering.origin, edge.masks, kind);
                     } else if local.region.owner.id == hazard.overlap.owner.id {
-                        consider(nearness(edge) + 1, &ordering.origin, edge.masks, ShortfallKind::OtherBarrier);
+                        consider(nearness(edge) + 1, &ordering.origin, edge.masks, DependencyKind::OtherBarrier);
                     }
                 }
             }

@@ -8,7 +8,8 @@ use vkcheck_api::schema::CommandId;
 use super::shaders::ShaderPlan;
 use super::tracker::{Exempt, Tracker};
 use super::{
-    Access, Crossing, DrawPlan, Drawn, Edge, Found, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
+    Access, Crossing, DrawPlan, Edge, Hazards, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
+    WrittenAttachments,
 };
 use crate::object::ObjectId;
 use crate::prelude::*;
@@ -30,7 +31,7 @@ pub struct Accesses {
     /// Those that have been logged since the last barrier.
     unknown_reads: Usages,
     pub(super) site: Site,
-    pub(super) drawn: Drawn,
+    pub(super) drawn: WrittenAttachments,
     pub(super) draw_plan: DrawPlan,
     pub(super) index_plan: IndexPlan,
     pub(super) shader_plan: ShaderPlan,
@@ -50,7 +51,7 @@ pub struct Command<'c, 'a> {
     pub(super) accesses: &'c mut Accesses,
     /// Where the command is, if that is not the current call.
     pub(super) recorded_at: Option<(Origin, CommandId)>,
-    pub(super) found: Found,
+    pub(super) found: Hazards,
 }
 
 impl Accesses {
@@ -85,10 +86,10 @@ impl Accesses {
 
     /// Lets the current command add its accesses, and gives their hazards. A blocked one adds them to a copy.
     #[inline]
-    pub(crate) fn follow<'a>(&mut self, cx: &Context<'a>, rec: &Recorder, add: impl FnOnce(&mut Command<'_, 'a>)) -> Found {
+    pub(crate) fn follow<'a>(&mut self, cx: &Context<'a>, rec: &Recorder, add: impl FnOnce(&mut Command<'_, 'a>)) -> Hazards {
         let original = cx.record.head.blocked.then(|| Box::new(self.clone()));
         self.tracker.exempt = Exempt::Call(cx.call);
-        let mut command = Command { cx, rec, accesses: self, recorded_at: None, found: Found::default() };
+        let mut command = Command { cx, rec, accesses: self, recorded_at: None, found: Hazards::default() };
         add(&mut command);
         let found = command.found;
         if let Some(original) = original {
@@ -171,7 +172,7 @@ impl Command<'_, '_> {
         Access { region, usage, role, site, command, origin, spans: Vec::new() }
     }
 
-    fn enlist(&mut self, access: Access) -> u32 {
+    fn add_to_log(&mut self, access: Access) -> u32 {
         self.accesses.is_exposed.push(false);
         self.accesses.log.add_access(access)
     }
@@ -182,7 +183,7 @@ impl Command<'_, '_> {
         if access.role != Role::Raster {
             drawn.note_other_access(&access.region);
         }
-        let index = self.enlist(access);
+        let index = self.add_to_log(access);
         self.accesses.is_exposed[index as usize] = self.play(Step::Access(index));
         index
     }
@@ -203,7 +204,7 @@ impl Command<'_, '_> {
     fn end_epoch(&mut self) {
         self.accesses.version += 1;
         self.accesses.unknown_reads = 0;
-        self.accesses.drawn = Drawn::default();
+        self.accesses.drawn = WrittenAttachments::default();
     }
 
     #[inline]
@@ -216,7 +217,7 @@ impl Command<'_, '_> {
 
     pub fn add_transition(&mut self, ordering: &mut Ordering, region: Region, edges: SmallVec<[Edge; 1]>, site: Option<Site>) {
         let transition = self.describe(region, Usage::TRANSITION, Role::Plain, site.unwrap_or(self.accesses.site));
-        ordering.local.push(Local { region, transition: Some(self.enlist(transition)), edges });
+        ordering.local.push(Local { region, transition: Some(self.add_to_log(transition)), edges });
     }
 
     pub fn order(&mut self, ordering: Ordering) {
@@ -244,7 +245,7 @@ impl Command<'_, '_> {
             return self.synchronize(Step::UnknownBarrier);
         };
         self.accesses.tracker.exempt = Exempt::Since(self.accesses.tracker.time);
-        self.accesses.drawn = Drawn::default();
+        self.accesses.drawn = WrittenAttachments::default();
         let site = self.accesses.site;
         let copy = |index: u32| {
             let access = log.accesses[index as usize].clone();
@@ -255,7 +256,10 @@ impl Command<'_, '_> {
                 Step::Access(index) => _ = self.add(copy(*index)),
                 Step::Barrier(index) => {
                     let mut ordering = log.barriers[*index as usize].clone();
-                    ordering.local.iter_mut().for_each(|local| local.transition = local.transition.map(|index| self.enlist(copy(index))));
+                    ordering
+                        .local
+                        .iter_mut()
+                        .for_each(|local| local.transition = local.transition.map(|index| self.add_to_log(copy(index))));
                     self.add_ordering(ordering);
                 }
                 Step::Attachment(deferred) => {

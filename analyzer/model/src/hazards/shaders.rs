@@ -20,14 +20,14 @@ pub(super) struct ShaderPlan {
     /// That of the last action.
     bind_point: vk::PipelineBindPoint,
     /// Reads first.
-    touches: Vec<Touch>,
+    accesses: Vec<ShaderMemoryAccess>,
     unknown: Usages,
     /// [`Command::version`] when it was last followed.
     followed: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
-struct Touch {
+struct ShaderMemoryAccess {
     /// With a dynamic offset, from where it would start at an offset of 0 to the end of the buffer.
     region: Region,
     usage: Usage,
@@ -58,7 +58,7 @@ impl ShaderPlan {
 
     fn work_out(&mut self, cx: &Context, bound: Bound) {
         self.is_current = true;
-        self.touches.clear();
+        self.accesses.clear();
         self.unknown = 0;
         let mut unknown = vk::ShaderStageFlags::EMPTY;
         let mut unmet = bound.program.variables().count();
@@ -79,7 +79,7 @@ impl ShaderPlan {
         if !unknown.is_empty() {
             self.unknown |= Usage::all_of_shaders(unknown);
         }
-        self.touches.sort_by_key(|touch| touch.usage.is_write());
+        self.accesses.sort_by_key(|access_to| access_to.usage.is_write());
     }
 
     /// `None` if what it touches is not known.
@@ -98,10 +98,10 @@ impl ShaderPlan {
             _ if footprint.writes => Flags::SHADER_STORAGE_WRITE,
             _ => Flags::SHADER_STORAGE_READ,
         };
-        let (usage, role, before) = (Usage::of_shader(variable.stage, access)?, role(variable, footprint), self.touches.len());
+        let (usage, role, before) = (Usage::of_shader(variable.stage, access)?, role(variable, footprint), self.accesses.len());
         let mut add = |region, dynamic| {
             let region = Region { coverage: Some(footprint.coverage), ..region };
-            self.touches.push(Touch { region, usage, role, dynamic, batch: None })
+            self.accesses.push(ShaderMemoryAccess { region, usage, role, dynamic, batch: None })
         };
         match &descriptor.resource {
             Resource::Buffer { buffer, offset, range } => {
@@ -124,8 +124,8 @@ impl ShaderPlan {
             }
             _ => return None,
         }
-        if self.touches.len() > before + 1 {
-            self.touches[before..].iter_mut().for_each(|touch| touch.region.coverage = None);
+        if self.accesses.len() > before + 1 {
+            self.accesses[before..].iter_mut().for_each(|access_to| access_to.region.coverage = None);
         }
         Some(())
     }
@@ -141,7 +141,7 @@ impl ShaderPlan {
         let part = Part { pass, view: Some(view), aspect: view.range.aspects, views: pass.view_mask };
         let (layers, bounds) = (0..pass.layers.unwrap_or(1), pass.area.map_or(Bounds::ALL, Bounds::of_area));
         part.regions(cx, Some(layers), bounds, |region| {
-            self.touches.push(Touch { region, usage: Usage::INPUT_READ, role, dynamic: None, batch: None })
+            self.accesses.push(ShaderMemoryAccess { region, usage: Usage::INPUT_READ, role, dynamic: None, batch: None })
         });
         Some(())
     }
@@ -169,25 +169,25 @@ impl Command<'_, '_> {
             plan.work_out(self.cx, bound.reading(ShaderPlan::READS));
         }
         let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
-        let mut touches = std::mem::take(&mut plan.touches);
+        let mut accesses = std::mem::take(&mut plan.accesses);
         // From another base, no invocation need have the number 0.
         if self.cx.record.command.params == cmd::CmdDispatchBase::ID {
-            let from_start = touches.iter_mut().filter(|touch| touch.region.coverage == Some(Coverage::Start));
-            from_start.for_each(|touch| touch.region.coverage = Some(Coverage::Somewhere));
+            let from_start = accesses.iter_mut().filter(|access_to| access_to.region.coverage == Some(Coverage::Start));
+            from_start.for_each(|access_to| access_to.region.coverage = Some(Coverage::Somewhere));
             (plan.is_current, plan.followed) = (false, None);
         }
-        for touch in &mut touches {
-            match touch.dynamic {
+        for access_to in &mut accesses {
+            match access_to.dynamic {
                 Some(Dynamic { set, position, range }) => {
                     let SetSlot::Set(set) = sets.slot(set) else { continue };
                     let Some(&offset) = set.dynamic_offsets.get(position) else { continue };
-                    self.access_part(&mut touch.batch, &touch.region, (offset.into(), range), touch.usage, touch.role);
+                    self.access_part(&mut access_to.batch, &access_to.region, (offset.into(), range), access_to.usage, access_to.role);
                 }
                 None if is_repeat => {}
-                None => _ = self.access_as(touch.region, touch.usage, touch.role),
+                None => _ = self.access_as(access_to.region, access_to.usage, access_to.role),
             }
         }
-        self.accesses.shader_plan.touches = touches;
+        self.accesses.shader_plan.accesses = accesses;
         self.may_read(unknown);
     }
 }

@@ -5,14 +5,14 @@ use std::collections::VecDeque;
 use vk::PipelineStageFlags2 as Stages;
 
 use super::classes::{Holder, Lane};
-use super::presentation::Engine;
+use super::presentation::PresentationEngine;
 use super::tracker::{Exempt, Source, Tracker};
-use super::{Found, Log, Recent, Scope};
+use super::{Hazards, Log, Recent, Scope};
 use crate::command_buffer::CommandBuffer;
 use crate::device::{Device, Queue};
 use crate::object::ObjectId;
 use crate::prelude::*;
-use crate::queues::{Operation, Point, Queues, Semaphore, SemaphoreState, Submission};
+use crate::queues::{Operation, QueuePoint, Queues, Semaphore, SemaphoreState, Submission};
 
 /// A program that never waits would keep its accesses for ever. Those further back on a queue count as finished.
 const MOST_RUNNING: usize = 1024;
@@ -21,13 +21,13 @@ const MOST_RUNNING: usize = 1024;
 pub struct Submissions {
     pub(super) tracker: Tracker,
     /// By the number of their lanes.
-    pub(super) lines: Vec<Line>,
+    pub(super) queue_work: Vec<QueueWork>,
     pub(super) counters: FxHashMap<ObjectId, Counter>,
-    pub(super) engine: Engine,
+    pub(super) engine: PresentationEngine,
 }
 
 #[derive(Clone)]
-pub(super) struct Line {
+pub(super) struct QueueWork {
     queue: Ref<Queue>,
     /// Work is played once all that it waits for has been.
     pub waiting: VecDeque<Work>,
@@ -46,7 +46,7 @@ pub(super) struct Counter {
 }
 
 #[derive(Clone)]
-pub(super) struct Signaling {
+pub(super) struct SemaphoreOperation {
     semaphore: Ref<Semaphore>,
     value: u64,
     stages: Stages,
@@ -57,11 +57,11 @@ pub(super) struct Signaling {
 pub(super) struct Work {
     pub call: u64,
     /// `None` for a present.
-    pub point: Option<Point>,
-    pub waits: Vec<Signaling>,
+    pub point: Option<QueuePoint>,
+    pub waits: Vec<SemaphoreOperation>,
     /// `None` for a recording that is not known. A present has one for each image.
     pub logs: Vec<Option<Arc<Log>>>,
-    pub signals: Vec<Signaling>,
+    pub signals: Vec<SemaphoreOperation>,
 }
 
 /// One call, as it adds to the accesses on the queues.
@@ -69,7 +69,7 @@ pub struct QueueCall<'q> {
     /// The call has not been played on these yet.
     pub(crate) queues: &'q Queues,
     pub(crate) submissions: &'q mut Submissions,
-    pub(crate) found: Found,
+    pub(crate) found: Hazards,
 }
 
 impl QueueCall<'_> {
@@ -92,7 +92,7 @@ impl Submissions {
             let log_of = |buffer: &CommandBuffer| buffer.recording.get(cx)?.accesses(cx).cloned();
             let work = Work {
                 call: cx.call,
-                point: Some(Point { serial, ..latest }),
+                point: Some(QueuePoint { serial, ..latest }),
                 waits: batch.waits.iter().map(|wait| self.signaling(wait, 0)).collect(),
                 logs: batch.buffers.iter().map(|(buffer, _)| log_of(buffer)).collect(),
                 signals: batch.signals.iter().map(|signal| self.signaling(signal, 1)).collect(),
@@ -101,21 +101,21 @@ impl Submissions {
         }
     }
 
-    pub(super) fn signaling(&mut self, operation: &Operation, signals: u64) -> Signaling {
+    pub(super) fn signaling(&mut self, operation: &Operation, signals: u64) -> SemaphoreOperation {
         let Operation { semaphore, stages, .. } = *operation;
         let counter = self.counters.entry(semaphore.meta.id).or_default();
         counter.submitted += signals;
         // A timeline whose value is missing can no longer be followed, and holds nothing up.
         let value = if semaphore.is_timeline { operation.value.unwrap_or(counter.played) } else { counter.submitted };
-        Signaling { semaphore: semaphore.clone(), value, stages }
+        SemaphoreOperation { semaphore: semaphore.clone(), value, stages }
     }
 
     pub(super) fn enqueue(&mut self, queue: &Ref<Queue>, work: Work) {
-        let lane = self.lines.iter().position(|line| line.queue == *queue).unwrap_or_else(|| {
-            self.lines.push(Line { queue: queue.clone(), waiting: VecDeque::new(), running: VecDeque::new() });
-            self.lines.len() - 1
+        let lane = self.queue_work.iter().position(|queue_work| queue_work.queue == *queue).unwrap_or_else(|| {
+            self.queue_work.push(QueueWork { queue: queue.clone(), waiting: VecDeque::new(), running: VecDeque::new() });
+            self.queue_work.len() - 1
         });
-        self.lines[lane].waiting.push_back(work);
+        self.queue_work[lane].waiting.push_back(work);
     }
 
     pub fn signal_from_host(&mut self, semaphore: &Ref<Semaphore>, value: u64) {
@@ -135,19 +135,19 @@ impl Submissions {
     }
 
     pub fn forget_device(&mut self, device: &Ref<Device>) {
-        let is_own = |line: &Line| line.queue.meta.device.as_ref() == Some(device);
-        if self.lines.iter().all(is_own) {
+        let is_own = |queue_work: &QueueWork| queue_work.queue.meta.device.as_ref() == Some(device);
+        if self.queue_work.iter().all(is_own) {
             *self = Submissions::default();
         }
     }
 
     fn retire(&mut self, queues: &Queues) {
-        for line in &mut self.lines {
-            while let Some(&(serial, source)) = line.running.front() {
-                if queues.is_pending(Point { queue: line.queue.meta.id, serial }) && line.running.len() <= MOST_RUNNING {
+        for queue_work in &mut self.queue_work {
+            while let Some(&(serial, source)) = queue_work.running.front() {
+                if queues.is_pending(QueuePoint { queue: queue_work.queue.meta.id, serial }) && queue_work.running.len() <= MOST_RUNNING {
                     break;
                 }
-                line.running.pop_front();
+                queue_work.running.pop_front();
                 self.tracker.sources.remove(&source);
             }
         }
@@ -157,29 +157,29 @@ impl Submissions {
     }
 
     /// Whether a wait is over without any signal of a queue.
-    fn is_met_by_host(&self, queues: &Queues, wait: &Signaling) -> bool {
+    fn is_met_by_host(&self, queues: &Queues, wait: &SemaphoreOperation) -> bool {
         let from_host = self.counters.get(&wait.semaphore.meta.id).map_or(u64::MAX, |counter| counter.from_host);
         wait.semaphore.is_timeline && wait.value <= from_host.max(queues.semaphore(&wait.semaphore).map_or(u64::MAX, |state| state.value))
     }
 
-    fn can_end(&self, queues: &Queues, wait: &Signaling) -> bool {
+    fn can_end(&self, queues: &Queues, wait: &SemaphoreOperation) -> bool {
         self.counters.get(&wait.semaphore.meta.id).is_none_or(|counter| wait.value <= counter.played)
             || self.is_met_by_host(queues, wait)
             || queues.semaphore(&wait.semaphore).is_none_or(SemaphoreState::is_shared)
     }
 
-    fn play_ready(&mut self, queues: &Queues) -> Found {
-        let mut found = Found::default();
+    fn play_ready(&mut self, queues: &Queues) -> Hazards {
+        let mut found = Hazards::default();
         let is_finished =
             |work: &Work| work.point.is_some_and(|point| point.serial <= queues.latest(point.queue).serial && !queues.is_pending(point));
         loop {
             let is_ready = |work: &Work| is_finished(work) || work.waits.iter().all(|wait| self.can_end(queues, wait));
             let ready = self
-                .lines
+                .queue_work
                 .iter()
                 .enumerate()
-                .filter_map(|(lane, line)| Some((line.waiting.front().filter(|work| is_ready(work))?.call, lane)));
-            let Some((lane, mut work)) = ready.min().and_then(|(_, lane)| Some((lane, self.lines[lane].waiting.pop_front()?))) else {
+                .filter_map(|(lane, queue_work)| Some((queue_work.waiting.front().filter(|work| is_ready(work))?.call, lane)));
+            let Some((lane, mut work)) = ready.min().and_then(|(_, lane)| Some((lane, self.queue_work[lane].waiting.pop_front()?))) else {
                 return found;
             };
             if is_finished(&work) {
@@ -189,11 +189,11 @@ impl Submissions {
         }
     }
 
-    fn play(&mut self, queues: &Queues, lane: usize, work: Work, found: &mut Found) {
+    fn play(&mut self, queues: &Queues, lane: usize, work: Work, found: &mut Hazards) {
         self.tracker.classes.move_to(Lane::Queue(lane as u32));
         self.tracker.classes.point = work.point;
         work.waits.iter().for_each(|wait| self.wait(queues, lane, &work, wait));
-        let queue = self.lines[lane].queue.clone();
+        let queue = self.queue_work[lane].queue.clone();
         let Some(point) = work.point else { return self.play_present(lane, &queue, work, found) };
         for log in work.logs {
             let Some(log) = log else {
@@ -201,12 +201,12 @@ impl Submissions {
                 continue;
             };
             let source = self.start(Source { log: log.clone(), submit: work.call, queue: Some(queue.clone()) });
-            self.lines[lane].running.push_back((point.serial, source));
+            self.queue_work[lane].running.push_back((point.serial, source));
             log.steps.iter().for_each(|step| _ = self.tracker.play(&log, step, found));
             self.tracker.leave_pass_object();
             self.tracker.classes.set_subpass(None);
         }
-        for Signaling { semaphore, value, stages } in work.signals {
+        for SemaphoreOperation { semaphore, value, stages } in work.signals {
             let counter = self.counters.entry(semaphore.meta.id).or_default();
             (counter.played, counter.latest) = (counter.played.max(value), Some((Lane::Queue(lane as u32), stages)));
             let scope = Scope::first(stages, vk::AccessFlags2::EMPTY);
@@ -222,7 +222,7 @@ impl Submissions {
         tracker.source
     }
 
-    fn wait(&mut self, queues: &Queues, lane: usize, work: &Work, wait: &Signaling) {
+    fn wait(&mut self, queues: &Queues, lane: usize, work: &Work, wait: &SemaphoreOperation) {
         let semaphore = wait.semaphore.meta.id;
         let signals = self.tracker.classes.snapshots.iter().filter_map(|snapshot| match snapshot.holder {
             Holder::Semaphore(id, value) if id == semaphore => Some((value, snapshot.bit)),

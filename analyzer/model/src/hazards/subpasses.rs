@@ -13,14 +13,14 @@ use crate::subresource::DEPTH_STENCIL;
 const MOST_SUBPASSES: usize = 64;
 
 /// The subpasses that use one aspect of one attachment, in one view or without multiview.
-struct Life<'p> {
+struct AttachmentUses<'p> {
     part: Part<'p>,
     attachment: &'p PassAttachment,
     /// With the layout in each.
     uses: SmallVec<[(u32, Layout); 4]>,
 }
 
-impl Life<'_> {
+impl AttachmentUses<'_> {
     fn pick<T>(&self, plain: T, stencil: T) -> T {
         if self.part.aspect == Aspects::STENCIL { stencil } else { plain }
     }
@@ -38,8 +38,8 @@ fn followed(pass: &Pass) -> Option<&RenderPass> {
     pass.render_pass.as_ref().map(|object| &***object).filter(|object| pass.is_known && object.subpasses.len() <= MOST_SUBPASSES)
 }
 
-fn lives<'p>(pass: &'p Pass, object: &'p RenderPass) -> SmallVec<[Life<'p>; 4]> {
-    let (mut lives, all_views) = (SmallVec::new(), object.view_mask());
+fn attachment_uses<'p>(pass: &'p Pass, object: &'p RenderPass) -> SmallVec<[AttachmentUses<'p>; 4]> {
+    let (mut attachment_uses, all_views) = (SmallVec::new(), object.view_mask());
     let has_one_mask = object.subpasses.iter().all(|subpass| subpass.view_mask == all_views);
     let view_sets: SmallVec<[u32; 4]> = if has_one_mask {
         [all_views].into_iter().collect()
@@ -61,11 +61,11 @@ fn lives<'p>(pass: &'p Pass, object: &'p RenderPass) -> SmallVec<[Life<'p>; 4]> 
                     Some((number, if aspect == Aspects::STENCIL { reference.stencil_layout } else { reference.layout }))
                 };
                 let uses = (0..).zip(&object.subpasses).filter_map(layout_in).collect();
-                lives.push(Life { part: Part { pass, view: view.as_ref(), aspect, views }, attachment, uses });
+                attachment_uses.push(AttachmentUses { part: Part { pass, view: view.as_ref(), aspect, views }, attachment, uses });
             }
         }
     }
-    lives
+    attachment_uses
 }
 
 /// The dependencies that lead to a subpass, or to `VK_SUBPASS_EXTERNAL`.
@@ -86,16 +86,16 @@ impl Command<'_, '_> {
             self.synchronize(Step::BeginRendering { resumes: false });
             return self.synchronize(Step::UnknownBarrier);
         };
-        let (cx, lives) = (self.cx, lives(pass, object));
+        let (cx, attachment_uses) = (self.cx, attachment_uses(pass, object));
         if is_next {
-            self.end_subpass(pass, &lives);
+            self.end_subpass(pass, &attachment_uses);
         }
         let mut ordering = Ordering { crossing: Crossing::IntoSubpass(index), global: edges_into(object, index), ..Ordering::default() };
-        let changes = lives.iter().filter_map(|life| {
-            let position = life.uses.iter().position(|(subpass, _)| *subpass == index)?;
-            let before = position.checked_sub(1).map(|position| life.uses[position]);
-            let old_layout = before.map_or(life.initial_layout(), |(_, layout)| layout);
-            (old_layout != life.uses[position].1).then_some((life, before.map(|(subpass, _)| subpass)))
+        let changes = attachment_uses.iter().filter_map(|its| {
+            let position = its.uses.iter().position(|(subpass, _)| *subpass == index)?;
+            let before = position.checked_sub(1).map(|position| its.uses[position]);
+            let old_layout = before.map_or(its.initial_layout(), |(_, layout)| layout);
+            (old_layout != its.uses[position].1).then_some((its, before.map(|(subpass, _)| subpass)))
         });
         // A later transition with no dependency at all is reported once, for what comes before it.
         let is_implied = !ordering.global.iter().any(|edge| edge.since == Since::BeforePass);
@@ -103,22 +103,22 @@ impl Command<'_, '_> {
             let implicit = Masks { dst_stages: Stages::ALL_COMMANDS, dst_access: ATTACHMENT_ACCESSES, ..Masks::default() };
             ordering.global.push(Edge::new(implicit, Since::BeforePass));
         }
-        for (life, before) in changes {
-            life.part.regions(cx, None, Bounds::ALL, |region| {
+        for (its, before) in changes {
+            its.part.regions(cx, None, Bounds::ALL, |region| {
                 let edges = ordering.global.clone();
                 self.add_transition(&mut ordering, region, edges, Some(Site::Between(before, Some(index))));
             });
         }
         self.order(ordering);
-        for life in lives.iter().filter(|life| life.uses.first().is_some_and(|(first, _)| *first == index)) {
-            self.load(life.part, life.load_op());
+        for its in attachment_uses.iter().filter(|its| its.uses.first().is_some_and(|(first, _)| *first == index)) {
+            self.load(its.part, its.load_op());
         }
     }
 
-    fn end_subpass(&mut self, pass: &Pass, lives: &[Life]) {
+    fn end_subpass(&mut self, pass: &Pass, attachment_uses: &[AttachmentUses]) {
         self.resolve(pass);
-        for life in lives.iter().filter(|life| life.uses.last().is_some_and(|(last, _)| *last == pass.subpass)) {
-            self.store(life.part, life.load_op(), life.pick(life.attachment.store_op, life.attachment.stencil_store_op));
+        for its in attachment_uses.iter().filter(|its| its.uses.last().is_some_and(|(last, _)| *last == pass.subpass)) {
+            self.store(its.part, its.load_op(), its.pick(its.attachment.store_op, its.attachment.stencil_store_op));
         }
     }
 
@@ -132,22 +132,21 @@ impl Command<'_, '_> {
             self.accesses.site = Site::Outside;
             return self.synchronize(Step::UnknownBarrier);
         };
-        let (cx, lives) = (self.cx, lives(pass, object));
-        self.end_subpass(pass, &lives);
+        let (cx, attachment_uses) = (self.cx, attachment_uses(pass, object));
+        self.end_subpass(pass, &attachment_uses);
         let mut ordering =
             Ordering { crossing: Crossing::OutOfPass, global: edges_into(object, vk::SUBPASS_EXTERNAL), ..Ordering::default() };
-        for life in &lives {
-            let (last, layout) = life.uses.last().copied().unwrap_or((pass.subpass, life.initial_layout()));
-            if layout == life.pick(life.attachment.final_layout, life.attachment.stencil_final_layout) {
+        for its in &attachment_uses {
+            let (last, layout) = its.uses.last().copied().unwrap_or((pass.subpass, its.initial_layout()));
+            if layout == its.pick(its.attachment.final_layout, its.attachment.stencil_final_layout) {
                 continue;
             }
             if !ordering.global.iter().any(|edge| edge.since == Since::Subpass(last)) {
                 let implicit = Masks { src_stages: Stages::ALL_COMMANDS, src_access: ATTACHMENT_WRITES, ..Masks::default() };
                 ordering.global.push(Edge::new(implicit, Since::Subpass(last)));
             }
-            let concerns =
-                |edge: &Edge| life.uses.is_empty() || life.uses.iter().any(|(subpass, _)| edge.since == Since::Subpass(*subpass));
-            life.part.regions(cx, None, Bounds::ALL, |region| {
+            let concerns = |edge: &Edge| its.uses.is_empty() || its.uses.iter().any(|(subpass, _)| edge.since == Since::Subpass(*subpass));
+            its.part.regions(cx, None, Bounds::ALL, |region| {
                 let edges = ordering.global.iter().copied().filter(concerns).collect();
                 self.add_transition(&mut ordering, region, edges, Some(Site::Between(Some(last), None)));
             });

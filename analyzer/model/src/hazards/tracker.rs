@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::classes::{Class, ClassId, Classes, Holder, Lane, Verdict};
 use super::segments::{Items, Segments};
-use super::{Bounds, Crossing, Found, Log, Ordering, Recent, Space, Span, Step, Usage};
+use super::{Bounds, Crossing, Hazards, Log, Ordering, Recent, Space, Span, Step, Usage};
 use crate::device::Queue;
 use crate::prelude::*;
 
@@ -85,7 +85,7 @@ impl Default for Tracker {
 
 impl Tracker {
     /// Tells whether it makes an access that could collide with one from before the log.
-    pub fn play(&mut self, log: &Log, step: &Step, found: &mut Found) -> bool {
+    pub fn play(&mut self, log: &Log, step: &Step, found: &mut Hazards) -> bool {
         match *step {
             Step::Access(index) => return self.access(log, index, found),
             Step::Barrier(index) => return self.barrier(log, index, found),
@@ -131,7 +131,7 @@ impl Tracker {
         Mark { time: self.time, source: self.source, access: index, call: access.origin.call, class, bounds: access.region.bounds }
     }
 
-    fn access(&mut self, log: &Log, index: u32, found: &mut Found) -> bool {
+    fn access(&mut self, log: &Log, index: u32, found: &mut Hazards) -> bool {
         let access = &log.accesses[index as usize];
         let (region, mut is_exposed) = (&access.region, true);
         if access.usage.is_write() {
@@ -140,7 +140,7 @@ impl Tracker {
         if let Some(marks) = self.written(region.space) {
             let judge = |class: &Class| self.classes.judge(class, access.usage, access.role);
             // A batch is mostly safe from end to end, which spares checking its reads one by one.
-            let (whole, mut suspected) = (Span { start: region.start, end: region.end, call: access.origin.call }, Found::default());
+            let (whole, mut suspected) = (Span { start: region.start, end: region.end, call: access.origin.call }, Hazards::default());
             is_exposed = self.check(marks, (log, index, whole), judge, if access.spans.is_empty() { found } else { &mut suspected });
             if !suspected.0.is_empty() {
                 access.all_spans().for_each(|span| _ = self.check(marks, (log, index, span), judge, found));
@@ -160,7 +160,7 @@ impl Tracker {
     }
 
     /// Checks one more read of a batch that has been played. The result is as that of [`Tracker::play`].
-    pub fn read_more(&self, log: &Log, index: u32, span: Span, found: &mut Found) -> bool {
+    pub fn read_more(&self, log: &Log, index: u32, span: Span, found: &mut Hazards) -> bool {
         let access = &log.accesses[index as usize];
         let judge = |class: &Class| self.classes.judge(class, access.usage, access.role);
         self.written(access.region.space).is_none_or(|marks| self.check(marks, (log, index, span), judge, found))
@@ -177,7 +177,7 @@ impl Tracker {
     }
 
     /// Tells whether some of the span has not been written.
-    fn check(&self, marks: &Segments<Mark>, later: (&Log, u32, Span), judge: impl Fn(&Class) -> Verdict, found: &mut Found) -> bool {
+    fn check(&self, marks: &Segments<Mark>, later: (&Log, u32, Span), judge: impl Fn(&Class) -> Verdict, found: &mut Hazards) -> bool {
         let (log, index, span) = later;
         let access = &log.accesses[index as usize];
         let (bounds, is_write) = (&access.region.bounds, access.usage.is_write());
@@ -263,7 +263,7 @@ impl Tracker {
         self.has_writes = true;
     }
 
-    fn barrier(&mut self, log: &Log, index: u32, found: &mut Found) -> bool {
+    fn barrier(&mut self, log: &Log, index: u32, found: &mut Hazards) -> bool {
         let ordering = &log.barriers[index as usize];
         if ordering.crossing == Crossing::IntoSubpass(0) {
             self.leave_pass_object();

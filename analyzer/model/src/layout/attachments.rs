@@ -98,7 +98,9 @@ pub fn rendering_needs<'a>(cx: &Context<'a>, info: vk::RenderingInfo<'a>, mut fo
 effects! {
     record! {
         CmdBeginRendering => |cx, rec, call| {
-            call.rendering_info().get().into_iter().for_each(|info| rendering_needs(cx, info, |_, need| rec.need_layout(cx, &need)));
+            if let Some(info) = call.rendering_info().get() {
+                rendering_needs(cx, info, |_, need| rec.need_layout(cx, &need));
+            }
         },
     }
 }
@@ -106,7 +108,9 @@ effects! {
 impl Recorder {
     /// The transitions with which an instance of a render pass object begins. `pass` is not yet the recorder's.
     pub fn start_attachments(&mut self, cx: &Context, pass: &Pass, begin: Option<vk::RenderPassBeginInfo>) {
-        begin.into_iter().for_each(|begin| pass_needs(cx, begin, |_, need| self.need_layout(cx, &need)));
+        if let Some(begin) = begin {
+            pass_needs(cx, begin, |_, need| self.need_layout(cx, &need));
+        }
         self.enter_attachments(cx, pass);
     }
 

@@ -3,13 +3,13 @@
 mod attachments;
 mod needs;
 mod recorded;
-mod resting;
+mod submitted;
 mod subresources;
 
 pub use attachments::*;
 pub use needs::*;
 pub use recorded::*;
-pub use resting::*;
+pub use submitted::*;
 pub use subresources::*;
 
 use vk::{ImageAspectFlags as Aspects, ImageLayout as Layout};
@@ -106,7 +106,7 @@ impl PartialEq for Transitions {
 }
 
 impl Topic for RecordedLayouts {
-    type Submitted = RestingLayouts;
+    type Submitted = SubmittedLayouts;
 
     const EFFECTS: &[crate::effects::Effects] = &[attachments::EFFECTS, needs::EFFECTS];
 
@@ -114,11 +114,11 @@ impl Topic for RecordedLayouts {
         self.append(secondary);
     }
 
-    fn submit(&self, cx: &Context, state: &mut RestingLayouts) {
+    fn submit(&self, cx: &Context, state: &mut SubmittedLayouts) {
         state.run(cx, self);
     }
 
-    fn forget(state: &mut RestingLayouts, object: ObjectId) {
+    fn forget(state: &mut SubmittedLayouts, object: ObjectId) {
         state.forget(object);
     }
 }

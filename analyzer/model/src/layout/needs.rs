@@ -4,7 +4,7 @@ use vk::ImageLayout as Layout;
 use vkcheck_api::view::Element;
 
 use super::LayoutQuestion;
-use crate::barrier::{Barrier, BarrierTarget, Dependency, Handover, LayoutChange, is_outside_family};
+use crate::barrier::{Barrier, BarrierTarget, Dependency, LayoutChange, OwnershipTransfer, is_outside_family};
 use crate::image_view::ImageView;
 use crate::layout::{RenderingSlot, Subresources};
 use crate::prelude::*;
@@ -47,7 +47,7 @@ impl<'a> LayoutNeed<'a> {
     #[inline]
     pub fn of_barrier(cx: &Context<'a>, rec: &Recorder, barrier: &Barrier) -> Option<Self> {
         let BarrierTarget::Image(change) = &barrier.target else { return None };
-        let is_exempt = barrier.ignores_layouts(cx, change) || rec.handover(cx, barrier) == Some(Handover::Acquire);
+        let is_exempt = barrier.ignores_layouts(cx, change) || rec.ownership_transfer(cx, barrier) == Some(OwnershipTransfer::Acquire);
         LayoutNeed::of_change(cx, change).filter(|_| !is_exempt && rec.pass.is_none())
     }
 
@@ -162,7 +162,7 @@ fn transition<'a>(cx: &Context<'a>, rec: &mut Recorder, barrier: &Barrier<'a>) {
     if is_outside_family(barrier.dst.family) || change.new == Layout::UNDEFINED {
         // Another instance or driver may do anything with the image.
         rec.change_layout(cx, part, None);
-    } else if rec.handover(cx, barrier) == Some(Handover::Release) && change.old != change.new {
+    } else if rec.ownership_transfer(cx, barrier) == Some(OwnershipTransfer::Release) && change.old != change.new {
         rec.release_layout(cx, part, change.old);
     } else {
         rec.change_layout(cx, part, Some(change.new));

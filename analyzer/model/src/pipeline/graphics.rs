@@ -2,7 +2,7 @@
 
 use vk::DynamicState as D;
 
-use crate::kept::Kept;
+use crate::owned_struct::OwnedStruct;
 use crate::pipeline::{
     ALL_PARTS, DynamicStates, FRAGMENT_OUTPUT, FRAGMENT_SHADER, GraphicsInfo, PRE_RASTERIZATION, Parts, RENDER_PASS_PARTS, Reads,
     SHADER_PARTS, StateValues, linked_libraries,
@@ -13,7 +13,7 @@ use crate::render_pass::RenderPass;
 
 /// A create info that supplies some parts: the pipeline's own, or a library's.
 pub struct Source {
-    create: Kept,
+    create: OwnedStruct,
     reads: Reads,
     pub layout: Option<Ref<PipelineLayout>>,
     /// `None` for dynamic rendering, and for a handle that was not valid.
@@ -45,7 +45,7 @@ pub struct Graphics {
 }
 
 impl Graphics {
-    pub(super) fn link(cx: &Context, call: &Kept, own: GraphicsInfo) -> Graphics {
+    pub(super) fn link(cx: &Context, call: &OwnedStruct, own: GraphicsInfo) -> Graphics {
         let raw = own.raw;
         let has_dynamic_states = raw
             .dynamic_state()

@@ -19,9 +19,9 @@ use vkcheck_api::node::Node;
 use vkcheck_api::view::{Bytes, Element, Ptr};
 use vkcheck_shader::Reflection;
 
-use crate::kept::Kept;
 use crate::lifecycle::Creation;
 use crate::object::Model;
+use crate::owned_struct::OwnedStruct;
 use crate::pipeline_layout::PipelineLayout;
 use crate::prelude::*;
 use crate::shader_module::ShaderCode;
@@ -44,7 +44,7 @@ pub struct Pipeline {
 
 /// One shader of a pipeline, or a shader object.
 pub struct Stage {
-    create: Kept,
+    create: OwnedStruct,
     is_shader_object: bool,
     pub stage: vk::ShaderStageFlags,
     /// Its module's, or that chained to it. `None` when the trace lacks it.
@@ -53,7 +53,7 @@ pub struct Stage {
 }
 
 impl Stage {
-    pub fn described_by(cx: &Context, call: &Kept, info: vk::PipelineShaderStageCreateInfo) -> Stage {
+    pub fn described_by(cx: &Context, call: &OwnedStruct, info: vk::PipelineShaderStageCreateInfo) -> Stage {
         let module = cx.get(info.module());
         let inline = info.chained::<vk::ShaderModuleCreateInfo>().filter(|_| info.module().is_null());
         let code = module.map_or_else(|| ShaderCode::of(inline?.code()), |module| module.code.clone());
@@ -61,7 +61,7 @@ impl Stage {
     }
 
     /// `create` holds `info`. Code in a driver's own form counts as not known.
-    pub fn of_shader_object(create: Kept, info: vk::ShaderCreateInfoEXT) -> Stage {
+    pub fn of_shader_object(create: OwnedStruct, info: vk::ShaderCreateInfoEXT) -> Stage {
         let code = if info.code_type() == vk::ShaderCodeTypeEXT::SPIRV { ShaderCode::of(info.code()) } else { None };
         Stage { create, is_shader_object: true, stage: info.stage(), code, reflection: OnceLock::new() }
     }
@@ -125,14 +125,14 @@ impl Pipeline {
         Pipeline { bind_point, flags, layout: layout.cloned(), stages: Vec::new(), graphics: None, libraries: Vec::new() }
     }
 
-    /// `call` is `Kept::of` the call that holds `info`, made once for all of its create infos.
-    pub fn compute_described_by(cx: &Context, call: &Kept, info: vk::ComputePipelineCreateInfo) -> Pipeline {
+    /// `call` is `OwnedStruct::of` the call that holds `info`, made once for all of its create infos.
+    pub fn compute_described_by(cx: &Context, call: &OwnedStruct, info: vk::ComputePipelineCreateInfo) -> Pipeline {
         let bare = Pipeline::bare(Some(vk::PipelineBindPoint::COMPUTE), pipeline_flags(info, info.flags()), cx.get(info.layout()));
         Pipeline { stages: vec![Arc::new(Stage::described_by(cx, call, info.stage()))], ..bare }
     }
 
     /// As [`Pipeline::compute_described_by`].
-    pub fn graphics_described_by(cx: &Context, call: &Kept, info: vk::GraphicsPipelineCreateInfo) -> Pipeline {
+    pub fn graphics_described_by(cx: &Context, call: &OwnedStruct, info: vk::GraphicsPipelineCreateInfo) -> Pipeline {
         let own = GraphicsInfo::of(cx, info);
         let mut stages: Vec<_> = own.stages().iter().map(|stage| Arc::new(Stage::described_by(cx, call, stage))).collect();
         for stage in linked_libraries(cx, info).flat_map(|library| &library.stages) {

@@ -116,7 +116,9 @@ impl VertexLayout {
         (self.bindings, self.has_divisor) = Default::default();
         for (binding, stride, divisor) in bindings {
             self.has_divisor |= divisor.is_some_and(|divisor| divisor != 1);
-            described.get_mut(binding as usize).into_iter().for_each(|it| *it = (stride, divisor));
+            if let Some(it) = described.get_mut(binding as usize) {
+                *it = (stride, divisor);
+            }
         }
         self.attributes.clear();
         for (location, binding, offset, format) in attributes.take(described.len()) {
@@ -188,8 +190,12 @@ impl StateValues {
 
     pub(super) fn of(graphics: &Graphics) -> StateValues {
         let mut values = StateValues::default();
-        graphics.part(VERTEX_INPUT).into_iter().for_each(|info| values.read_vertex_input(info));
-        graphics.part(PRE_RASTERIZATION).into_iter().for_each(|info| values.read_rasterization(info));
+        if let Some(info) = graphics.part(VERTEX_INPUT) {
+            values.read_vertex_input(info);
+        }
+        if let Some(info) = graphics.part(PRE_RASTERIZATION) {
+            values.read_rasterization(info);
+        }
         if let Some(state) = graphics.multisample() {
             values.samples = Some(state.rasterization_samples());
             values.sample_shading = state.sample_shading_enable();
@@ -203,7 +209,9 @@ impl StateValues {
             values.stencil_operations =
                 faces.map(|it| StencilOperations::new([it.fail_op(), it.pass_op(), it.depth_fail_op()], it.compare_op()));
         }
-        graphics.part(FRAGMENT_OUTPUT).into_iter().for_each(|info| values.read_blending(info));
+        if let Some(info) = graphics.part(FRAGMENT_OUTPUT) {
+            values.read_blending(info);
+        }
         values
     }
 

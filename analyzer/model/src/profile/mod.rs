@@ -94,8 +94,8 @@ impl DeviceProfile {
     /// A program picks its families by what they can do, so each captured one becomes the listed one that is most like it.
     pub(crate) fn family_like(&self, index: usize, captured: QueueFamily) -> QueueFamily {
         let work = (captured.flags & (vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE)).0 as u32;
-        let likeness = |(at, it): &(usize, &ListedFamily)| ((it.flags & work).count_ones(), *at == index, std::cmp::Reverse(*at));
-        let Some((_, listed)) = self.queue_families.iter().enumerate().max_by_key(likeness) else { return captured };
+        let key = |(at, it): &(usize, &ListedFamily)| ((it.flags & work).count_ones(), *at == index, std::cmp::Reverse(*at));
+        let Some((_, listed)) = self.queue_families.iter().enumerate().max_by_key(key) else { return captured };
         QueueFamily {
             flags: vk::QueueFlags(listed.flags.into()),
             queue_count: listed.queue_count.unwrap_or(captured.queue_count),

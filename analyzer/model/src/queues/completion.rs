@@ -1,6 +1,6 @@
 //! How a program learns that work is finished, directly or by way of other work.
 
-use super::{Point, Points, Queues, Status};
+use super::{QueuePoint, QueuePoints, Queues, Status};
 use crate::object::ObjectId;
 use crate::prelude::*;
 
@@ -56,7 +56,7 @@ impl Queues {
                     Observation::Fence(fence) => self.see_fence(fence),
                     Observation::AnyFence(mut fences) => {
                         fences.retain(|fence| self.fences.get(fence).is_none_or(|state| !matches!(state.status, Status::Unsignaled)));
-                        if let [only] = fences[..] { self.see_fence(only) } else { Points::new() }
+                        if let [only] = fences[..] { self.see_fence(only) } else { QueuePoints::new() }
                     }
                     Observation::Value(semaphore, value) => self.see_value(semaphore, value),
                 };
@@ -65,17 +65,17 @@ impl Queues {
         }
     }
 
-    fn see_fence(&mut self, fence: ObjectId) -> Points {
-        let Some(state) = self.fences.get_mut(&fence) else { return Points::new() };
-        let Status::Pending(signal) = state.status.clone() else { return Points::new() };
+    fn see_fence(&mut self, fence: ObjectId) -> QueuePoints {
+        let Some(state) = self.fences.get_mut(&fence) else { return QueuePoints::new() };
+        let Status::Pending(signal) = state.status.clone() else { return QueuePoints::new() };
         state.status = Status::Signaled(signal.call);
         signal.after
     }
 
     /// The batches that have run once a timeline has this value: those that signal less, and the first that gets it there.
-    fn see_value(&mut self, semaphore: ObjectId, value: u64) -> Points {
-        let Some(state) = self.semaphores.get_mut(&semaphore) else { return Points::new() };
-        let mut finished = Points::new();
+    fn see_value(&mut self, semaphore: ObjectId, value: u64) -> QueuePoints {
+        let Some(state) = self.semaphores.get_mut(&semaphore) else { return QueuePoints::new() };
+        let mut finished = QueuePoints::new();
         while let Some(first) = state.signals.first_entry().filter(|first| *first.key() <= value || state.value < value) {
             let (signaled, (point, _)) = first.remove_entry();
             state.value = state.value.max(signaled);
@@ -87,13 +87,13 @@ impl Queues {
     }
 
     /// The least value that let a batch get past `value`. A signal behind the batch on its own queue did not.
-    fn value_that_passed(&self, batch: Point, semaphore: ObjectId, value: u64) -> u64 {
+    fn value_that_passed(&self, batch: QueuePoint, semaphore: ObjectId, value: u64) -> u64 {
         let state = self.semaphores.get(&semaphore).filter(|state| state.value < value);
-        let is_ahead = |point: &Point| point.queue != batch.queue || point.serial <= batch.serial;
+        let is_ahead = |point: &QueuePoint| point.queue != batch.queue || point.serial <= batch.serial;
         state.and_then(|state| state.signals.range(value..).find(|(_, (point, _))| is_ahead(point))).map_or(value, |(passed, _)| *passed)
     }
 
-    pub(super) fn finish(&mut self, points: impl IntoIterator<Item = Point>) {
+    pub(super) fn finish(&mut self, points: impl IntoIterator<Item = QueuePoint>) {
         let mut points: Vec<_> = points.into_iter().collect();
         while let Some(point) = points.pop() {
             let Some(queue) = self.queues.get_mut(&point.queue).filter(|queue| queue.finished < point.serial) else { continue };
@@ -103,12 +103,14 @@ impl Queues {
             for pending in queue.pending.drain(..count).collect::<Vec<_>>() {
                 pending.recordings.into_iter().for_each(|began| self.in_flight.finish(began));
                 points.extend(pending.after);
-                let here = Point { serial: pending.serial, ..point };
+                let here = QueuePoint { serial: pending.serial, ..point };
                 for (semaphore, value) in pending.reaches {
                     points.extend(self.see_value(semaphore, self.value_that_passed(here, semaphore, value)));
                 }
                 let is_ours = |fence: &ObjectId| matches!(self.fences.get(fence).map(|state| &state.status), Some(Status::Pending(signal)) if signal.after[..] == [here]);
-                pending.fence.filter(is_ours).into_iter().for_each(|fence| _ = self.see_fence(fence));
+                if let Some(fence) = pending.fence.filter(is_ours) {
+                    self.see_fence(fence);
+                }
             }
         }
     }

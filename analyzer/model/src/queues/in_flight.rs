@@ -6,7 +6,7 @@ use crate::command_buffer::{CommandBuffer, Recording};
 use crate::dependents::HeldObjects;
 use crate::object::ObjectId;
 use crate::prelude::*;
-use crate::queues::{Fence, Point, Queues};
+use crate::queues::{Fence, QueuePoint, Queues};
 use crate::recording::{Origin, Summary};
 
 /// So few recordings are quicker to ask one by one than to index.
@@ -18,7 +18,7 @@ pub struct InFlight {
     pub recording: Arc<Recording>,
     /// Its latest submission.
     pub submit: u64,
-    pub point: Point,
+    pub point: QueuePoint,
     pub fence: Option<Ref<Fence>>,
     submissions: u64,
     /// Its key in `unindexed`, until it is indexed.
@@ -59,7 +59,7 @@ impl WorkInFlight {
         cx: &Context,
         buffer: &Ref<CommandBuffer>,
         recording: &Arc<Recording>,
-        point: Point,
+        point: QueuePoint,
         fence: Option<&Ref<Fence>>,
     ) {
         let flight = self.recordings.entry(recording.began).or_insert_with(|| {

@@ -3,7 +3,9 @@
 effects! {
     play! {
         QueueBeginDebugUtilsLabelEXT => |cx, queues, call| {
-            cx.get(call.queue()).into_iter().for_each(|queue| queues.queues.entry(queue.meta.id).or_default().label_depth += 1);
+            if let Some(queue) = cx.get(call.queue()) {
+                queues.queues.entry(queue.meta.id).or_default().label_depth += 1;
+            }
         },
         QueueEndDebugUtilsLabelEXT => |cx, queues, call| {
             let Some(state) = cx.get(call.queue()).and_then(|queue| queues.queues.get_mut(&queue.meta.id)) else { return };

@@ -31,12 +31,12 @@ use completion::Observation;
 
 /// A batch on a queue, and with it all earlier batches of that queue.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Point {
+pub struct QueuePoint {
     pub queue: ObjectId,
     pub serial: u64,
 }
 
-pub type Points = SmallVec<[Point; 2]>;
+pub type QueuePoints = SmallVec<[QueuePoint; 2]>;
 
 /// A batch that is not known to be finished.
 struct Pending {
@@ -44,7 +44,7 @@ struct Pending {
     /// By the call that began each.
     recordings: Vec<u64>,
     /// What had finished before it could.
-    after: Points,
+    after: QueuePoints,
     /// Timeline values that it waits for or signals.
     reaches: Vec<(ObjectId, u64)>,
     fence: Option<ObjectId>,
@@ -87,12 +87,12 @@ impl Queues {
         self.queues.get(&queue)
     }
 
-    pub fn is_pending(&self, point: Point) -> bool {
+    pub fn is_pending(&self, point: QueuePoint) -> bool {
         self.queues.get(&point.queue).is_some_and(|queue| queue.finished < point.serial)
     }
 
     /// A timeline wait at or before this point that nothing submitted can end: the semaphore and the value.
-    pub fn stall_before(&self, point: Point) -> Option<(ObjectId, u64)> {
+    pub fn stall_before(&self, point: QueuePoint) -> Option<(ObjectId, u64)> {
         let stalls = self.queues.get(&point.queue)?.stalls.iter().filter(|(serial, ..)| *serial <= point.serial);
         stalls.map(|(_, semaphore, value)| (*semaphore, *value)).find(|(semaphore, value)| !self.will_reach(*semaphore, *value))
     }

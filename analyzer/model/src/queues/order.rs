@@ -14,7 +14,7 @@ use crate::recording::Summary;
 type Values = SmallVec<[(ObjectId, u64); 2]>;
 
 /// A batch that has been submitted and has yet to take effect.
-pub struct Run {
+pub struct QueuedBatch {
     pub submit: u64,
     pub is_first_version: bool,
     pub recordings: SmallVec<[(Ref<CommandBuffer>, Arc<Recording>); 2]>,
@@ -24,55 +24,52 @@ pub struct Run {
 
 /// What the current call submits or signals.
 #[derive(Default)]
-pub struct Arrivals {
+pub struct NewWork {
     queue: Option<ObjectId>,
-    runs: Vec<Run>,
+    runs: Vec<QueuedBatch>,
     host_signal: Option<(ObjectId, u64)>,
 }
 
-impl Arrivals {
-    pub fn of(cx: &Context) -> Arrivals {
+impl NewWork {
+    pub fn of(cx: &Context) -> NewWork {
         if cx.failed() && !cx.record.head.blocked {
-            return Arrivals::default();
+            return NewWork::default();
         }
         if cx.record.command.params == cmd::SignalSemaphore::ID {
             let info = cmd::SignalSemaphore::read(cx.record.args).signal_info().get();
-            return Arrivals {
-                host_signal: info.and_then(|it| Some((cx.get(it.semaphore())?.meta.id, it.value()))),
-                ..Arrivals::default()
-            };
+            return NewWork { host_signal: info.and_then(|it| Some((cx.get(it.semaphore())?.meta.id, it.value()))), ..NewWork::default() };
         }
-        let Some(submission) = Submission::of(cx) else { return Arrivals::default() };
+        let Some(submission) = Submission::of(cx) else { return NewWork::default() };
         let values = |operations: &[Operation]| operations.iter().filter_map(|it| Some((it.semaphore.meta.id, it.value?))).collect();
-        let run = |batch: &Batch| Run {
+        let run = |batch: &Batch| QueuedBatch {
             submit: cx.call,
             is_first_version: cx.record.command.params == cmd::QueueSubmit::ID,
             recordings: batch.buffers.iter().filter_map(|(buffer, _)| Some(((*buffer).clone(), buffer.recording.get(cx)?))).collect(),
             waits: values(&batch.waits),
             signals: values(&batch.signals),
         };
-        Arrivals { queue: Some(submission.queue.meta.id), runs: submission.batches.iter().map(run).collect(), host_signal: None }
+        NewWork { queue: Some(submission.queue.meta.id), runs: submission.batches.iter().map(run).collect(), host_signal: None }
     }
 }
 
 #[derive(Default)]
 pub(super) struct Order {
     /// By queue. None is empty.
-    held: BTreeMap<ObjectId, VecDeque<Run>>,
+    held: BTreeMap<ObjectId, VecDeque<QueuedBatch>>,
     /// The highest value that batches which have run signal.
     reached: FxHashMap<ObjectId, u64>,
 }
 
 impl Queues {
     /// The batches that can run after the current call, in order, each with its queue.
-    pub fn runnable<'q>(&'q self, arrivals: &'q Arrivals) -> Vec<(ObjectId, &'q Run)> {
-        let others = self.order.held.keys().copied().filter(|queue| Some(*queue) != arrivals.queue);
+    pub fn runnable<'q>(&'q self, new_work: &'q NewWork) -> Vec<(ObjectId, &'q QueuedBatch)> {
+        let others = self.order.held.keys().copied().filter(|queue| Some(*queue) != new_work.queue);
         let lane = |queue| {
-            let arriving = arrivals.runs.iter().filter(move |_| Some(queue) == arrivals.queue);
+            let arriving = new_work.runs.iter().filter(move |_| Some(queue) == new_work.queue);
             (queue, self.order.held.get(&queue).into_iter().flatten().chain(arriving).peekable())
         };
-        let mut lanes: SmallVec<[_; 1]> = others.chain(arrivals.queue).map(lane).collect();
-        let mut raised: FxHashMap<ObjectId, u64> = arrivals.host_signal.into_iter().collect();
+        let mut lanes: SmallVec<[_; 1]> = others.chain(new_work.queue).map(lane).collect();
+        let mut raised: FxHashMap<ObjectId, u64> = new_work.host_signal.into_iter().collect();
         let mut runs = Vec::new();
         loop {
             let is_over = |(semaphore, value): &(ObjectId, u64)| {
@@ -92,9 +89,9 @@ impl Queues {
     }
 
     fn advance(&mut self, cx: &Context) {
-        let arrivals = Arrivals::of(cx);
-        let turns: Vec<ObjectId> = self.runnable(&arrivals).into_iter().map(|(queue, _)| queue).collect();
-        let mut arriving = arrivals.runs.into_iter();
+        let new_work = NewWork::of(cx);
+        let turns: Vec<ObjectId> = self.runnable(&new_work).into_iter().map(|(queue, _)| queue).collect();
+        let mut arriving = new_work.runs.into_iter();
         for queue in turns {
             let Some(run) = self.order.held.get_mut(&queue).and_then(VecDeque::pop_front).or_else(|| arriving.next()) else { continue };
             raise(&mut self.order.reached, &run.signals);
@@ -103,7 +100,7 @@ impl Queues {
                 .filter_map(|(_, recording)| recording.finished_summary(cx))
                 .for_each(|summary| self.submitted.run(cx, summary));
         }
-        if let Some(queue) = arrivals.queue.filter(|_| arriving.len() > 0) {
+        if let Some(queue) = new_work.queue.filter(|_| arriving.len() > 0) {
             self.order.held.entry(queue).or_default().extend(arriving);
         }
         self.order.held.retain(|_, runs| !runs.is_empty());
@@ -126,13 +123,15 @@ effects! {
                 queues.advance(cx);
             }
         },
-        DestroySemaphore => |cx, queues, call| cx.get(call.semaphore()).into_iter().for_each(|it| _ = queues.order.reached.remove(&it.meta.id)),
+        DestroySemaphore => |cx, queues, call| if let Some(it) = cx.get(call.semaphore()) {
+            queues.order.reached.remove(&it.meta.id);
+        },
     }
 }
 
 /// A command buffer that the current call lets run.
 pub struct Running<'a> {
-    pub run: &'a Run,
+    pub run: &'a QueuedBatch,
     pub buffer: &'a Ref<CommandBuffer>,
     pub summary: &'a Summary,
     /// Nothing after it needs to know what it leaves.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Points, Queues, Sharing, Signal, Status};
+use super::{QueuePoints, Queues, Sharing, Signal, Status};
 use crate::device::Queue;
 use crate::object::ObjectId;
 use crate::prelude::*;
@@ -14,7 +14,7 @@ pub struct SwapchainState {
     /// The images that the program holds: the call that acquired each, and its device mask if it gave one.
     pub acquired: BTreeMap<u32, (u64, Option<u32>)>,
     /// For each image, its last present and what that waited for.
-    presented: BTreeMap<u32, (u64, Points)>,
+    presented: BTreeMap<u32, (u64, QueuePoints)>,
     surface: Option<ObjectId>,
     pub last_present_id: u64,
     /// An acquire did not say which image it gave.
@@ -58,7 +58,7 @@ impl Queues {
         if !matches!(cx.result(), Some(vk::VkResult::SUCCESS | vk::VkResult::SUBOPTIMAL_KHR)) {
             return;
         }
-        let mut signal = Signal { call: cx.call, after: Points::new(), is_presentation: true };
+        let mut signal = Signal { call: cx.call, after: QueuePoints::new(), is_presentation: true };
         if let Some(state) = cx.get(swapchain).map(|swapchain| self.swapchains.entry(swapchain.meta.id).or_default()) {
             state.is_uncertain |= index.is_none();
             state.acquired.extend(index.map(|index| (index, (cx.call, mask))));
@@ -70,7 +70,9 @@ impl Queues {
                 }
             }
         }
-        self.fence_mut(cx.get(fence)).into_iter().for_each(|state| state.status = Status::Pending(signal.clone()));
+        if let Some(state) = self.fence_mut(cx.get(fence)) {
+            state.status = Status::Pending(signal.clone());
+        }
         if let Some(state) = self.semaphore_mut(cx.get(semaphore)) {
             state.signal = Some(signal);
             state.sharing = if state.sharing == Sharing::Permanent { state.sharing } else { Sharing::Private };
@@ -100,7 +102,7 @@ impl Queues {
                     fence: fences.get(0).and_then(|fence| cx.get(fence)).cloned(),
                 }
             });
-        let mut after: Points = [self.latest(queue.meta.id)].into_iter().collect();
+        let mut after: QueuePoints = [self.latest(queue.meta.id)].into_iter().collect();
         for semaphore in info.wait_semaphores() {
             if let Some(state) = self.semaphore_mut(cx.get(semaphore)) {
                 after.extend(state.take_signal());
@@ -144,7 +146,9 @@ effects! {
             queues.acquire(cx, info.swapchain(), info.semaphore(), info.fence(), cx.outputs(call).image_index().get(), Some(info.device_mask()));
         },
         QueuePresentKHR => |cx, queues, call| {
-            cx.get(call.queue()).zip(call.present_info().get()).into_iter().for_each(|(queue, info)| queues.present(cx, queue, info));
+            if let Some((queue, info)) = cx.get(call.queue()).zip(call.present_info().get()) {
+                queues.present(cx, queue, info);
+            }
         },
         ReleaseSwapchainImagesKHR => |cx, queues, call| {
             let Some(info) = call.release_info().get().filter(|_| !cx.failed()) else { return };
@@ -154,7 +158,9 @@ effects! {
         },
         WaitForPresentKHR => |cx, queues, call| queues.see_presents(cx, call.swapchain()),
         WaitForPresent2KHR => |cx, queues, call| queues.see_presents(cx, call.swapchain()),
-        DestroySwapchainKHR => |cx, queues, call| cx.get(call.swapchain()).into_iter().for_each(|it| _ = queues.swapchains.remove(&it.meta.id)),
+        DestroySwapchainKHR => |cx, queues, call| if let Some(it) = cx.get(call.swapchain()) {
+            queues.swapchains.remove(&it.meta.id);
+        },
         // Without a present fence, this is the only means that a program has.
         QueueWaitIdle | DeviceWaitIdle => |cx, queues, _| queues.last_idle = cx.call,
     }

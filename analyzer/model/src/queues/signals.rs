@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Point, Points, Queues};
+use super::{QueuePoint, QueuePoints, Queues};
 use crate::lifecycle::Creation;
 use crate::object::{Model, Modelled};
 use crate::prelude::*;
@@ -41,7 +41,7 @@ impl Model for Semaphore {
 pub struct Signal {
     pub call: u64,
     /// What has finished once it is seen.
-    pub after: Points,
+    pub after: QueuePoints,
     /// It comes from the presentation engine, and not from a queue.
     pub is_presentation: bool,
 }
@@ -83,11 +83,11 @@ pub struct SemaphoreState {
     /// Binary: the last present that waited for it.
     pub(super) presentation: Option<Presentation>,
     /// The last batch of each queue that names it: where, the call, and whether it waits.
-    pub uses: Vec<(Point, u64, bool)>,
+    pub uses: Vec<(QueuePoint, u64, bool)>,
     /// Timeline: the highest value that the program knows it to have reached.
     pub value: u64,
     /// Timeline: the values above that which batches will signal, and those that batches wait for.
-    pub signals: BTreeMap<u64, (Point, u64)>,
+    pub signals: BTreeMap<u64, (QueuePoint, u64)>,
     pub awaited: BTreeMap<u64, u64>,
 }
 
@@ -100,17 +100,17 @@ impl SemaphoreState {
         self.signals.last_key_value().map_or(self.value, |(value, _)| self.value.max(*value))
     }
 
-    pub(super) fn note_use(&mut self, point: Point, call: u64, waits: bool) {
+    pub(super) fn note_use(&mut self, point: QueuePoint, call: u64, waits: bool) {
         self.uses.retain(|(earlier, ..)| earlier.queue != point.queue);
         self.uses.push((point, call, waits));
     }
 
     /// A wait on a binary semaphore.
-    pub(super) fn take_signal(&mut self) -> Points {
+    pub(super) fn take_signal(&mut self) -> QueuePoints {
         self.imported_as = Default::default();
         if self.sharing == Sharing::Temporary {
             self.sharing = Sharing::Private;
-            return Points::new();
+            return QueuePoints::new();
         }
         self.signal.take().map(|signal| signal.after).unwrap_or_default()
     }
@@ -126,7 +126,7 @@ impl Queues {
     }
 
     /// The unfinished batch that names a semaphore: its queue, its call, and whether it waits.
-    pub fn pending_use(&self, semaphore: &Ref<Semaphore>) -> Option<(Point, u64, bool)> {
+    pub fn pending_use(&self, semaphore: &Ref<Semaphore>) -> Option<(QueuePoint, u64, bool)> {
         self.semaphore(semaphore)?.uses.iter().copied().rfind(|(point, ..)| self.is_pending(*point))
     }
 
@@ -160,8 +160,12 @@ effects! {
             let Some(semaphore) = made(cx, cx.outputs(call).semaphore().get()) else { return };
             queues.semaphores.insert(semaphore.meta.id, SemaphoreState { value: semaphore.initial_value, ..SemaphoreState::default() });
         },
-        DestroyFence => |cx, queues, call| cx.get(call.fence()).into_iter().for_each(|fence| _ = queues.fences.remove(&fence.meta.id)),
-        DestroySemaphore => |cx, queues, call| cx.get(call.semaphore()).into_iter().for_each(|it| _ = queues.semaphores.remove(&it.meta.id)),
+        DestroyFence => |cx, queues, call| if let Some(fence) = cx.get(call.fence()) {
+            queues.fences.remove(&fence.meta.id);
+        },
+        DestroySemaphore => |cx, queues, call| if let Some(it) = cx.get(call.semaphore()) {
+            queues.semaphores.remove(&it.meta.id);
+        },
         ResetFences => |cx, queues, call| {
             for fence in call.fences() {
                 if let Some(state) = queues.fence_mut(cx.get(fence)) {
@@ -171,11 +175,17 @@ effects! {
         },
         SignalSemaphore => |cx, queues, call| {
             let Some(info) = call.signal_info().get().filter(|_| !cx.failed()) else { return };
-            queues.semaphore_mut(cx.get(info.semaphore())).into_iter().for_each(|state| state.value = state.value.max(info.value()));
+            if let Some(state) = queues.semaphore_mut(cx.get(info.semaphore())) {
+                state.value = state.value.max(info.value());
+            }
         },
-        ImportFenceFdKHR => |cx, queues, call| call.import_fence_fd_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags(), it.handle_type())),
+        ImportFenceFdKHR => |cx, queues, call| if let Some(it) = call.import_fence_fd_info().get() {
+            queues.import_fence(cx, it.fence(), it.flags(), it.handle_type());
+        },
         ImportFenceWin32HandleKHR => |cx, queues, call| {
-            call.import_fence_win32_handle_info().get().into_iter().for_each(|it| queues.import_fence(cx, it.fence(), it.flags(), it.handle_type()));
+            if let Some(it) = call.import_fence_win32_handle_info().get() {
+                queues.import_fence(cx, it.fence(), it.flags(), it.handle_type());
+            }
         },
         ImportSemaphoreFdKHR => |cx, queues, call| {
             let Some(info) = call.import_semaphore_fd_info().get() else { return };
@@ -183,13 +193,17 @@ effects! {
             queues.import_semaphore(cx, info.semaphore(), info.flags(), info.handle_type());
         },
         ImportSemaphoreWin32HandleKHR => |cx, queues, call| {
-            call.import_semaphore_win32_handle_info().get().into_iter().for_each(|it| queues.import_semaphore(cx, it.semaphore(), it.flags(), it.handle_type()));
+            if let Some(it) = call.import_semaphore_win32_handle_info().get() {
+                queues.import_semaphore(cx, it.semaphore(), it.flags(), it.handle_type());
+            }
         },
         GetFenceFdKHR => |cx, queues, call| {
             let Some(info) = call.get_fd_info().get() else { return };
             queues.export_fence(cx, info.fence(), info.handle_type() == vk::ExternalFenceHandleTypeFlags::SYNC_FD);
         },
-        GetFenceWin32HandleKHR => |cx, queues, call| call.get_win32_handle_info().get().into_iter().for_each(|it| queues.export_fence(cx, it.fence(), false)),
+        GetFenceWin32HandleKHR => |cx, queues, call| if let Some(it) = call.get_win32_handle_info().get() {
+            queues.export_fence(cx, it.fence(), false);
+        },
         GetSemaphoreFdKHR => |cx, queues, call| {
             let Some(info) = call.get_fd_info().get() else { return };
             if let Some((fd, semaphore)) = cx.outputs(call).fd().get().zip(cx.get(info.semaphore())).filter(|_| !cx.failed()) {
@@ -198,10 +212,14 @@ effects! {
             queues.export_semaphore(cx, info.semaphore(), info.handle_type() == vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
         },
         GetSemaphoreWin32HandleKHR => |cx, queues, call| {
-            call.get_win32_handle_info().get().into_iter().for_each(|it| queues.export_semaphore(cx, it.semaphore(), false));
+            if let Some(it) = call.get_win32_handle_info().get() {
+                queues.export_semaphore(cx, it.semaphore(), false);
+            }
         },
         // The driver signals this one by itself.
-        LatencySleepNV => |cx, queues, call| call.sleep_info().get().into_iter().for_each(|it| queues.export_semaphore(cx, it.signal_semaphore(), false)),
+        LatencySleepNV => |cx, queues, call| if let Some(it) = call.sleep_info().get() {
+            queues.export_semaphore(cx, it.signal_semaphore(), false);
+        },
     }
 }
 

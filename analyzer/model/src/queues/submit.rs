@@ -1,6 +1,6 @@
 //! Puts batches on their queue.
 
-use super::{Batch, Pending, Point, Points, Queues, Sharing, Signal, Status, Submission};
+use super::{Batch, Pending, QueuePoint, QueuePoints, Queues, Sharing, Signal, Status, Submission};
 use crate::device::Queue;
 use crate::object::ObjectId;
 use crate::prelude::*;
@@ -30,26 +30,26 @@ impl Queues {
         }
     }
 
-    fn enqueue(&mut self, cx: &Context, queue: &Ref<Queue>, fill: impl FnOnce(&mut Pending)) -> Point {
+    fn enqueue(&mut self, cx: &Context, queue: &Ref<Queue>, fill: impl FnOnce(&mut Pending)) -> QueuePoint {
         let state = self.queues.entry(queue.meta.id).or_default();
         state.device = cx.device.map(|device| device.meta.id);
         state.submitted += 1;
         let mut pending =
-            Pending { serial: state.submitted, recordings: Vec::new(), after: Points::new(), reaches: Vec::new(), fence: None };
+            Pending { serial: state.submitted, recordings: Vec::new(), after: QueuePoints::new(), reaches: Vec::new(), fence: None };
         fill(&mut pending);
         state.pending.push_back(pending);
-        Point { queue: queue.meta.id, serial: state.submitted }
+        QueuePoint { queue: queue.meta.id, serial: state.submitted }
     }
 
     /// The last batch submitted to a queue.
-    pub fn latest(&self, queue: ObjectId) -> Point {
-        Point { queue, serial: self.queues.get(&queue).map_or(0, |state| state.submitted) }
+    pub fn latest(&self, queue: ObjectId) -> QueuePoint {
+        QueuePoint { queue, serial: self.queues.get(&queue).map_or(0, |state| state.submitted) }
     }
 
     fn submit_batch(&mut self, cx: &Context, submission: &Submission, batch: &Batch) {
         let queue = submission.queue.meta.id;
-        let point = Point { queue, serial: self.latest(queue).serial + 1 };
-        let (mut after, mut reaches, mut stalls, mut is_watched) = (Points::new(), Vec::new(), Vec::new(), false);
+        let point = QueuePoint { queue, serial: self.latest(queue).serial + 1 };
+        let (mut after, mut reaches, mut stalls, mut is_watched) = (QueuePoints::new(), Vec::new(), Vec::new(), false);
         for wait in &batch.waits {
             let Some(state) = self.semaphore_mut(Some(wait.semaphore)) else { continue };
             state.note_use(point, cx.call, true);

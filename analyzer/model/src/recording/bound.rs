@@ -23,7 +23,7 @@ pub struct BoundRange {
 impl BoundRange {
     #[inline]
     fn of(cx: &Context, usage: Usage, buffer: vk::Buffer, offset: u64, size: u64) -> BoundRange {
-        let buffer = cx.get(buffer).inspect(|buffer| buffer.exercised.add(usage.0));
+        let buffer = cx.get(buffer).inspect(|buffer| buffer.used_usage.add(usage.0));
         let size = if size == vk::WHOLE_SIZE { buffer.map_or(0, |buffer| buffer.size.saturating_sub(offset)) } else { size };
         BoundRange { buffer: buffer.cloned(), offset, size, call: cx.call }
     }

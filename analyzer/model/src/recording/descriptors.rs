@@ -260,7 +260,9 @@ effects! {
         CmdBindDescriptorSets => |cx, rec, call| if !cx.world.may_cache || move_offsets(cx, rec, call).is_none() {
             bind(cx, rec, call.into());
         },
-        CmdBindDescriptorSets2 => |cx, rec, call| call.bind_descriptor_sets_info().get().into_iter().for_each(|it| bind(cx, rec, it.into())),
+        CmdBindDescriptorSets2 => |cx, rec, call| if let Some(it) = call.bind_descriptor_sets_info().get() {
+            bind(cx, rec, it.into());
+        },
         CmdPushDescriptorSet => |cx, rec, call| push(cx, rec, call.into()),
         CmdPushDescriptorSet2 => |cx, rec, call| push_if_known(cx, rec, call.push_descriptor_set_info().get().map(SetPush::from)),
         CmdPushDescriptorSetWithTemplate => |cx, rec, it| {

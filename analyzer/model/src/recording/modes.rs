@@ -6,8 +6,8 @@ use crate::recording::{Recorder, State};
 #[derive(Default)]
 pub struct Modes {
     /// The call that made transform feedback active.
-    pub feedback: Option<u64>,
-    pub feedback_buffers: Slots,
+    pub transform_feedback: Option<u64>,
+    pub transform_feedback_buffers: Slots,
     pub conditional: Option<Conditional>,
     pub is_per_tile: bool,
     /// The call that opened a video coding scope.
@@ -40,10 +40,10 @@ impl Recorder {
 effects! {
     record! {
         CmdBindTransformFeedbackBuffersEXT | CmdBindTransformFeedbackBuffers2EXT => |_, rec, call| {
-            rec.modes_mut().feedback_buffers.0 |= Slots::range(call.first_binding(), call.binding_count()).0;
+            rec.modes_mut().transform_feedback_buffers.0 |= Slots::range(call.first_binding(), call.binding_count()).0;
         },
-        CmdBeginTransformFeedbackEXT | CmdBeginTransformFeedback2EXT => |cx, rec, _| rec.modes_mut().feedback = Some(cx.call),
-        CmdEndTransformFeedbackEXT | CmdEndTransformFeedback2EXT => |_, rec, _| rec.modes_mut().feedback = None,
+        CmdBeginTransformFeedbackEXT | CmdBeginTransformFeedback2EXT => |cx, rec, _| rec.modes_mut().transform_feedback = Some(cx.call),
+        CmdEndTransformFeedbackEXT | CmdEndTransformFeedback2EXT => |_, rec, _| rec.modes_mut().transform_feedback = None,
         CmdBeginConditionalRenderingEXT | CmdBeginConditionalRendering2EXT => |cx, rec, _| {
             rec.modes_mut().conditional = Some(Conditional { began: cx.call, subpass: rec.subpass_identity() });
         },

@@ -305,7 +305,7 @@ fn begin_object(cx: &Context, rec: &mut Recorder, info: Option<vk::RenderPassBeg
 
 fn begin(cx: &Context, rec: &mut Recorder, pass: Pass) {
     rec.summary.suspension.begin_pass(cx.call, pass.flags.contains(RenderingFlags::RESUMING));
-    pass.exercise();
+    pass.mark_usage();
     rec.modes.device_mask = pass.device_mask.or(rec.modes.device_mask);
     rec.pass = Some(pass);
     rec.changes.add(State::PASS | State::MODES);

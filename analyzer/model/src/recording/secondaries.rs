@@ -5,7 +5,7 @@ use std::ops::Deref;
 use crate::command_buffer::{CommandBuffer, Recording};
 use crate::context::AfterRecordings;
 use crate::prelude::*;
-use crate::recording::{Fate, Invalidation, Origin, Recorder, Summary, Topic};
+use crate::recording::{Invalidation, InvalidationKind, Origin, Recorder, Summary, Topic};
 
 /// Secondaries can multiply their commands without end. A recording follows this many of them, or the second number if they nest.
 pub const MOST_EXECUTED_COMMANDS: u64 = 1 << 22;
@@ -66,7 +66,12 @@ impl Secondaries {
         self.iter().find_map(|executed| {
             let current = executed.buffer.recording.get(cx).map(|current| current.began);
             let (object, origin) = ((&executed.buffer).into(), executed.origin.clone());
-            (current != Some(executed.recording.began)).then_some(Invalidation { object, origin, cause: current, fate: Fate::Rerecorded })
+            (current != Some(executed.recording.began)).then_some(Invalidation {
+                object,
+                origin,
+                cause: current,
+                kind: InvalidationKind::Rerecorded,
+            })
         })
     }
 }

@@ -17,11 +17,11 @@ pub struct Invalidation {
     pub origin: Origin,
     /// The call that destroyed it or updated it or, for a secondary, began it anew, if there is one.
     pub cause: Option<u64>,
-    pub fate: Fate,
+    pub kind: InvalidationKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Fate {
+pub enum InvalidationKind {
     Destroyed,
     /// Only a descriptor set.
     Updated,
@@ -101,7 +101,7 @@ impl UsedObjects {
     fn is_plainly_intact(&self, cx: &Context) -> bool {
         let since = self.intact_until.load(Ordering::Relaxed);
         let size = self.objects.len() + self.arrays().map(|held| held.len()).sum::<usize>();
-        let lost = cx.world.deaths_between(since, cx.call).filter(|lost| cx.world.may_cache && lost.len() <= size);
+        let lost = cx.world.invalidations_between(since, cx.call).filter(|lost| cx.world.may_cache && lost.len() <= size);
         lost.is_some_and(|lost| lost.iter().all(|(_, id)| self.get(*id).is_none()))
     }
 
@@ -118,10 +118,10 @@ impl UsedObjects {
         let lost = all.filter_map(|(object, origin)| {
             let updated = || {
                 let set = vk::DescriptorSet::downcast(object).filter(|set| set.may_have_changed_since(origin.call))?;
-                Some((set.spoiled_since(cx, *self.read_sets.get(&set.meta.id)?)?, Fate::Updated))
+                Some((set.invalidated_since(cx, *self.read_sets.get(&set.meta.id)?)?, InvalidationKind::Updated))
             };
-            let (call, fate) = object.meta().destroyed(cx).map(|call| (call, Fate::Destroyed)).or_else(updated)?;
-            Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), fate })
+            let (call, kind) = object.meta().destroyed(cx).map(|call| (call, InvalidationKind::Destroyed)).or_else(updated)?;
+            Some(Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(call), kind })
         });
         lost.min_by_key(Invalidation::order)
     }
@@ -161,7 +161,7 @@ impl Recorder {
 
     /// Takes note of the objects that were destroyed, and the sets that were updated, while the recording was open.
     pub(crate) fn see_invalidations(&mut self, world: &World, before: u64) {
-        for &(call, object) in world.deaths_between(self.unseen_from.max(world.window_start), before).unwrap_or_default() {
+        for &(call, object) in world.invalidations_between(self.unseen_from.max(world.window_start), before).unwrap_or_default() {
             self.unseen_from = call + 1;
             self.loses(object, call);
         }
@@ -171,9 +171,9 @@ impl Recorder {
         // A descriptor may refer to an object that the summary does not list.
         self.changes.add(State::OBJECTS);
         let (None, Some((used, origin))) = (&self.invalidation, self.summary.uses.get(object)) else { return };
-        let fate = if used.meta().last_call() == call { Fate::Destroyed } else { Fate::Updated };
-        if fate == Fate::Destroyed || self.summary.uses.has_read(object) {
-            self.invalidation = Some(Invalidation { object: used.clone(), origin: origin.clone(), cause: Some(call), fate });
+        let kind = if used.meta().last_call() == call { InvalidationKind::Destroyed } else { InvalidationKind::Updated };
+        if kind == InvalidationKind::Destroyed || self.summary.uses.has_read(object) {
+            self.invalidation = Some(Invalidation { object: used.clone(), origin: origin.clone(), cause: Some(call), kind });
         } else {
             self.updated_unread.push((object, call));
         }

@@ -26,11 +26,11 @@ pub struct RenderPass {
 
 /// Where a struct lies in the call that it was read from, so that the rules of that call can point at it.
 #[derive(Clone, Copy, Default)]
-pub struct Spot(usize);
+pub struct StructPosition(usize);
 
-impl Spot {
-    pub fn of<'a>(view: impl View<'a>) -> Spot {
-        Spot(view.node().0.len())
+impl StructPosition {
+    pub fn of<'a>(view: impl View<'a>) -> StructPosition {
+        StructPosition(view.node().0.len())
     }
 
     pub fn at<'a>(self, cx: &Context<'a>) -> At<'a> {
@@ -40,7 +40,7 @@ impl Spot {
 }
 
 pub struct PassAttachment {
-    pub spot: Spot,
+    pub spot: StructPosition,
     pub flags: vk::AttachmentDescriptionFlags,
     pub format: vk::Format,
     pub samples: vk::SampleCountFlags,
@@ -58,7 +58,7 @@ pub struct PassAttachment {
 
 #[derive(Clone, Copy)]
 pub struct AttachmentRef {
-    pub spot: Spot,
+    pub spot: StructPosition,
     /// May be `ATTACHMENT_UNUSED`, or out of range: look it up with [`RenderPass::attachment`].
     pub index: u32,
     pub layout: vk::ImageLayout,
@@ -101,7 +101,7 @@ impl std::fmt::Display for AttachmentRole {
 
 /// The lists keep their unused slots. A single reference that is unused is `None`.
 pub struct Subpass {
-    pub spot: Spot,
+    pub spot: StructPosition,
     pub flags: vk::SubpassDescriptionFlags,
     pub bind_point: vk::PipelineBindPoint,
     pub view_mask: u32,
@@ -137,8 +137,8 @@ impl Subpass {
 
 /// The masks are those of its `VkMemoryBarrier2`, if it has one.
 pub struct SubpassDependency {
-    pub spot: Spot,
-    pub barrier: Option<Spot>,
+    pub spot: StructPosition,
+    pub barrier: Option<StructPosition>,
     pub src_subpass: u32,
     pub dst_subpass: u32,
     pub src_stages: vk::PipelineStageFlags2,

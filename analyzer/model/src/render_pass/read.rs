@@ -3,13 +3,13 @@
 use crate::history::Once;
 use crate::prelude::*;
 use crate::recording::tile_shading;
-use crate::render_pass::{AttachmentRef, PassAttachment, RenderPass, Spot, Subpass, SubpassDependency};
+use crate::render_pass::{AttachmentRef, PassAttachment, RenderPass, StructPosition, Subpass, SubpassDependency};
 
 macro_rules! reference {
     ($view:expr) => {{
         let stencil = $view.chained().map(vk::AttachmentReferenceStencilLayout::stencil_layout);
         AttachmentRef {
-            spot: Spot::of($view),
+            spot: StructPosition::of($view),
             index: $view.attachment(),
             layout: $view.layout(),
             stencil_layout: stencil.unwrap_or($view.layout()),
@@ -23,7 +23,7 @@ macro_rules! attachment {
     ($view:expr) => {{
         let stencil = $view.chained::<vk::AttachmentDescriptionStencilLayout>();
         PassAttachment {
-            spot: Spot::of($view),
+            spot: StructPosition::of($view),
             flags: $view.flags(),
             format: $view.format(),
             samples: $view.samples(),
@@ -46,7 +46,7 @@ macro_rules! subpass {
         let rate = $view.chained::<vk::FragmentShadingRateAttachmentInfoKHR>();
         let implicit = $view.chained::<vk::MultisampledRenderToSingleSampledInfoEXT>();
         Subpass {
-            spot: Spot::of($view),
+            spot: StructPosition::of($view),
             flags: $view.flags(),
             bind_point: $view.pipeline_bind_point(),
             view_mask: 0,
@@ -74,8 +74,8 @@ macro_rules! dependency {
     ($view:expr) => {{
         let barrier = $view.chained::<vk::MemoryBarrier2>();
         SubpassDependency {
-            spot: Spot::of($view),
-            barrier: barrier.map(Spot::of),
+            spot: StructPosition::of($view),
+            barrier: barrier.map(StructPosition::of),
             src_subpass: $view.src_subpass(),
             dst_subpass: $view.dst_subpass(),
             src_stages: barrier.map_or($view.src_stage_mask().into(), |it| it.src_stage_mask()),

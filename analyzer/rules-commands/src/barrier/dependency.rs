@@ -15,7 +15,9 @@ rules! {
                 in_pass::check(cx, rec, it);
             }
         },
-        CmdSetEvent2 => |cx, rec, call| call.dependency_info().get().into_iter().for_each(|info| dependency(cx, rec, info.into())),
+        CmdSetEvent2 => |cx, rec, call| if let Some(info) = call.dependency_info().get() {
+            dependency(cx, rec, info.into());
+        },
         CmdPipelineBarrier2 | CmdWaitEvents2 | CmdSetEvent2 | CmdResetEvent2 | CmdWriteTimestamp2 => |cx, _, call| {
             #[rustfmt::skip]
             require_feature!(cx, call, synchronization2_03848 | synchronization2_03836 | synchronization2_03824 | synchronization2_03829

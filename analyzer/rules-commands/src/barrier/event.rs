@@ -19,7 +19,9 @@ rules! {
     command_checks! {
         CmdSetEvent | CmdSetEvent2 | CmdResetEvent | CmdResetEvent2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| on_one_device(cx, rec),
         CmdSetEvent | CmdResetEvent | CmdResetEvent2 => |cx, rec, call| stage_mask(cx, rec, At(call.node()), Stages(call.stage_mask().0)),
-        CmdSetEvent2 => |cx, _, call| call.dependency_info().get().into_iter().for_each(|info| set(cx, info)),
+        CmdSetEvent2 => |cx, _, call| if let Some(info) = call.dependency_info().get() {
+            set(cx, info);
+        },
         CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| Dependency::all_of(cx).for_each(|it| wait(cx, rec, it)),
         CmdWaitEvents | CmdWaitEvents2 | CmdWriteTimestamp | CmdWriteTimestamp2 | CmdBeginQuery | CmdBeginQueryIndexedEXT | CmdEndQuery
         | CmdEndQueryIndexedEXT => |cx, rec, call| {

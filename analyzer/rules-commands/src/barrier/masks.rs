@@ -2,7 +2,7 @@
 
 use vk::{AccessFlags2 as Access, DependencyFlags as Flags, PipelineStageFlags2 as Stages};
 use vkcheck_check::prelude::*;
-use vkcheck_model::barrier::{Barrier, BarrierSide, BarrierTarget, Dependency, Handover};
+use vkcheck_model::barrier::{Barrier, BarrierSide, BarrierTarget, Dependency, OwnershipTransfer};
 use vkcheck_model::command_buffer::CommandPool;
 use vkcheck_rules_common::stage_mask::{Unsupported, check_features};
 
@@ -34,18 +34,19 @@ pub fn of_barrier(cx: &Check, rec: &Recorder, it: Dependency, barrier: &Barrier)
     second_version_accesses(cx, barrier.at, "dstAccessMask", barrier.dst);
 
     // The half of a transfer that runs on the other queue may name that queue's stages.
-    let handover =
-        barrier.handover(cx, pool.family).filter(|_| !it.flags.contains(Flags::QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_KHR));
+    let ownership_transfer = barrier
+        .ownership_transfer(cx, pool.family)
+        .filter(|_| !it.flags.contains(Flags::QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_KHR));
     let is_global = matches!(barrier.target, BarrierTarget::Global);
     if let Some(unsupported) = Unsupported::of(rec, barrier.src.stages) {
         report!(cx, barrier.at, srcStageMask_03827 | srcStageMask_03842, "{unsupported}");
         require!(cx, barrier.at, srcStageMask_09673, !is_global, "{unsupported}");
-        require!(cx, barrier.at, srcStageMask_09675, is_global || handover == Some(Handover::Acquire), "{unsupported}");
+        require!(cx, barrier.at, srcStageMask_09675, is_global || ownership_transfer == Some(OwnershipTransfer::Acquire), "{unsupported}");
     }
     if let Some(unsupported) = Unsupported::of(rec, barrier.dst.stages) {
         report!(cx, barrier.at, dstStageMask_03828 | dstStageMask_03843, "{unsupported}");
         require!(cx, barrier.at, dstStageMask_09674, !is_global, "{unsupported}");
-        require!(cx, barrier.at, dstStageMask_09676, is_global || handover == Some(Handover::Release), "{unsupported}");
+        require!(cx, barrier.at, dstStageMask_09676, is_global || ownership_transfer == Some(OwnershipTransfer::Release), "{unsupported}");
     }
 }
 

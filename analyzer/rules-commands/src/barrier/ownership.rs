@@ -20,7 +20,7 @@ pub fn check(cx: &Check, queues: &Queues, earlier: &mut FxHashMap<ObjectId, Owne
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => match queues.submitted.ownership.get(&step.resource) {
                 None if !step.is_transfer() => continue,
-                resting => entry.insert(resting.cloned().unwrap_or_default()),
+                submitted => entry.insert(submitted.cloned().unwrap_or_default()),
             },
         };
         match &step.action {

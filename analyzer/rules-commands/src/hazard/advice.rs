@@ -2,7 +2,7 @@
 
 use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
 use vkcheck_check::prelude::*;
-use vkcheck_model::hazards::{ATTACHMENT_ACCESSES, ATTACHMENT_WRITES, Hazard, Masks, ShortfallKind, Site, Usage};
+use vkcheck_model::hazards::{ATTACHMENT_ACCESSES, ATTACHMENT_WRITES, DependencyKind, Hazard, Masks, Site, Usage};
 
 /// Which version of the flags the program can use.
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +67,7 @@ pub fn advice(cx: &Context, hazard: &Hazard) -> String {
     let (wording, masks) = (Wording::of(cx), needed(hazard));
     let (earlier, later) = (hazard.earlier.usage, hazard.later.usage);
     let stages = Masks { src_access: Access::EMPTY, dst_access: Access::EMPTY, ..masks };
-    let semaphore = hazard.shortfall.as_ref().filter(|it| it.kind == ShortfallKind::Semaphore).map(|it| (it.origin.call, it.masks));
+    let semaphore = hazard.shortfall.as_ref().filter(|it| it.kind == DependencyKind::Semaphore).map(|it| (it.origin.call, it.masks));
     if later.is_presentation() {
         let signal = wording.given(source_half(stages));
         return match semaphore.filter(|(call, _)| *call == hazard.later.origin.call) {

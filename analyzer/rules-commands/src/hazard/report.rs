@@ -2,7 +2,7 @@
 
 use vkcheck_check::NamedCheck;
 use vkcheck_check::prelude::*;
-use vkcheck_model::hazards::{Found, Hazard, Role, Shortfall, ShortfallKind, Side, Usage};
+use vkcheck_model::hazards::{DependencyKind, Hazard, Hazards, InsufficientDependency, Role, Side, Usage};
 
 use super::advice::{Wording, advice};
 
@@ -19,7 +19,7 @@ named_check!(WRITE_AFTER_PRESENT, "SYNC-HAZARD-WRITE-AFTER-PRESENT", Error, "a w
 named_check!(ATTACHMENT_DEPENDENCY, "lint::attachment-dependency", Warning, "two uses of an attachment that no dependency puts in order");
 
 #[inline]
-pub fn all(cx: &Check, found: Found) {
+pub fn all(cx: &Check, found: Hazards) {
     if !found.0.is_empty() {
         found.0.iter().for_each(|hazard| report(cx, hazard));
     }
@@ -132,12 +132,12 @@ fn see_submit(cx: &Check, reported: Reported, side: &Side, which: &str) {
     }
 }
 
-fn fault(cx: &Check, shortfall: &Shortfall) -> String {
+fn fault(cx: &Check, shortfall: &InsufficientDependency) -> String {
     let masks = Wording::of(cx).given(shortfall.masks);
     match shortfall.kind {
-        ShortfallKind::Barrier => format!("this barrier falls short, with {masks}"),
-        ShortfallKind::OtherBarrier => "this barrier is for another part of it".to_owned(),
-        ShortfallKind::Subpass => format!("a subpass dependency here falls short, with {masks}"),
-        ShortfallKind::Semaphore => format!("a semaphore wait here falls short, with {masks}"),
+        DependencyKind::Barrier => format!("this barrier falls short, with {masks}"),
+        DependencyKind::OtherBarrier => "this barrier is for another part of it".to_owned(),
+        DependencyKind::Subpass => format!("a subpass dependency here falls short, with {masks}"),
+        DependencyKind::Semaphore => format!("a semaphore wait here falls short, with {masks}"),
     }
 }

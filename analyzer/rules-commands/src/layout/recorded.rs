@@ -16,8 +16,12 @@ rules! {
             transfer(cx, |need| rec.layout_conflict(cx, need));
         },
         CmdPipelineBarrier | CmdPipelineBarrier2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| barriers(cx, rec),
-        CmdBeginRenderPass | CmdBeginRenderPass2 => |cx, rec, call| call.render_pass_begin().get().into_iter().for_each(|begin| pass(cx, rec, begin)),
-        CmdBeginRendering => |cx, rec, call| call.rendering_info().get().into_iter().for_each(|info| rendering(cx, rec, info)),
+        CmdBeginRenderPass | CmdBeginRenderPass2 => |cx, rec, call| if let Some(begin) = call.render_pass_begin().get() {
+            pass(cx, rec, begin);
+        },
+        CmdBeginRendering => |cx, rec, call| if let Some(info) = call.rendering_info().get() {
+            rendering(cx, rec, info);
+        },
         CmdExecuteCommands => execute,
     }
 }

@@ -24,7 +24,9 @@ rules! {
                 }
             }
         },
-        QueuePresentKHR => |cx, queues, call| call.present_info().get().filter(|_| queues.is_settled()).into_iter().for_each(|info| present(cx, queues, info)),
+        QueuePresentKHR => |cx, queues, call| if let Some(info) = call.present_info().get().filter(|_| queues.is_settled()) {
+            present(cx, queues, info);
+        },
     }
 }
 

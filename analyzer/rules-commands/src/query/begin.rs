@@ -9,7 +9,9 @@ rules! {
     uses: [vkcheck_rules_common::stage_mask::RULES];
     command_checks! {
         CmdBeginQuery | CmdBeginQueryIndexedEXT | CmdEndQuery | CmdEndQueryIndexedEXT | CmdWriteTimestamp | CmdWriteTimestamp2 => |cx, rec, call| {
-            cx.get(call.query_pool()).into_iter().for_each(|pool| query_exists(cx, rec, At(call.node()), pool, call.query()));
+            if let Some(pool) = cx.get(call.query_pool()) {
+                query_exists(cx, rec, At(call.node()), pool, call.query());
+            }
         },
         CmdBeginQuery | CmdBeginQueryIndexedEXT | CmdEndQuery | CmdEndQueryIndexedEXT => |cx, rec, call| {
             let is_protected = rec.buffer.pool.as_ref().is_some_and(|pool| pool.flags.contains(vk::CommandPoolCreateFlags::PROTECTED));
@@ -21,7 +23,9 @@ rules! {
             suits_queue(cx, rec, At(call.node()), pool);
         },
         CmdBeginQueryIndexedEXT | CmdEndQueryIndexedEXT => |cx, _, call| {
-            cx.get(call.query_pool()).into_iter().for_each(|pool| stream(cx, At(call.node()), pool.ty, call.index()));
+            if let Some(pool) = cx.get(call.query_pool()) {
+                stream(cx, At(call.node()), pool.ty, call.index());
+            }
         },
         CmdWriteTimestamp => |cx, rec, call| timestamp(cx, rec, At(call.node()), call.query_pool(), "pipelineStage", call.pipeline_stage().into()),
         CmdWriteTimestamp2 => |cx, rec, call| timestamp(cx, rec, At(call.node()), call.query_pool(), "stage", call.stage()),

@@ -50,8 +50,8 @@ fn host_reset(cx: &Check, queues: &Queues, call: cmd::ResetQueryPool, pool: &Ref
 /// `earlier` has the pools that the command buffers which the same call sets running have changed.
 pub fn check_submitted(cx: &Check, queues: &Queues, earlier: &mut FxHashMap<ObjectId, QueryStates>, running: &Running) {
     for (id, recorded) in &running.summary.queries.pools {
-        let Some(resting) = queues.submitted.queries.pool(&recorded.pool).map(|state| &state.queries) else { continue };
-        let states = earlier.get(id).unwrap_or(resting);
+        let Some(submitted) = queues.submitted.queries.pool(&recorded.pool).map(|state| &state.queries) else { continue };
+        let states = earlier.get(id).unwrap_or(submitted);
         let mut reported = Vec::new();
         for (it, state) in recorded.expected.iter().filter_map(|it| it.conflict(states)).chain(recorded.fault.clone()) {
             if !reported.contains(&it.by) {
@@ -61,7 +61,7 @@ pub fn check_submitted(cx: &Check, queues: &Queues, earlier: &mut FxHashMap<Obje
         }
         if !running.is_last {
             let left = recorded.left.iter().map(|(queries, state)| (queries.clone(), *state));
-            earlier.entry(*id).or_insert_with(|| resting.clone()).extend(left);
+            earlier.entry(*id).or_insert_with(|| submitted.clone()).extend(left);
         }
     }
 }

@@ -20,7 +20,9 @@ rules! {
             require!(cx, info, deviceMask_01290, mask & !all == 0, "device mask {mask:#b} names more than the group's devices, {all:#b}");
             require!(cx, info, deviceMask_01291, mask != 0, "the device mask names no device");
         },
-        ReleaseSwapchainImagesKHR => |cx, queues, call| call.release_info().get().into_iter().for_each(|info| release(cx, queues, info)),
+        ReleaseSwapchainImagesKHR => |cx, queues, call| if let Some(info) = call.release_info().get() {
+            release(cx, queues, info);
+        },
     }
 }
 
@@ -32,7 +34,9 @@ fn signals<'a>(cx: &Check, queues: &Queues, at: impl View<'a>, semaphore: vk::Se
         !semaphore.is_null() || !fence.is_null(),
         "neither a semaphore nor a fence will say when the image is ready"
     );
-    cx.get(fence).into_iter().for_each(|fence| fence_is_free(cx, queues, At(at.node()), fence));
+    if let Some(fence) = cx.get(fence) {
+        fence_is_free(cx, queues, At(at.node()), fence);
+    }
     let Some(semaphore) = cx.get(semaphore) else { return };
     let name = cx.name(semaphore);
     require!(

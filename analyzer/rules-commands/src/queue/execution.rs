@@ -1,7 +1,7 @@
 //! Follows command buffers in the order in which they can run, for the rules that need what ran before them.
 
 use vkcheck_check::prelude::*;
-use vkcheck_model::queues::{Arrivals, Running};
+use vkcheck_model::queues::{NewWork, Running};
 use vkcheck_model::recording::WaitChains;
 
 use crate::barrier::{ownership, waits};
@@ -12,8 +12,8 @@ rules! {
     uses: [crate::barrier::ownership::RULES, crate::barrier::waits::RULES, crate::layout::submitted::RULES, crate::query::states::RULES];
     queue_checks! {
         QueueSubmit | QueueSubmit2 | QueueBindSparse | SignalSemaphore => |cx, queues, _| {
-            let arrivals = Arrivals::of(cx);
-            let runs = queues.runnable(&arrivals);
+            let new_work = NewWork::of(cx);
+            let runs = queues.runnable(&new_work);
             let (mut layouts, mut events, mut queries, mut transfers) = Default::default();
             for (position, (_, run)) in runs.iter().enumerate() {
                 // Between batches, a semaphore may order a reset after a wait.

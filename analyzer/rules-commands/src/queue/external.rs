@@ -6,10 +6,18 @@ use vkcheck_model::queues::{Sharing, Status};
 
 rules! {
     queue_checks! {
-        GetFenceFdKHR => |cx, queues, call| call.get_fd_info().get().into_iter().for_each(|info| export_fence(cx, queues, info)),
-        GetSemaphoreFdKHR => |cx, queues, call| call.get_fd_info().get().into_iter().for_each(|info| export_semaphore(cx, queues, info)),
-        ImportFenceFdKHR => |cx, _, call| call.import_fence_fd_info().get().into_iter().for_each(|info| import_fence(cx, info)),
-        ImportSemaphoreFdKHR => |cx, queues, call| call.import_semaphore_fd_info().get().into_iter().for_each(|info| import_semaphore(cx, queues, info)),
+        GetFenceFdKHR => |cx, queues, call| if let Some(info) = call.get_fd_info().get() {
+            export_fence(cx, queues, info);
+        },
+        GetSemaphoreFdKHR => |cx, queues, call| if let Some(info) = call.get_fd_info().get() {
+            export_semaphore(cx, queues, info);
+        },
+        ImportFenceFdKHR => |cx, _, call| if let Some(info) = call.import_fence_fd_info().get() {
+            import_fence(cx, info);
+        },
+        ImportSemaphoreFdKHR => |cx, queues, call| if let Some(info) = call.import_semaphore_fd_info().get() {
+            import_semaphore(cx, queues, info);
+        },
     }
 }
 

@@ -11,18 +11,26 @@ rules! {
     uses: [super::semaphores::RULES];
     checks! {
         GetSemaphoreCounterValue => |cx, call| is_timeline(cx, call, call.semaphore()),
-        WaitSemaphores => |cx, call| call.wait_info().get().into_iter().for_each(|info| info.semaphores().iter().for_each(|it| is_timeline(cx, info, it))),
-        SignalSemaphore => |cx, call| call.signal_info().get().into_iter().for_each(|info| is_timeline(cx, info, info.semaphore())),
+        WaitSemaphores => |cx, call| if let Some(info) = call.wait_info().get() {
+            info.semaphores().iter().for_each(|it| is_timeline(cx, info, it));
+        },
+        SignalSemaphore => |cx, call| if let Some(info) = call.signal_info().get() {
+            is_timeline(cx, info, info.semaphore());
+        },
     }
     queue_checks! {
         ResetFences => |cx, queues, call| call.fences().iter().for_each(|fence| not_pending(cx, queues, call, fence, "reset")),
         DestroyFence => |cx, queues, call| not_pending(cx, queues, call, call.fence(), "destroyed"),
         ImportFenceFdKHR => |cx, queues, call| {
-            call.import_fence_fd_info().get().into_iter().for_each(|info| not_pending(cx, queues, call, info.fence(), "given a new payload"));
+            if let Some(info) = call.import_fence_fd_info().get() {
+                not_pending(cx, queues, call, info.fence(), "given a new payload");
+            }
         },
         WaitForFences => |cx, queues, call| call.fences().iter().for_each(|fence| will_be_signaled(cx, queues, call, fence)),
         GetFenceStatus => |cx, queues, call| will_be_signaled(cx, queues, call, call.fence()),
-        SignalSemaphore => |cx, queues, call| call.signal_info().get().into_iter().for_each(|info| host_signal(cx, queues, info)),
+        SignalSemaphore => |cx, queues, call| if let Some(info) = call.signal_info().get() {
+            host_signal(cx, queues, info);
+        },
     }
 }
 

@@ -13,7 +13,9 @@ rules! {
             destroyed_objects(cx).into_iter().for_each(|object| not_in_use(cx, queues, call, object, "destroyed"));
         },
         ResetDescriptorPool => |cx, queues, call| {
-            cx.get(call.descriptor_pool()).into_iter().for_each(|pool| not_in_use(cx, queues, call, &pool.into(), "reset"));
+            if let Some(pool) = cx.get(call.descriptor_pool()) {
+                not_in_use(cx, queues, call, &pool.into(), "reset");
+            }
         },
         BeginCommandBuffer | ResetCommandBuffer => |cx, queues, call| not_pending(cx, queues, call, cx.get(call.command_buffer()), "reused"),
         FreeCommandBuffers => |cx, queues, call| call.command_buffers().iter().for_each(|buffer| not_pending(cx, queues, call, cx.get(buffer), "freed")),

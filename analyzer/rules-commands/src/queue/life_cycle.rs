@@ -3,7 +3,7 @@
 use vk::CommandBufferUsageFlags as Usage;
 use vkcheck_check::prelude::*;
 use vkcheck_model::command_buffer::{CommandBuffer, CommandPool};
-use vkcheck_model::recording::{Fate, Invalidation, LabelBalance, MOST_EXECUTED_COMMANDS, MOST_NESTED_COMMANDS};
+use vkcheck_model::recording::{Invalidation, InvalidationKind, LabelBalance, MOST_EXECUTED_COMMANDS, MOST_NESTED_COMMANDS};
 
 named_check!(DOWNGRADE, "lint::simultaneous-use-downgrade", Warning, "a primary for simultaneous use executes a secondary that is not");
 
@@ -159,8 +159,12 @@ fn execute(cx: &CommandCheck, rec: &Recorder, call: cmd::CmdExecuteCommands) {
             continue;
         };
         if let Some((object, origin)) = rec.summary.uses.get(buffer.meta.id).filter(|(_, origin)| origin.call < recording.began) {
-            let invalidation =
-                Invalidation { object: object.clone(), origin: origin.clone(), cause: Some(recording.began), fate: Fate::Rerecorded };
+            let invalidation = Invalidation {
+                object: object.clone(),
+                origin: origin.clone(),
+                cause: Some(recording.began),
+                kind: InvalidationKind::Rerecorded,
+            };
             let id = "VUID-vkCmdExecuteCommands-commandBuffer-recording".to_owned();
             cx.report_id(id, call.node(), "commandBuffer", format_args!("{}", cx.explain(&rec.buffer, &invalidation)))
                 .invalidated_by(&invalidation);

@@ -26,11 +26,21 @@ rules! {
             waits(cx, queues, queue, info);
             images(cx, queues, queue, info);
             displays(cx, info);
-            info.chained().into_iter().for_each(|ids| present_ids(cx, queues, info, ids));
-            info.chained().into_iter().for_each(|fences| present_fences(cx, queues, info, fences));
-            info.chained().into_iter().for_each(|regions| present_regions(cx, info, regions));
-            info.chained().into_iter().for_each(|modes| present_modes(cx, info, modes));
-            info.chained().into_iter().for_each(|group| device_group(cx, queues, info, group));
+            if let Some(ids) = info.chained() {
+                present_ids(cx, queues, info, ids);
+            }
+            if let Some(fences) = info.chained() {
+                present_fences(cx, queues, info, fences);
+            }
+            if let Some(regions) = info.chained() {
+                present_regions(cx, info, regions);
+            }
+            if let Some(modes) = info.chained() {
+                present_modes(cx, info, modes);
+            }
+            if let Some(group) = info.chained() {
+                device_group(cx, queues, info, group);
+            }
         },
     }
     checks! {

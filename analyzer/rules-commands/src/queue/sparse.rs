@@ -56,11 +56,15 @@ fn binds(cx: &Check, batch: vk::BindSparseInfo) {
             .help("use an opaque bind");
         let resource = Resource::image(cx, image);
         for it in info.binds() {
-            cx.get(it.memory()).into_iter().for_each(|memory| suits(cx, At(it.node()), &resource, memory, it.memory_offset()));
+            if let Some(memory) = cx.get(it.memory()) {
+                suits(cx, At(it.node()), &resource, memory, it.memory_offset());
+            }
             blocks(cx, it, image);
         }
     }
-    batch.chained().into_iter().for_each(|group| device_group(cx, batch, group));
+    if let Some(group) = batch.chained() {
+        device_group(cx, batch, group);
+    }
 }
 
 fn suits(cx: &Check, at: At, resource: &Resource, memory: &Ref<Memory>, offset: u64) {

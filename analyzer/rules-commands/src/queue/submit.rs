@@ -16,7 +16,9 @@ rules! {
     queue_checks! {
         QueueSubmit | QueueSubmit2 | QueueBindSparse => |cx, queues, call| {
             let Some(submission) = Submission::of(cx) else { return };
-            submission.fence.into_iter().for_each(|fence| fence_is_free(cx, queues, At(call.node()), fence));
+            if let Some(fence) = submission.fence {
+                fence_is_free(cx, queues, At(call.node()), fence);
+            }
             let mut semaphores = Semaphores::new(cx, queues, submission.queue);
             let mut buffers = Buffers::new(cx, queues, submission.queue);
             for batch in &submission.batches {
@@ -107,7 +109,9 @@ impl<'c, 'a> Buffers<'c, 'a> {
                 true => report!(cx, at, pCommandBuffers_00073 | commandBuffer_03877, "{message}"),
                 false => report!(cx, at, pCommandBuffers_00071 | commandBuffer_03875, "{message}"),
             };
-            flight.into_iter().for_each(|flight| reported.still_running(cx, flight));
+            if let Some(flight) = flight {
+                reported.still_running(cx, flight);
+            }
         } else if let Some(first) = recording.first_submit(cx).filter(|_| flight.is_none() && recording.is(Usage::ONE_TIME_SUBMIT)) {
             let message = format_args!("{name} was recorded for one submit, and has had it");
             match is_executed {
@@ -124,7 +128,7 @@ impl<'c, 'a> Buffers<'c, 'a> {
         let cx = self.cx;
         let is_ours = |began| began == recording.began || summary.secondaries.contains(began);
         for executed in summary.secondaries.iter().filter(|executed| !executed.recording.is(Usage::SIMULTANEOUS_USE)) {
-            if let Some(host) = executed.recording.last_host(cx).filter(|began| !is_ours(*began)) {
+            if let Some(primary) = executed.recording.last_primary(cx).filter(|began| !is_ours(*began)) {
                 let (name, secondary) = (cx.name(buffer), cx.name(&executed.buffer));
                 report!(
                     cx,
@@ -133,7 +137,7 @@ impl<'c, 'a> Buffers<'c, 'a> {
                     "{name} is no longer valid: another recording has since executed {secondary}"
                 )
                 .see(&executed.origin, "executed here")
-                .see(host, "and later in this recording")
+                .see(primary, "and later in this recording")
                 .help("begin the secondary with VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT");
             }
         }

@@ -123,7 +123,9 @@ fn self_dependency(cx: &Check, pass: &RenderPass, it: &SubpassDependency) {
 fn sources(pass: &RenderPass) -> Vec<Vec<usize>> {
     let mut sources = vec![Vec::new(); pass.subpasses.len()];
     for it in pass.dependencies.iter().filter(|it| it.src_subpass < it.dst_subpass) {
-        sources.get_mut(it.dst_subpass as usize).into_iter().for_each(|list| list.push(it.src_subpass as usize));
+        if let Some(list) = sources.get_mut(it.dst_subpass as usize) {
+            list.push(it.src_subpass as usize);
+        }
     }
     sources
 }

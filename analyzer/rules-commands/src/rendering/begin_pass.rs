@@ -16,13 +16,21 @@ rules! {
     command_checks! {
         CmdBeginRenderPass => |cx, rec, call| {
             contents(cx, call, call.contents());
-            call.render_pass_begin().get().into_iter().for_each(|info| begin(cx, rec, info));
+            if let Some(info) = call.render_pass_begin().get() {
+                begin(cx, rec, info);
+            }
         },
         CmdBeginRenderPass2 => |cx, rec, call| {
-            call.subpass_begin_info().get().into_iter().for_each(|info| contents(cx, info, info.contents()));
-            call.render_pass_begin().get().into_iter().for_each(|info| begin(cx, rec, info));
+            if let Some(info) = call.subpass_begin_info().get() {
+                contents(cx, info, info.contents());
+            }
+            if let Some(info) = call.render_pass_begin().get() {
+                begin(cx, rec, info);
+            }
         },
-        CmdNextSubpass2 => |cx, _, call| call.subpass_begin_info().get().into_iter().for_each(|info| contents(cx, info, info.contents())),
+        CmdNextSubpass2 => |cx, _, call| if let Some(info) = call.subpass_begin_info().get() {
+            contents(cx, info, info.contents());
+        },
     }
 }
 

@@ -118,8 +118,12 @@ fn dynamic_rendering(cx: &Check, info: Info) {
         "continuing a render pass needs renderPass, or the dynamicRendering feature"
     )
     .member("renderPass");
-    info.chained().into_iter().for_each(|it| local_read::locations(cx, it));
-    info.chained().into_iter().for_each(|it| local_read::input_indices(cx, it));
+    if let Some(it) = info.chained() {
+        local_read::locations(cx, it);
+    }
+    if let Some(it) = info.chained() {
+        local_read::input_indices(cx, it);
+    }
     let Some(it) = info.chained::<vk::CommandBufferInheritanceRenderingInfo>() else {
         report!(cx, info, flags_06002, "continuing a render pass needs renderPass, or a VkCommandBufferInheritanceRenderingInfo");
         return;

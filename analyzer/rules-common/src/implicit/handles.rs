@@ -66,9 +66,9 @@ impl<'a> Walk<'_, 'a> {
         if !cx.world.tracks(ty, cx.call) {
             return cx.unchecked(format_args!("the trace lacks the handle of some {}, so invalid ones go unnoticed", kind_name(ty)));
         }
-        if let Some(grave) = cx.world.grave(cx, ty, handle) {
+        if let Some(destroyed_object) = cx.world.destroyed_object(cx, ty, handle) {
             self.report_field(slot, "parameter", format_args!("{slot} is {name}, which has been destroyed"))
-                .see(grave.destroyed, "destroyed here");
+                .see(destroyed_object.destroyed, "destroyed here");
         } else if let Some(other) = HandleId::all().find_map(|other| cx.world.living(other, handle, cx.call).next()) {
             let message = format_args!("{slot} has to be a {}, but is the handle of {}", kind_name(ty), cx.name(other));
             self.report_field(slot, "parameter", message).see(other.meta().created, "created here");

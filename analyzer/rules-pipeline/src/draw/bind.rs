@@ -37,7 +37,7 @@ fn pipeline(cx: &Check, rec: &Recorder, call: cmd::CmdBindPipeline) {
         require!(cx, call, pipelineBindPoint_00777, suits(BindPoint::COMPUTE, vk::QueueFlags::COMPUTE), "{message}");
         require!(cx, call, pipelineBindPoint_00778, suits(BindPoint::GRAPHICS, vk::QueueFlags::GRAPHICS), "{message}");
     }
-    if let Some(began) = rec.modes.feedback.filter(|_| point == BindPoint::GRAPHICS) {
+    if let Some(began) = rec.modes.transform_feedback.filter(|_| point == BindPoint::GRAPHICS) {
         report!(cx, call, None_02323, "a pipeline is bound while transform feedback is active").see(began, "it begins here");
     }
     let Some(pipeline) = cx.get(call.pipeline()) else { return };

@@ -46,7 +46,7 @@ fn check(cx: &Check, bound: Bound) {
         }
     }
     // A set that was updated after a shader read it makes the recording invalid, which is reported as such.
-    let is_intact = |it: &BoundVariable| it.set.set.as_ref().is_none_or(|set| set.spoiled_since(cx, it.set.read).is_none());
+    let is_intact = |it: &BoundVariable| it.set.set.as_ref().is_none_or(|set| set.invalidated_since(cx, it.set.read).is_none());
     for it in bound.variables().filter(is_intact) {
         let shape = it.set.shape();
         within_array(cx, it.shader, it.variable, it.binding, shape);
@@ -236,7 +236,9 @@ impl<'d> Fault<'d> {
                 }
             )),
             FaultKind::Lost { destroyed, written, .. } => {
-                written.into_iter().for_each(|call| _ = reported.see(call, "the descriptor is written here"));
+                if let Some(call) = written {
+                    reported.see(call, "the descriptor is written here");
+                }
                 reported.see(destroyed, "destroyed here").help("after replacing a resource, write its descriptors again")
             }
         }

@@ -9,7 +9,6 @@ mod buffers;
 mod conditional;
 mod descriptors;
 mod dispatch;
-mod feedback;
 mod heaps;
 mod indirect;
 mod shader_objects;
@@ -18,10 +17,11 @@ mod state;
 mod stories;
 mod texels;
 mod tiles;
+mod transform_feedback;
 mod unset;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, feedback, heaps, indirect,
-    shader_objects, shaders, state, texels, tiles, unset, vertices,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, heaps, indirect, shader_objects,
+    shaders, state, texels, tiles, transform_feedback, unset, vertices,
 }

@@ -27,7 +27,9 @@ pub fn check(cx: &Check, bound: Bound, access: ShaderAccess) {
             let user = User { cx, access, declared };
             user.image(view);
             if user.does(Access::SAMPLE | Access::GATHER) {
-                access.sampler(bound.sets()).into_iter().for_each(|sampler| user.sampling(view, sampler));
+                if let Some(sampler) = access.sampler(bound.sets()) {
+                    user.sampling(view, sampler);
+                }
             } else if user.does(Access::BLOCK_TARGET | Access::BLOCK_REFERENCE) {
                 block_match::check(cx, bound, access, view);
             }

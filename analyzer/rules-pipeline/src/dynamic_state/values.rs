@@ -58,7 +58,9 @@ rules! {
         CmdSetAlphaToOneEnableEXT => |cx, _, call| require_feature!(cx, call, alphaToOne_07607, call.alpha_to_one_enable(), alphaToOne, "alphaToOneEnable"),
 
         CmdSetDepthBias => |cx, _, call| bias_clamp(cx, call, call.depth_bias_clamp()),
-        CmdSetDepthBias2EXT => |cx, _, call| call.depth_bias_info().get().into_iter().for_each(|info| bias_clamp(cx, info, info.depth_bias_clamp())),
+        CmdSetDepthBias2EXT => |cx, _, call| if let Some(info) = call.depth_bias_info().get() {
+            bias_clamp(cx, info, info.depth_bias_clamp());
+        },
         CmdSetDepthClampEnableEXT => |cx, _, call| require_feature!(cx, call, depthClamp_07449, call.depth_clamp_enable(), depthClamp, "depthClampEnable"),
         CmdSetDepthClipEnableEXT => |cx, _, call| require_feature!(cx, call, depthClipEnable_07451, true, depthClipEnable, "switching depth clipping"),
         CmdSetDepthClipNegativeOneToOneEXT => |cx, _, call| {

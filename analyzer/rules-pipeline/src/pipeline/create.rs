@@ -1,7 +1,7 @@
 //! Creating graphics and compute pipelines: the order in which their parts are checked.
 
 use vkcheck_check::prelude::*;
-use vkcheck_model::kept::Kept;
+use vkcheck_model::owned_struct::OwnedStruct;
 use vkcheck_model::pipeline::{GraphicsInfo, Pipeline, SHADER_PARTS, pipeline_flags};
 
 use super::{attachments, blend, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input, viewport};
@@ -21,7 +21,7 @@ rules! {
 fn create_graphics(cx: &Check, call: cmd::CreateGraphicsPipelines) {
     let can_draw = cx.gpu.and_then(|gpu| gpu.has_queue(cx, vk::QueueFlags::GRAPHICS));
     require!(cx, call, device_09662, can_draw != Some(false), "a graphics pipeline needs a device with a graphics queue family");
-    let kept = Kept::of(call);
+    let kept = OwnedStruct::of(call);
     let flags_at = |index| call.create_infos().get(index).map(|info| pipeline_flags(info, info.flags()));
     for (index, raw) in call.create_infos().iter().enumerate() {
         let pipeline = Pipeline::graphics_described_by(cx, &kept, raw);
@@ -52,7 +52,7 @@ fn create_graphics(cx: &Check, call: cmd::CreateGraphicsPipelines) {
 fn create_compute(cx: &Check, call: cmd::CreateComputePipelines) {
     let can_compute = cx.gpu.and_then(|gpu| gpu.has_queue(cx, vk::QueueFlags::COMPUTE));
     require!(cx, call, device_09661, can_compute != Some(false), "a compute pipeline needs a device with a compute queue family");
-    let kept = Kept::of(call);
+    let kept = OwnedStruct::of(call);
     let flags_at = |index| call.create_infos().get(index).map(|info| pipeline_flags(info, info.flags()));
     for (index, info) in call.create_infos().iter().enumerate() {
         let pipeline = Pipeline::compute_described_by(cx, &kept, info);

@@ -9,11 +9,17 @@ rules! {
     uses: [vkcheck_rules_common::implicit::values::RULES, vkcheck_rules_common::sharing::RULES];
     checks! {
         GetPhysicalDeviceExternalBufferProperties => |cx, call| {
-            call.external_buffer_info().get().into_iter().for_each(|info| usage_bits(cx, info, info.usage()));
+            if let Some(info) = call.external_buffer_info().get() {
+                usage_bits(cx, info, info.usage());
+            }
         },
-        CreateBuffer => |cx, call| call.create_info().get().into_iter().for_each(|info| create_info(cx, info)),
+        CreateBuffer => |cx, call| if let Some(info) = call.create_info().get() {
+            create_info(cx, info);
+        },
         GetDeviceBufferMemoryRequirements => |cx, call| {
-            call.info().get().and_then(|info| info.create_info().get()).into_iter().for_each(|info| create_info(cx, info));
+            if let Some(info) = call.info().get().and_then(|info| info.create_info().get()) {
+                create_info(cx, info);
+            }
         },
     }
 }

@@ -7,10 +7,10 @@ use vkcheck_model::descriptors::{Contents, Descriptor, DescriptorSet, Destinatio
 rules! {
     command_checks! {
         CmdBindDescriptorSets => |cx, rec, call| if cx.is_repeat { bind_again(cx, rec, call) } else { bind(cx, rec, call.into()) },
-        CmdBindDescriptorSets2 => |cx, rec, call| call.bind_descriptor_sets_info().get().into_iter().for_each(|info| {
+        CmdBindDescriptorSets2 => |cx, rec, call| if let Some(info) = call.bind_descriptor_sets_info().get() {
             chained_layout(cx, info, info.layout());
             bind(cx, rec, info.into());
-        }),
+        },
     }
 }
 

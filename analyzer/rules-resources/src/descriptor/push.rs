@@ -12,15 +12,15 @@ rules! {
     uses: [super::bind::RULES, super::write::RULES];
     command_checks! {
         CmdPushDescriptorSet => |cx, rec, call| push(cx, rec, call.into()),
-        CmdPushDescriptorSet2 => |cx, rec, call| call.push_descriptor_set_info().get().into_iter().for_each(|info| {
+        CmdPushDescriptorSet2 => |cx, rec, call| if let Some(info) = call.push_descriptor_set_info().get() {
             chained_layout(cx, info, info.layout());
             push(cx, rec, info.into());
-        }),
+        },
         CmdPushDescriptorSetWithTemplate => |cx, rec, it| with_template(cx, rec, it, it.descriptor_update_template(), (it.layout(), it.set()), it.data()),
-        CmdPushDescriptorSetWithTemplate2 => |cx, rec, call| call.push_descriptor_set_with_template_info().get().into_iter().for_each(|it| {
+        CmdPushDescriptorSetWithTemplate2 => |cx, rec, call| if let Some(it) = call.push_descriptor_set_with_template_info().get() {
             chained_layout(cx, it, it.layout());
             with_template(cx, rec, it, it.descriptor_update_template(), (it.layout(), it.set()), it.data());
-        }),
+        },
     }
 }
 

@@ -12,10 +12,10 @@ rules! {
         CmdPushConstants => |cx, _, it| if !cx.is_repeat {
             push(cx, it, it.layout(), PushRange { offset: it.offset(), size: it.size(), stages: it.stage_flags() });
         },
-        CmdPushConstants2 => |cx, _, call| call.push_constants_info().get().into_iter().for_each(|it| {
+        CmdPushConstants2 => |cx, _, call| if let Some(it) = call.push_constants_info().get() {
             chained_layout(cx, it, it.layout());
             push(cx, it, it.layout(), PushRange { offset: it.offset(), size: it.size(), stages: it.stage_flags() });
-        }),
+        },
     }
 }
 

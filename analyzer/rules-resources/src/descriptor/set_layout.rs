@@ -16,7 +16,9 @@ rules! {
             describe(cx, info);
             support(cx, call, info);
         },
-        GetDescriptorSetLayoutSupport => |cx, call| call.create_info().get().into_iter().for_each(|info| describe(cx, info)),
+        GetDescriptorSetLayoutSupport => |cx, call| if let Some(info) = call.create_info().get() {
+            describe(cx, info);
+        },
     }
 }
 

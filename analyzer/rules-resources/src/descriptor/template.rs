@@ -34,7 +34,9 @@ fn create_template(cx: &Check, call: cmd::CreateDescriptorUpdateTemplate) {
             require!(cx, entry, descriptor_02227, count % 4 == 0, "{count} bytes of an inline uniform block are not a multiple of 4")
                 .member("descriptorCount");
         }
-        layout.filter(|layout| layout.is_known).into_iter().for_each(|layout| destination(cx, entry, layout));
+        if let Some(layout) = layout.filter(|layout| layout.is_known) {
+            destination(cx, entry, layout);
+        }
     }
 }
 

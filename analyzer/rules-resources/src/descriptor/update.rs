@@ -2,7 +2,7 @@
 
 use vk::DescriptorType as Type;
 use vkcheck_check::prelude::*;
-use vkcheck_model::descriptors::{Given, Payload, Replacement, Write, WriteSource};
+use vkcheck_model::descriptors::{GivenDescriptor, Payload, Replacement, Write, WriteSource};
 use vkcheck_model::object::Modelled;
 use vkcheck_model::set_layout::SetBinding;
 
@@ -49,11 +49,13 @@ fn foreign_objects(cx: &Check, write: &Write) {
     for (index, given) in write.elements().enumerate() {
         let at = At(write.node_of(index));
         match given {
-            Given::Texels(view) => _ = require!(cx, at, pDescriptorWrites_06236, !is_foreign(cx, view), "{} {FOREIGN}", cx.name(view)),
-            Given::Buffer { buffer, .. } => {
+            GivenDescriptor::Texels(view) => {
+                _ = require!(cx, at, pDescriptorWrites_06236, !is_foreign(cx, view), "{} {FOREIGN}", cx.name(view))
+            }
+            GivenDescriptor::Buffer { buffer, .. } => {
                 require!(cx, at, pDescriptorWrites_06237, !is_foreign(cx, buffer), "{} {FOREIGN}", cx.name(buffer));
             }
-            Given::Image { sampler, view, .. } => {
+            GivenDescriptor::Image { sampler, view, .. } => {
                 if let Some(sampler) = sampler.filter(|sampler| is_foreign(cx, *sampler) && takes_samplers(cx, write)) {
                     report!(cx, at, pDescriptorWrites_06238, "{} {FOREIGN}", cx.name(sampler));
                 }
@@ -61,7 +63,7 @@ fn foreign_objects(cx: &Check, write: &Write) {
                     report!(cx, at, pDescriptorWrites_06239, "{} {FOREIGN}", cx.name(view));
                 }
             }
-            Given::Other => break,
+            GivenDescriptor::Other => break,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use vk::{DescriptorType as Type, ImageAspectFlags as Aspects, ImageLayout as Layout, ImageUsageFlags as Usage};
 use vkcheck_check::prelude::*;
-use vkcheck_model::descriptors::{Given, Payload, SetShape, Write, WriteSource};
+use vkcheck_model::descriptors::{GivenDescriptor, Payload, SetShape, Write, WriteSource};
 use vkcheck_model::image_view::ImageView;
 use vkcheck_model::set_layout::SetBinding;
 use vkcheck_model::subresource::DEPTH_STENCIL;
@@ -162,13 +162,15 @@ fn destination(cx: &Check, write: &Write, shape: SetShape) -> bool {
     has_fitting_type
 }
 
-fn descriptor(cx: &Check, at: At, ty: Type, given: Given, place: Option<(&SetBinding, u32)>) {
+fn descriptor(cx: &Check, at: At, ty: Type, given: GivenDescriptor, place: Option<(&SetBinding, u32)>) {
     match given {
-        Given::Buffer { buffer: handle, offset, range } => buffer(cx, at, ty, handle, offset, range),
-        Given::Texels(view) => texels(cx, at, ty, view),
-        Given::Image { sampler: handle, view, layout } => {
+        GivenDescriptor::Buffer { buffer: handle, offset, range } => buffer(cx, at, ty, handle, offset, range),
+        GivenDescriptor::Texels(view) => texels(cx, at, ty, view),
+        GivenDescriptor::Image { sampler: handle, view, layout } => {
             let written = handle.filter(|_| place.is_some_and(|(binding, _)| !binding.has_immutable_samplers));
-            written.into_iter().for_each(|handle| sampler(cx, at, handle));
+            if let Some(handle) = written {
+                sampler(cx, at, handle);
+            }
             let Some(view) = view.and_then(|view| view_handle(cx, at, ty, view)) else {
                 return immutable_conversion(cx, at, ty, place, view.filter(|view| view.is_null()).map(|_| None));
             };
@@ -189,7 +191,7 @@ fn descriptor(cx: &Check, at: At, ty: Type, given: Given, place: Option<(&SetBin
                 );
             }
         }
-        Given::Other => {}
+        GivenDescriptor::Other => {}
     }
 }
 
@@ -215,7 +217,10 @@ fn buffer(cx: &Check, at: At, ty: Type, handle: vk::Buffer, offset: u64, range: 
     if cx.is_dead(handle) {
         let message = format_args!("{} was never created, or has been destroyed", cx.name(handle));
         let reported = cx.report_id("VUID-VkDescriptorBufferInfo-buffer-parameter".to_owned(), at.0, "buffer", message);
-        cx.world.grave(cx, vk::Buffer::TYPE, handle.0).into_iter().for_each(|grave| _ = reported.see(grave.destroyed, "destroyed here"));
+        cx.world
+            .destroyed_object(cx, vk::Buffer::TYPE, handle.0)
+            .into_iter()
+            .for_each(|destroyed_object| _ = reported.see(destroyed_object.destroyed, "destroyed here"));
     }
     let Some(buffer) = cx.get(handle) else { return };
     let (name, size) = (cx.name(buffer), buffer.size);

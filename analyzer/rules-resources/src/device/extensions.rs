@@ -9,7 +9,9 @@ use vkcheck_rules_common::implicit::one_of;
 rules! {
     uses: [vkcheck_rules_common::implicit::values::RULES];
     checks! {
-        CreateDevice => |cx, call| call.create_info().get().into_iter().for_each(|info| device_extensions(cx, info)),
+        CreateDevice => |cx, call| if let Some(info) = call.create_info().get() {
+            device_extensions(cx, info);
+        },
     }
 }
 

@@ -8,7 +8,9 @@ named_check!(FEATURE_NOT_SUPPORTED, "lint::feature-not-supported", Warning, "a d
 
 rules! {
     checks! {
-        CreateDevice => |cx, call| call.create_info().get().into_iter().for_each(|info| features(cx, info)),
+        CreateDevice => |cx, call| if let Some(info) = call.create_info().get() {
+            features(cx, info);
+        },
     }
 }
 

@@ -6,7 +6,9 @@ use super::extensions::missing_dependencies;
 rules! {
     uses: [super::extensions::RULES];
     checks! {
-        CreateInstance => |cx, call| call.create_info().get().into_iter().for_each(|info| create_instance(cx, info)),
+        CreateInstance => |cx, call| if let Some(info) = call.create_info().get() {
+            create_instance(cx, info);
+        },
     }
 }
 

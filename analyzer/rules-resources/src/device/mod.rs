@@ -3,10 +3,10 @@
 mod coverage;
 mod extensions;
 mod features;
-mod inquiries;
 mod instance;
 mod profile;
+mod program_queries;
 mod queues;
 mod small_objects;
 
-vkcheck_check::groups! { coverage, extensions, features, inquiries, instance, profile, queues, small_objects }
+vkcheck_check::groups! { coverage, extensions, features, instance, profile, program_queries, queues, small_objects }

@@ -9,11 +9,15 @@ rules! {
         CreateDevice => |cx, call| {
             let Some(info) = call.create_info().get() else { return };
             queues(cx, info);
-            info.chained().into_iter().for_each(|group| device_group(cx, group, call.physical_device()));
+            if let Some(group) = info.chained() {
+                device_group(cx, group, call.physical_device());
+            }
         },
         GetDeviceQueue => |cx, call| fetch(cx, call, call.queue_family_index(), call.queue_index(), vk::DeviceQueueCreateFlags::EMPTY),
         GetDeviceQueue2 => |cx, call| {
-            call.queue_info().get().into_iter().for_each(|info| fetch(cx, info, info.queue_family_index(), info.queue_index(), info.flags()));
+            if let Some(info) = call.queue_info().get() {
+                fetch(cx, info, info.queue_family_index(), info.queue_index(), info.flags());
+            }
         },
     }
 }

@@ -5,10 +5,18 @@ use vkcheck_check::prelude::*;
 
 rules! {
     checks! {
-        CreateCommandPool => |cx, call| call.create_info().get().into_iter().for_each(|info| command_pool(cx, info)),
-        CreateQueryPool => |cx, call| call.create_info().get().into_iter().for_each(|info| query_pool(cx, info)),
-        CreateFence => |cx, call| call.create_info().get().and_then(|info| info.chained()).into_iter().for_each(|export| fence_export(cx, export)),
-        CreateSemaphore => |cx, call| call.create_info().get().into_iter().for_each(|info| semaphore(cx, info)),
+        CreateCommandPool => |cx, call| if let Some(info) = call.create_info().get() {
+            command_pool(cx, info);
+        },
+        CreateQueryPool => |cx, call| if let Some(info) = call.create_info().get() {
+            query_pool(cx, info);
+        },
+        CreateFence => |cx, call| if let Some(export) = call.create_info().get().and_then(|info| info.chained()) {
+            fence_export(cx, export);
+        },
+        CreateSemaphore => |cx, call| if let Some(info) = call.create_info().get() {
+            semaphore(cx, info);
+        },
         CreateEvent | CreateQueryPool => |cx, call| {
             let working = QueueFlags::GRAPHICS | QueueFlags::COMPUTE | QueueFlags::VIDEO_DECODE_KHR | QueueFlags::VIDEO_ENCODE_KHR;
             let can_work = cx.gpu.and_then(|gpu| gpu.has_queue(cx, working)) != Some(false);

@@ -18,9 +18,13 @@ rules! {
                 .help("ask for each plane with vkGetImageMemoryRequirements2");
             hardware_buffer_is_bound(cx, call, image);
         },
-        GetImageMemoryRequirements2 => |cx, call| call.info().get().into_iter().for_each(|info| requirements(cx, info)),
+        GetImageMemoryRequirements2 => |cx, call| if let Some(info) = call.info().get() {
+            requirements(cx, info);
+        },
         GetDeviceImageMemoryRequirements | GetDeviceImageSparseMemoryRequirements => |cx, call| {
-            call.info().get().into_iter().for_each(|info| requirements_in_advance(cx, info));
+            if let Some(info) = call.info().get() {
+                requirements_in_advance(cx, info);
+            }
         },
         GetImageSubresourceLayout => |cx, call| {
             let Some((image, subresource)) = cx.get(call.image()).zip(call.subresource().get()) else { return };

@@ -2,9 +2,9 @@
 
 use vk::{BufferUsageFlags2 as BufferUsage, ImageUsageFlags as ImageUsage};
 use vkcheck_check::prelude::*;
+use vkcheck_model::bound_resources::BoundResource;
 use vkcheck_model::memory::Memory;
 use vkcheck_model::object::{AnyObject, Meta};
-use vkcheck_model::residents::Resident;
 
 named_check!(
     SHARED_PAGE,
@@ -39,14 +39,14 @@ rules! {
     queue_checks! {
         DestroyBuffer => |cx, _, call| {
             let Some(buffer) = cx.get(call.buffer()).filter(|it| !it.usage.contains(BufferUsage::SHADER_DEVICE_ADDRESS)) else { return };
-            let unused = JUDGED_OF_BUFFERS.iter().fold(0, |all, bit| all | bit.0) & buffer.usage.0 & !buffer.exercised.bits(cx);
+            let unused = JUDGED_OF_BUFFERS.iter().fold(0, |all, bit| all | bit.0) & buffer.usage.0 & !buffer.used_usage.bits(cx);
             if unused != 0 && buffer.info().chained::<vk::ExternalMemoryBufferCreateInfo>().is_none() {
                 unused_usage(cx, call, &buffer.meta, BufferUsage(unused));
             }
         },
         DestroyImage => |cx, _, call| {
             let Some(image) = cx.get(call.image()).filter(|it| it.handle_types.is_empty()) else { return };
-            let unused = JUDGED_OF_IMAGES.iter().fold(0, |all, bit| all | bit.0) & image.usage.0 & !image.exercised.bits(cx);
+            let unused = JUDGED_OF_IMAGES.iter().fold(0, |all, bit| all | bit.0) & image.usage.0 & !image.used_usage.bits(cx);
             if unused != 0 && !cx.has(feature::descriptorBuffer) && !cx.has(feature::descriptorHeap) {
                 unused_usage(cx, call, &image.meta, ImageUsage(unused));
             }
@@ -62,13 +62,14 @@ fn unused_usage<'a>(cx: &Check, call: impl View<'a>, object: &Meta, usage: impl 
 
 /// Resources that overlap do so on purpose. Neighbours that only share a page do not.
 pub(super) fn shared_page<'a>(cx: &Check, at: impl View<'a>, object: &AnyObject, memory: &Ref<Memory>, offset: u64) {
-    let Some((ours, page)) = Resident::of(cx, object, offset).zip(cx.limit(limit::bufferImageGranularity).filter(|page| *page > 1)) else {
+    let Some((ours, page)) = BoundResource::of(cx, object, offset).zip(cx.limit(limit::bufferImageGranularity).filter(|page| *page > 1))
+    else {
         return;
     };
-    let residents = memory.residents.get(cx);
-    let before = residents.with_edge_in(ours.start - ours.start % page, ours.start).filter(|it| it.end <= ours.start);
+    let bound_resources = memory.bound_resources.get(cx);
+    let before = bound_resources.with_edge_in(ours.start - ours.start % page, ours.start).filter(|it| it.end <= ours.start);
     let page_end = ours.end.checked_next_multiple_of(page).unwrap_or(u64::MAX);
-    let after = residents.with_edge_in(ours.end, page_end).filter(|it| it.start >= ours.end && it.start < page_end);
+    let after = bound_resources.with_edge_in(ours.end, page_end).filter(|it| it.start >= ours.end && it.start < page_end);
     if let Some(other) = before.chain(after).find(|it| it.is_linear != ours.is_linear) {
         let (name, other) = (cx.name(object), cx.name(other.handle));
         cx.flag(

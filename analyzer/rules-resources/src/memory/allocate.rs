@@ -52,7 +52,9 @@ fn allocate(cx: &Check, call: cmd::AllocateMemory) {
         );
     }
     device_address(cx, info, &memory);
-    info.chained().into_iter().for_each(|dedicated| dedication(cx, dedicated, &memory));
+    if let Some(dedicated) = info.chained() {
+        dedication(cx, dedicated, &memory);
+    }
     external::allocation(cx, info, &memory);
 }
 

@@ -9,7 +9,9 @@ use vkcheck_model::object::AnyObject;
 
 rules! {
     checks! {
-        GetMemoryFdKHR => |cx, call| call.get_fd_info().get().into_iter().for_each(|info| export_fd(cx, info)),
+        GetMemoryFdKHR => |cx, call| if let Some(info) = call.get_fd_info().get() {
+            export_fd(cx, info);
+        },
         GetMemoryFdPropertiesKHR => |cx, call| {
             require!(cx, call, fd_00673, call.fd() >= 0, "{} is no file descriptor", call.fd());
             require!(cx, call, handleType_00674, call.handle_type() != HandleTypes::OPAQUE_FD, "an opaque descriptor has the memory type that it was exported with");

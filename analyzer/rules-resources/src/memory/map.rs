@@ -6,9 +6,13 @@ use vkcheck_model::memory::Mapping;
 rules! {
     checks! {
         MapMemory => |cx, call| map(cx, call, call.memory(), call.offset(), call.size()),
-        MapMemory2 => |cx, call| call.memory_map_info().get().into_iter().for_each(|info| map(cx, info, info.memory(), info.offset(), info.size())),
+        MapMemory2 => |cx, call| if let Some(info) = call.memory_map_info().get() {
+            map(cx, info, info.memory(), info.offset(), info.size());
+        },
         UnmapMemory => |cx, call| unmap(cx, call, call.memory()),
-        UnmapMemory2 => |cx, call| call.memory_unmap_info().get().into_iter().for_each(|info| unmap(cx, info, info.memory())),
+        UnmapMemory2 => |cx, call| if let Some(info) = call.memory_unmap_info().get() {
+            unmap(cx, info, info.memory());
+        },
         FlushMappedMemoryRanges | InvalidateMappedMemoryRanges => |cx, call| call.memory_ranges().iter().for_each(|range| mapped_range(cx, range)),
     }
 }

@@ -7,16 +7,24 @@ use vkcheck_model::object::AnyObject;
 
 rules! {
     checks! {
-        SetDebugUtilsObjectNameEXT => |cx, call| call.name_info().get().into_iter().for_each(|info| set_name(cx, info)),
-        SetDebugUtilsObjectTagEXT => |cx, call| call.tag_info().get().into_iter().for_each(|info| set_tag(cx, info)),
+        SetDebugUtilsObjectNameEXT => |cx, call| if let Some(info) = call.name_info().get() {
+            set_name(cx, info);
+        },
+        SetDebugUtilsObjectTagEXT => |cx, call| if let Some(info) = call.tag_info().get() {
+            set_tag(cx, info);
+        },
         SubmitDebugUtilsMessageEXT => |cx, call| {
             for object in call.callback_data().get().into_iter().flat_map(|data| data.objects()) {
                 require!(cx, object, objectType_02591, object.object_type() != vk::ObjectType::UNKNOWN, "an object of the message has no type");
                 name_info(cx, object);
             }
         },
-        DebugMarkerSetObjectNameEXT => |cx, call| call.name_info().get().into_iter().for_each(|info| marker(cx, info, info.object_type(), info.object())),
-        DebugMarkerSetObjectTagEXT => |cx, call| call.tag_info().get().into_iter().for_each(|info| marker(cx, info, info.object_type(), info.object())),
+        DebugMarkerSetObjectNameEXT => |cx, call| if let Some(info) = call.name_info().get() {
+            marker(cx, info, info.object_type(), info.object());
+        },
+        DebugMarkerSetObjectTagEXT => |cx, call| if let Some(info) = call.tag_info().get() {
+            marker(cx, info, info.object_type(), info.object());
+        },
         DebugReportMessageEXT => |cx, call| {
             let (ty, handle) = (call.object_type(), call.object());
             let is_object = |ty| !matches!(Target::of(cx, ty, handle), Target::Invalid(_));

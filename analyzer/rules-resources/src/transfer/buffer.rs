@@ -11,7 +11,9 @@ macro_rules! copy_buffer {
         let source = BufferOperand::checked($cx, $rec, $info, End::Source, $info.src_buffer());
         let destination = BufferOperand::checked($cx, $rec, $info, End::Destination, $info.dst_buffer());
         let regions = $info.regions().iter().map(|region| (At(region.node()), [region.src_offset(), region.dst_offset()], region.size()));
-        source.zip(destination).into_iter().for_each(|(source, destination)| copy($cx, [source, destination], regions.clone()))
+        if let Some((source, destination)) = source.zip(destination) {
+            copy($cx, [source, destination], regions.clone());
+        }
     }};
 }
 
@@ -21,7 +23,9 @@ rules! {
         CmdFillBuffer => fill,
         CmdUpdateBuffer => update,
         CmdCopyBuffer => |cx, rec, call| copy_buffer!(cx, rec, call),
-        CmdCopyBuffer2 => |cx, rec, call| call.copy_buffer_info().get().into_iter().for_each(|info| copy_buffer!(cx, rec, info)),
+        CmdCopyBuffer2 => |cx, rec, call| if let Some(info) = call.copy_buffer_info().get() {
+            copy_buffer!(cx, rec, info);
+        },
     }
 }
 

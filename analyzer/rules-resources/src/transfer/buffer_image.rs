@@ -61,7 +61,9 @@ fn copy<'a>(
         area.level_size().into_iter().for_each(|size| meets_granularity(cx, rec, area, size));
         can_convert_depth_stencil(cx, rec, area);
         offset_is_aligned(cx, rec, &region);
-        buffer.into_iter().for_each(|buffer| fits_buffer(cx, &region, buffer.buffer));
+        if let Some(buffer) = buffer {
+            fits_buffer(cx, &region, buffer.buffer);
+        }
         count += 1;
     }
     if count > 1 {

@@ -29,7 +29,9 @@ rules! {
     checks! {
         CopyMemoryToImage => |cx, call| copy_with_memory!(cx, call.copy_memory_to_image_info(), End::Destination, dst_image, dst_image_layout),
         CopyImageToMemory => |cx, call| copy_with_memory!(cx, call.copy_image_to_memory_info(), End::Source, src_image, src_image_layout),
-        CopyImageToImage => |cx, call| call.copy_image_to_image_info().get().into_iter().for_each(|info| copy_between_images(cx, info)),
+        CopyImageToImage => |cx, call| if let Some(info) = call.copy_image_to_image_info().get() {
+            copy_between_images(cx, info);
+        },
         TransitionImageLayout => |cx, call| call.transitions().iter().for_each(|info| transition(cx, info)),
     }
 }

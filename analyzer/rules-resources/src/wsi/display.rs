@@ -13,7 +13,9 @@ rules! {
             require!(cx, mode, height_01991, mode.visible_region().height() > 0, "the mode has a height of 0").member("visibleRegion.height");
             require!(cx, mode, refreshRate_01992, mode.refresh_rate() > 0, "the mode has a refresh rate of 0");
         },
-        CreateDisplayPlaneSurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| plane_surface(cx, info)),
+        CreateDisplayPlaneSurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            plane_surface(cx, info);
+        },
     }
 }
 

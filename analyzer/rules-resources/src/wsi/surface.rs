@@ -4,11 +4,21 @@ use vkcheck_check::prelude::*;
 
 rules! {
     checks! {
-        CreateAndroidSurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| has_window(cx, info, info.window())),
-        CreateWaylandSurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| window(cx, info, info.display(), info.surface())),
-        CreateWin32SurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| window(cx, info, info.hinstance(), info.hwnd())),
-        CreateXcbSurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| window(cx, info, info.connection(), info.window())),
-        CreateXlibSurfaceKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| window(cx, info, info.dpy(), info.window())),
+        CreateAndroidSurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            has_window(cx, info, info.window());
+        },
+        CreateWaylandSurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            window(cx, info, info.display(), info.surface());
+        },
+        CreateWin32SurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            window(cx, info, info.hinstance(), info.hwnd());
+        },
+        CreateXcbSurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            window(cx, info, info.connection(), info.window());
+        },
+        CreateXlibSurfaceKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            window(cx, info, info.dpy(), info.window());
+        },
         DestroySurfaceKHR => |cx, call| {
             let Some(surface) = cx.get(call.surface()) else { return };
             for (created, swapchain) in surface.swapchains.get(cx) {
@@ -29,7 +39,9 @@ rules! {
             | GetPhysicalDeviceSurfaceFormatsKHR
             | GetPhysicalDeviceSurfacePresentModesKHR => |cx, call| can_be_asked(cx, call, call.surface()),
         GetPhysicalDeviceSurfaceCapabilities2KHR | GetPhysicalDeviceSurfaceFormats2KHR | GetPhysicalDeviceSurfacePresentModes2EXT => |cx, call| {
-            call.surface_info().get().into_iter().for_each(|info| surface_info(cx, info));
+            if let Some(info) = call.surface_info().get() {
+                surface_info(cx, info);
+            }
         },
         GetPhysicalDeviceSurfaceCapabilities2KHR => capabilities_of_a_mode,
     }

@@ -15,7 +15,9 @@ named_check!(NOT_QUERIED, "lint::surface-not-queried", Advice, "a swapchain is c
 rules! {
     uses: [super::present_options::RULES, vkcheck_rules_common::image_formats::RULES, vkcheck_rules_common::sharing::RULES];
     checks! {
-        CreateSwapchainKHR => |cx, call| call.create_info().get().into_iter().for_each(|info| create_info(cx, info)),
+        CreateSwapchainKHR => |cx, call| if let Some(info) = call.create_info().get() {
+            create_info(cx, info);
+        },
         CreateSharedSwapchainsKHR => |cx, call| call.create_infos().iter().for_each(|info| create_info(cx, info)),
     }
 }

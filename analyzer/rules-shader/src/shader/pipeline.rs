@@ -2,7 +2,7 @@
 
 use vk::ShaderStageFlags as Stages;
 use vkcheck_check::prelude::*;
-use vkcheck_model::kept::Kept;
+use vkcheck_model::owned_struct::OwnedStruct;
 use vkcheck_model::pipeline::{
     FRAGMENT_PARTS, FRAGMENT_SHADER, GraphicsInfo, PRE_RASTERIZATION, Parts, Pipeline, SHADER_PARTS, Stage, VERTEX_INPUT, linked_libraries,
     pipeline_flags,
@@ -34,25 +34,25 @@ rules! {
     ];
     checks! {
         CreateGraphicsPipelines => |cx, call| {
-            let kept = Kept::of(call);
+            let kept = OwnedStruct::of(call);
             call.create_infos().iter().for_each(|info| graphics(cx, &Pipeline::graphics_described_by(cx, &kept, info), info));
         },
         CreateComputePipelines => |cx, call| {
-            let kept = Kept::of(call);
+            let kept = OwnedStruct::of(call);
             for info in call.create_infos() {
                 let flags = pipeline_flags(info, info.flags());
                 stage(cx, info.stage(), &Stage::described_by(cx, &kept, info.stage()), flags, info.layout());
             }
         },
         CreateRayTracingPipelinesKHR => |cx, call| {
-            let kept = Kept::of(call);
+            let kept = OwnedStruct::of(call);
             for info in call.create_infos() {
                 let flags = pipeline_flags(info, info.flags());
                 info.stages().iter().for_each(|it| stage(cx, it, &Stage::described_by(cx, &kept, it), flags, info.layout()));
             }
         },
         CreateRayTracingPipelinesNV => |cx, call| {
-            let kept = Kept::of(call);
+            let kept = OwnedStruct::of(call);
             for info in call.create_infos() {
                 let flags = pipeline_flags(info, info.flags());
                 info.stages().iter().for_each(|it| stage(cx, it, &Stage::described_by(cx, &kept, it), flags, info.layout()));

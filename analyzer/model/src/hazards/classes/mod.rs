@@ -15,7 +15,7 @@ use vk::PipelineStageFlags2 as Stages;
 
 use super::{Crossing, Edge, Ordering, Role, Scope, Since, Usage, Usages};
 use crate::prelude::*;
-use crate::queues::Point;
+use crate::queues::QueuePoint;
 
 /// In [`Progress::visible`]: a read that is not known may have seen the write.
 const MAYBE_READ: Usages = 1 << 63;
@@ -78,7 +78,7 @@ pub struct Classes {
     pub queue: Lane,
     lane: Lane,
     pub subpass: Option<u32>,
-    pub point: Option<Point>,
+    pub point: Option<QueuePoint>,
     entries: Vec<Entry>,
     live: Vec<(ClassId, Class)>,
     distinct: usize,
@@ -130,13 +130,13 @@ impl Class {
 
 /// Where a dependency is, and the events that it can wait for.
 #[derive(Clone, Copy)]
-struct Standpoint<'a> {
+struct DependencyPosition<'a> {
     queue: Lane,
     lane: Lane,
     snapshots: &'a [Snapshot],
 }
 
-impl Standpoint<'_> {
+impl DependencyPosition<'_> {
     #[inline]
     fn source(self, edge: &Edge) -> Lane {
         match edge.since {
@@ -235,8 +235,8 @@ impl Classes {
         self.live.len()
     }
 
-    fn standpoint(&self) -> Standpoint<'_> {
-        Standpoint { queue: self.queue, lane: self.lane, snapshots: &self.snapshots }
+    fn position_of_dependency(&self) -> DependencyPosition<'_> {
+        DependencyPosition { queue: self.queue, lane: self.lane, snapshots: &self.snapshots }
     }
 
     pub fn move_to(&mut self, queue: Lane) {
@@ -255,7 +255,7 @@ impl Classes {
         id
     }
 
-    fn born(&mut self, usage: Usage, role: Role, progress: Progress) -> ClassId {
+    fn add_new(&mut self, usage: Usage, role: Role, progress: Progress) -> ClassId {
         let (lanes, gain) = (SmallVec::from_slice(&[(self.lane, progress)]), Progress::default());
         self.add(Class { usage, role, queue: self.queue, subpass: self.subpass, lanes, known: 0, awaited: 0, gain })
     }
@@ -266,7 +266,7 @@ impl Classes {
         if let Some((.., id)) = self.fresh.iter().find(|it| (it.0, it.1) == (usage, role)) {
             return *id;
         }
-        let id = self.born(usage, role, Progress::default());
+        let id = self.add_new(usage, role, Progress::default());
         self.fresh.push((usage, role, id));
         id
     }
@@ -275,22 +275,22 @@ impl Classes {
     pub fn of_transition(&mut self, edges: &[Edge]) -> ClassId {
         let mut progress = Progress::reaching(Scope { stages: Stages::BOTTOM_OF_PIPE, usages: 0 }, true);
         edges.iter().for_each(|edge| progress |= Progress::reaching(edge.second, true));
-        self.born(Usage::TRANSITION, Role::Plain, progress)
+        self.add_new(Usage::TRANSITION, Role::Plain, progress)
     }
 
     /// The class that some writes of a class move to, if a barrier for their region does anything for them.
     pub fn branch(&mut self, id: ClassId, edges: &[Edge]) -> Option<ClassId> {
         let class = self.get(id).filter(|class| class.usage.is_write())?;
         let (progress, mut gain) = (class.on(self.lane)?, class.gain);
-        edges.iter().for_each(|edge| gain |= self.standpoint().gain(class, progress, edge, true));
+        edges.iter().for_each(|edge| gain |= self.position_of_dependency().gain(class, progress, edge, true));
         let is_news = !progress.available.contains(gain.available) || gain.visible & !progress.visible != 0;
         let branch = is_news.then(|| Class { gain, ..class.clone() })?;
         Some(self.add(branch))
     }
 
     pub fn order(&mut self, ordering: &Ordering) {
-        let standpoint = Standpoint { queue: self.queue, lane: self.lane, snapshots: &self.snapshots };
-        self.live.iter_mut().for_each(|(_, class)| standpoint.cross(class, ordering));
+        let position_of_dependency = DependencyPosition { queue: self.queue, lane: self.lane, snapshots: &self.snapshots };
+        self.live.iter_mut().for_each(|(_, class)| position_of_dependency.cross(class, ordering));
         match ordering.crossing {
             Crossing::None => {}
             Crossing::IntoSubpass(index) => (self.lane, self.subpass) = (Lane::Subpass(index), Some(index)),
@@ -336,10 +336,10 @@ impl Classes {
                 MapEntry::Vacant(entry) => _ = entry.insert(*id),
             }
         }
-        self.close_ranks();
+        self.remove_dropped();
     }
 
-    fn close_ranks(&mut self) {
+    fn remove_dropped(&mut self) {
         self.live.retain(|(id, _)| matches!(self.entries[id.0 as usize], Entry::At(_)));
         (0..).zip(&self.live).for_each(|(position, (id, _))| self.entries[id.0 as usize] = Entry::At(position));
         self.distinct = self.live.len();
@@ -348,7 +348,7 @@ impl Classes {
 
     pub fn settle(&mut self, is_over: impl Fn(&Class) -> bool) {
         self.live.iter().filter(|(_, class)| is_over(class)).for_each(|(id, _)| self.entries[id.0 as usize] = Entry::Settled);
-        self.close_ranks();
+        self.remove_dropped();
     }
 
     /// Keeps only the classes that `visit` gives to its argument, which renumbers them, or tells that they are settled.
@@ -394,12 +394,12 @@ impl Classes {
 
     /// The same for a layout transition, which comes after the first scopes of its dependencies.
     pub fn judge_transition(&self, class: &Class, edges: &[Edge], crossing: Crossing) -> Verdict {
-        let standpoint = self.standpoint();
+        let position_of_dependency = self.position_of_dependency();
         let outside = if crossing == Crossing::None { self.lane } else { self.queue };
         let mut verdict = if class.on(outside).is_some() { Verdict::Unordered } else { Verdict::Racing };
         for edge in edges {
-            let Some(progress) = class.on(standpoint.source(edge)) else { continue };
-            let gain = standpoint.gain(class, progress, edge, true);
+            let Some(progress) = class.on(position_of_dependency.source(edge)) else { continue };
+            let gain = position_of_dependency.gain(class, progress, edge, true);
             let needs_data = class.usage.is_write() && !class.usage.is_presentation();
             if !(if needs_data { gain.available } else { gain.after }).is_empty() {
                 return Verdict::Ordered;

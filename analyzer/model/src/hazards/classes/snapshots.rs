@@ -6,7 +6,7 @@ use super::{ClassId, Classes, Progress};
 use crate::hazards::{PRESENT_STAGE, SIGNAL_STAGE, Scope, Space};
 use crate::object::ObjectId;
 use crate::prelude::*;
-use crate::queues::Point;
+use crate::queues::QueuePoint;
 
 /// What holds the first scope of a dependency until its second comes.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,7 +22,7 @@ pub struct Snapshot {
     pub holder: Holder,
     pub bit: u64,
     /// Once this has finished, so has all that the snapshot waits for.
-    pub point: Option<Point>,
+    pub point: Option<QueuePoint>,
 }
 
 impl Classes {

@@ -2,7 +2,7 @@
 
 use vk::PipelineStageFlags2 as Stages;
 
-use crate::barrier::{BarrierTarget, Dependency, Handover};
+use crate::barrier::{BarrierTarget, Dependency, OwnershipTransfer};
 use crate::hazards::{Bounds, Command, Edge, Masks, Ordering, Region, Since, Step};
 use crate::image::Image;
 use crate::prelude::*;
@@ -33,11 +33,15 @@ effects! {
 }
 
 fn set(command: &mut Command, event: vk::Event, stages: Stages) {
-    command.cx.get(event).into_iter().for_each(|event| command.synchronize(Step::SetEvent(event.meta.id, stages)));
+    if let Some(event) = command.cx.get(event) {
+        command.synchronize(Step::SetEvent(event.meta.id, stages));
+    }
 }
 
 fn reset(command: &mut Command, event: vk::Event) {
-    command.cx.get(event).into_iter().for_each(|event| command.synchronize(Step::ResetEvent(event.meta.id)));
+    if let Some(event) = command.cx.get(event) {
+        command.synchronize(Step::ResetEvent(event.meta.id));
+    }
 }
 
 fn wait<'a>(command: &mut Command<'_, 'a>, events: List<vk::Event>, dependency_of: impl Fn(usize) -> Option<Dependency<'a>>) {
@@ -85,12 +89,15 @@ fn add_all(command: &mut Command, ordering: &mut Ordering, dependency: Dependenc
         let is_global = matches!(barrier.target, BarrierTarget::Global);
         its_edges.iter().for_each(|edge| ordering.add_global(if is_global { *edge } else { edge.without_memory() }));
         // The layout of an acquired image has changed with its release.
-        let is_acquire = command.rec.buffer.pool.as_ref().and_then(|pool| barrier.handover(cx, pool.family)) == Some(Handover::Acquire);
+        let is_acquire = command.rec.buffer.pool.as_ref().and_then(|pool| barrier.ownership_transfer(cx, pool.family))
+            == Some(OwnershipTransfer::Acquire);
         match barrier.target {
             BarrierTarget::Global => {}
             BarrierTarget::Buffer { buffer, offset, size } => match cx.get(buffer) {
                 Some(buffer) => {
-                    Region::of_buffer(cx, buffer, offset, size).into_iter().for_each(|it| ordering.add_local(it, its_edges.clone()))
+                    if let Some(it) = Region::of_buffer(cx, buffer, offset, size) {
+                        ordering.add_local(it, its_edges.clone());
+                    }
                 }
                 None => is_known = false,
             },

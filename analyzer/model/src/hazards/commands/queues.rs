@@ -18,7 +18,9 @@ effects! {
     queue_accesses! {
         QueueSubmit | QueueSubmit2 | QueueBindSparse => |cx, on, _| {
             let queues = on.queues;
-            Submission::of(cx).filter(|_| takes_place(cx)).into_iter().for_each(|it| on.follow(cx, |work| work.submit(cx, queues, &it)));
+            if let Some(it) = Submission::of(cx).filter(|_| takes_place(cx)) {
+                on.follow(cx, |work| work.submit(cx, queues, &it));
+            }
         },
         QueuePresentKHR => |cx, on, call| {
             let Some((queue, info)) = cx.get(call.queue()).zip(call.present_info().get()) else { return };
@@ -37,12 +39,16 @@ effects! {
         },
         GetEventStatus => |cx, on, call| {
             let seen = cx.get(call.event()).filter(|_| cx.result() == Some(vk::VkResult::EVENT_SET));
-            seen.into_iter().for_each(|event| on.follow(cx, |work| work.see_event(event.meta.id)));
+            if let Some(event) = seen {
+                on.follow(cx, |work| work.see_event(event.meta.id));
+            }
         },
         ResetEvent => |cx, on, call| forget(cx, on, cx.get(call.event()).map(|event| &event.meta)),
         DestroyEvent => |cx, on, call| forget(cx, on, cx.get(call.event()).map(|event| &event.meta)),
         DestroySemaphore => |cx, on, call| forget(cx, on, cx.get(call.semaphore()).map(|semaphore| &semaphore.meta)),
-        DestroySwapchainKHR => |cx, on, call| cx.get(call.swapchain()).into_iter().for_each(|it| on.follow(cx, |work| work.forget_swapchain(it))),
+        DestroySwapchainKHR => |cx, on, call| if let Some(it) = cx.get(call.swapchain()) {
+            on.follow(cx, |work| work.forget_swapchain(it));
+        },
         DestroyDevice => |cx, on, _| cx.device.into_iter().for_each(|device| on.follow(cx, |work| work.forget_device(device))),
     }
 }

@@ -103,9 +103,9 @@ fn extent_in(destination: &Image, source: &Image, extent: [u32; 3]) -> [u32; 3] 
 
 fn texels(command: &mut Command, image: vk::Image, subresource: vk::ImageSubresourceLayers, bounds: Bounds, usage: Usage) {
     let cx = command.cx;
-    cx.get(image)
-        .into_iter()
-        .for_each(|image| Region::of_image(cx, image, image.layers(subresource), bounds, |it| command.access(it, usage)));
+    if let Some(image) = cx.get(image) {
+        Region::of_image(cx, image, image.layers(subresource), bounds, |it| command.access(it, usage));
+    }
 }
 
 fn clear(command: &mut Command, image: vk::Image, ranges: List<vk::ImageSubresourceRange>) {

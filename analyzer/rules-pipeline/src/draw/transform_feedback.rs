@@ -14,13 +14,13 @@ rules! {
         CmdBeginTransformFeedbackEXT => begin,
         CmdNextSubpass | CmdNextSubpass2 | CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR
         | CmdExecuteCommands => |cx, rec, _| {
-            let Some(began) = rec.modes.feedback else { return };
+            let Some(began) = rec.modes.transform_feedback else { return };
             let message = format_args!("{} cannot be recorded while transform feedback is active", cx.record.command);
             report!(cx, At::default(), None_02349 | None_02350 | None_02351 | None_02352 | None_06781 | None_10612 | None_02286, "{message}")
                 .see(began, "it begins here");
         },
         CmdEndTransformFeedbackEXT => |cx, rec, call| {
-            require!(cx, call, None_02375, rec.modes.feedback.is_some(), "transform feedback is not active");
+            require!(cx, call, None_02375, rec.modes.transform_feedback.is_some(), "transform feedback is not active");
             counters(cx, rec, (call.first_counter_buffer(), call.counter_buffer_count()), call.counter_buffers(), call.counter_buffer_offsets());
         },
     }
@@ -55,7 +55,7 @@ fn slots(cx: &Check, first: u32, count: u32) {
 }
 
 fn inactive(cx: &Check, rec: &Recorder) {
-    if let Some(began) = rec.modes.feedback {
+    if let Some(began) = rec.modes.transform_feedback {
         report!(cx, At::default(), None_02365 | None_02367, "transform feedback is already active").see(began, "it begins here");
     }
 }
@@ -85,7 +85,7 @@ fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginTransformFeedbackEXT) {
     let (first, count) = (call.first_counter_buffer(), call.counter_buffer_count());
     inactive(cx, rec);
     counters(cx, rec, (first, count), call.counter_buffers(), call.counter_buffer_offsets());
-    let bound = u64::BITS - rec.modes.feedback_buffers.0.leading_zeros();
+    let bound = u64::BITS - rec.modes.transform_feedback_buffers.0.leading_zeros();
     require!(
         cx,
         call,

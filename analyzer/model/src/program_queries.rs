@@ -14,7 +14,7 @@ pub enum Subject {
 }
 
 #[derive(Default)]
-pub struct Inquiries {
+pub struct ProgramQueries {
     asked: Answers<(ObjectId, Subject), ()>,
     /// Enumerations whose last array was too short: the command, the object asked, and the call.
     pub cut_short: Versioned<Vec<(&'static str, ObjectId, u64)>>,
@@ -22,7 +22,7 @@ pub struct Inquiries {
 
 /// Whether the program has asked the call's physical device about this.
 pub fn has_asked(cx: &Context, subject: Subject) -> bool {
-    cx.instance().zip(cx.gpu).is_none_or(|(instance, gpu)| instance.inquiries.asked.get(cx, &(gpu.meta.id, subject)).is_some())
+    cx.instance().zip(cx.gpu).is_none_or(|(instance, gpu)| instance.program_queries.asked.get(cx, &(gpu.meta.id, subject)).is_some())
 }
 
 effects! {
@@ -42,7 +42,7 @@ effects! {
 
 fn asks(cx: &Tracking, subject: Subject) {
     if let Some((instance, gpu)) = cx.instance().zip(cx.gpu).filter(|_| !cx.record.head.probe) {
-        instance.inquiries.asked.learn(cx, (gpu.meta.id, subject), ());
+        instance.program_queries.asked.learn(cx, (gpu.meta.id, subject), ());
     }
 }
 
@@ -51,7 +51,7 @@ fn enumerates(cx: &Tracking, is_short: bool) {
     let array = params.fields.iter().position(|field| matches!(field.shape, Shape::Array(Len::Count(_))));
     let fetches = !cx.record.head.probe && array.is_some_and(|array| cx.record.args.word(array) != 0);
     let Some((instance, asked)) = cx.instance().zip(cx.receiver).filter(|_| fetches) else { return };
-    instance.inquiries.cut_short.update(cx, |short| {
+    instance.program_queries.cut_short.update(cx, |short| {
         short.retain(|(command, object, _)| (*command, *object) != (params.name, asked.meta().id));
         short.extend(is_short.then_some((params.name, asked.meta().id, cx.call)));
     });

@@ -16,9 +16,9 @@ use crate::recording::Pass;
 
 /// Usage bits. They are set from any stage, so only the queues may read them, and only when the object is destroyed.
 #[derive(Default)]
-pub struct Exercised(AtomicU64);
+pub struct UsedUsageFlags(AtomicU64);
 
-impl Exercised {
+impl UsedUsageFlags {
     pub fn bits(&self, _: &impl OnQueues) -> u64 {
         self.0.load(Ordering::Relaxed)
     }
@@ -33,12 +33,18 @@ impl Exercised {
 }
 
 fn view(view: Option<&Ref<ImageView>>, usage: ImageUsage) {
-    view.and_then(|view| view.image.as_ref()).into_iter().for_each(|image| image.exercised.add(usage.0));
+    if let Some(image) = view.and_then(|view| view.image.as_ref()) {
+        image.used_usage.add(usage.0);
+    }
 }
 
 impl Descriptor {
-    pub(super) fn exercise(&self) {
-        let buffer = |buffer: Option<&Ref<Buffer>>, usage: BufferUsage| buffer.into_iter().for_each(|it| it.exercised.add(usage.0));
+    pub(super) fn mark_usage(&self) {
+        let buffer = |buffer: Option<&Ref<Buffer>>, usage: BufferUsage| {
+            if let Some(it) = buffer {
+                it.used_usage.add(usage.0);
+            }
+        };
         match (&self.resource, self.ty) {
             (Resource::Buffer { buffer: it, .. }, Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC) => {
                 buffer(Some(it), BufferUsage::UNIFORM_BUFFER)
@@ -60,8 +66,8 @@ fn transfer(cx: &Context, id: StructId, node: Node) {
         let usage = if field.name.starts_with("src") { ImageUsage::TRANSFER_SRC } else { ImageUsage::TRANSFER_DST };
         match (field.ty, field.shape) {
             (schema::Type::Handle(ty), Shape::Value) => match cx.find(ty, node.word(index)) {
-                Some(AnyObject::Buffer(buffer)) => buffer.exercised.add(usage.0),
-                Some(AnyObject::Image(image)) => image.exercised.add(usage.0),
+                Some(AnyObject::Buffer(buffer)) => buffer.used_usage.add(usage.0),
+                Some(AnyObject::Image(image)) => image.used_usage.add(usage.0),
                 _ => {}
             },
             (schema::Type::Struct(inner), Shape::Pointer) if field.name.ends_with("Info") => transfer(cx, inner, node.target(index).0),
@@ -80,7 +86,7 @@ effects! {
 }
 
 impl Pass {
-    pub(super) fn exercise(&self) {
+    pub(super) fn mark_usage(&self) {
         let targets = self.targets().flat_map(|it| [it.view.as_ref(), it.resolve.as_ref().and_then(|resolve| resolve.view.as_ref())]);
         for it in targets.chain(self.views.iter().map(Option::as_ref)) {
             let inputs = if self.is_dynamic { ImageUsage::EMPTY } else { ImageUsage::INPUT_ATTACHMENT };

@@ -2,7 +2,7 @@
 
 use vkcheck_check::prelude::*;
 use vkcheck_model::device::requested_features;
-use vkcheck_model::inquiries::{Subject, has_asked};
+use vkcheck_model::program_queries::{Subject, has_asked};
 
 named_check!(NOT_QUERIED, "lint::capability-not-queried", Advice, "queue families or features are used without having been asked about");
 named_check!(INCOMPLETE, "lint::incomplete-enumeration", Advice, "an enumeration had too little room, and the rest was never fetched");
@@ -18,7 +18,7 @@ rules! {
         },
         GetPhysicalDeviceSurfaceSupportKHR => families_were_listed,
         DestroyInstance => |cx, call| {
-            for (command, _, short) in cx.instance().map(|instance| instance.inquiries.cut_short.get(cx)).unwrap_or_default() {
+            for (command, _, short) in cx.instance().map(|instance| instance.program_queries.cut_short.get(cx)).unwrap_or_default() {
                 cx.flag(&INCOMPLETE, call, format_args!("the program never saw all that {command} had to list")).see(short, "this array is too short");
             }
         },

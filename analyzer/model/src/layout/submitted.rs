@@ -15,7 +15,7 @@ use crate::swapchain::Swapchain;
 
 /// A subresource that is not listed is as it was created. `None` is a layout that no trace shows.
 #[derive(Default)]
-pub struct RestingLayouts(BTreeMap<LayoutKey, RangeMap<u64, (Option<Layout>, Transitions)>>);
+pub struct SubmittedLayouts(BTreeMap<LayoutKey, RangeMap<u64, (Option<Layout>, Transitions)>>);
 
 /// Unknown for an image that may have taken over its contents from another.
 fn first_layout(cx: &Context, image: &Image) -> Option<Layout> {
@@ -24,7 +24,7 @@ fn first_layout(cx: &Context, image: &Image) -> Option<Layout> {
     (!is_alias && memory.is_none_or(|memory| memory.imported_as.is_empty())).then_some(image.initial_layout)
 }
 
-impl RestingLayouts {
+impl SubmittedLayouts {
     pub fn answer(&self, cx: &Context, question: &LayoutQuestion) -> Option<LayoutConflict> {
         let untouched = |run: &SubresourceRun| question.conflict(run, first_layout(cx, question.image)?, |_| LayoutCause::Creation);
         let Some(runs) = self.0.get(&question.key) else { return untouched(&question.span) };
