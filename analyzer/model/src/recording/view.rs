@@ -30,11 +30,6 @@ impl Recorder {
     /// `None` if no shaders are bound, or if it is not known which. It may read any state.
     #[inline]
     pub fn bound_for(&self, action: Action) -> Option<Bound<'_>> {
-        self.bound_with_objects(action).filter(|bound| bound.program.pipeline().is_some())
-    }
-
-    /// The same, with shader objects.
-    pub fn bound_with_objects(&self, action: Action) -> Option<Bound<'_>> {
         let Shaders::Known { program, call } = self.bound.shaders(action.bind_point()) else { return None };
         Some(Bound { rec: self, action, program, bound_by: *call, declared: State::ALL, extra_reads: None })
     }

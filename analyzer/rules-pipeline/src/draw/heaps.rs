@@ -30,12 +30,6 @@ rules! {
     }
 }
 
-pub fn of_objects(cx: &Check, bound: Bound) {
-    if bound.program.objects().is_some() {
-        check(cx, bound);
-    }
-}
-
 fn check(cx: &Check, bound: Bound) {
     if bound.program.descriptor_source() == DescriptorSource::Heaps {
         for (stage, shader) in bound.program.running_stages().filter_map(|stage| Some((stage, stage.reflection()?))) {

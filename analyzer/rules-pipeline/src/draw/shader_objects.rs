@@ -13,15 +13,13 @@ use vkcheck_shader::{Descriptor, DescriptorKind};
 use super::stories::bound_shader;
 
 rules! {
-    uses: [super::heaps::RULES, vkcheck_rules_shader::shader::fragment::RULES, vkcheck_rules_shader::shader::primitives::RULES];
-    action_checks! {
-        DRAWS => check,
+    uses: [vkcheck_rules_shader::shader::fragment::RULES, vkcheck_rules_shader::shader::primitives::RULES];
+    bound_checks! {
+        DRAWS reads DYNAMIC | PASS => check,
     }
 }
 
-fn check(cx: &Check, rec: &Recorder, action: vkcheck_model::recording::Action) {
-    let Some(bound): Option<Bound> = rec.bound_with_objects(action) else { return };
-    super::heaps::of_objects(cx, bound);
+fn check(cx: &Check, bound: Bound) {
     let Some(objects) = bound.program.objects() else { return };
     let (at, dynamic) = (At::default(), bound.dynamic());
     let Some(first) = objects.all().next() else { return };
