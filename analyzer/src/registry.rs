@@ -15,6 +15,11 @@ const FAMILIES: &[&Group] = &[
     &vkcheck_rules_commands::RULES,
     &vkcheck_rules_pipeline::RULES,
     &vkcheck_rules_shader::RULES,
+    &vkcheck_rules_rays::RULES,
+    &vkcheck_rules_bindless::RULES,
+    &vkcheck_rules_indirect::RULES,
+    &vkcheck_rules_raster::RULES,
+    &vkcheck_rules_extensions::RULES,
 ];
 
 pub fn groups() -> impl Iterator<Item = &'static Group> {

@@ -36,6 +36,39 @@ impl Addresses {
     }
 }
 
+/// The live buffers that hold one address. There is at least one.
+pub struct AddressedBuffers<'a> {
+    pub address: u64,
+    /// Each with the offset of the address in it.
+    buffers: smallvec::SmallVec<[(&'a Ref<Buffer>, u64); 1]>,
+}
+
+impl<'a> AddressedBuffers<'a> {
+    /// `None` if no buffer is known to hold the address, or if one that is not known may.
+    pub fn at(cx: &Context<'a>, address: u64) -> Option<AddressedBuffers<'a>> {
+        let all = Some(Addresses::of(cx)).filter(|all| !all.has_unknown)?;
+        let with_offset = |buffer: &'a Ref<Buffer>| Some((buffer, address.checked_sub(*buffer.address.get(cx)?)?));
+        let buffers: smallvec::SmallVec<_> = all.buffers_at(cx, address).filter_map(with_offset).collect();
+        (!buffers.is_empty()).then_some(AddressedBuffers { address, buffers })
+    }
+
+    /// One of them, unless any suits. An address does not say which of several buffers in the same memory is meant.
+    pub fn unless_any(&self, suits: impl Fn(&Buffer) -> bool) -> Option<&'a Ref<Buffer>> {
+        self.buffers.first().filter(|_| !self.buffers.iter().any(|(buffer, _)| suits(buffer))).map(|(buffer, _)| *buffer)
+    }
+
+    /// The one that has the most bytes from the address on, and the offset of the address in it.
+    pub fn roomiest(&self) -> (&'a Ref<Buffer>, u64) {
+        self.buffers.iter().copied().fold(self.buffers[0], |a, b| if b.0.size - b.1 > a.0.size - a.1 { b } else { a })
+    }
+
+    /// How many bytes that one has from the address on.
+    pub fn room(&self) -> u64 {
+        let (buffer, offset) = self.roomiest();
+        buffer.size - offset
+    }
+}
+
 fn change(cx: &Tracking, change: impl FnOnce(&mut Addresses)) {
     if let Some(device) = cx.device {
         device.addresses.update(cx, change);

@@ -92,3 +92,37 @@ fn single_device<'a>(cx: &Check, call: impl View<'a>) {
         "an address on a device group"
     );
 }
+
+/// `address_usage!(cx, at, rule, address, INDIRECT_BUFFER, "pInfo.address")`: the buffer at an address has that usage.
+#[macro_export]
+macro_rules! address_usage {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $address:expr, $usage:ident, $($what:tt)+) => {{
+        let (address, usage) = ($address, vk::BufferUsageFlags2::$usage);
+        let buffers = vkcheck_model::addresses::AddressedBuffers::at($cx, address);
+        match buffers.and_then(|buffers| buffers.unless_any(|buffer| buffer.usage.contains(usage))) {
+            Some(buffer) => {
+                let (what, name) = (format!($($what)+), $cx.name(buffer));
+                report!($cx, $at, $($rule)|+, "{what} is {address:#x}, in {name}, which lacks the usage {usage}")
+                    .see(buffer.meta.created, format_args!("created with {}", buffer.usage))
+            }
+            None => Reported::NOTHING,
+        }
+    }};
+}
+
+/// `address_range!(cx, at, rule, address, size, "the scratch space")`: so many bytes from an address lie in one buffer.
+#[macro_export]
+macro_rules! address_range {
+    ($cx:expr, $at:expr, $($rule:tt)|+, $address:expr, $size:expr, $($what:tt)+) => {{
+        let (address, size) = ($address, u128::from($size));
+        match vkcheck_model::addresses::AddressedBuffers::at($cx, address).filter(|buffers| size > u128::from(buffers.room())) {
+            Some(buffers) => {
+                let (what, (buffer, offset)) = (format!($($what)+), buffers.roomiest());
+                let (name, total) = ($cx.name(buffer), buffer.size);
+                report!($cx, $at, $($rule)|+, "{what} takes {size} bytes from {address:#x}, which is offset {offset} of {name} with {total}")
+                    .see(buffer.meta.created, "the buffer is created here")
+            }
+            None => Reported::NOTHING,
+        }
+    }};
+}

@@ -4,11 +4,22 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{LazyLock, Mutex};
 
 use libtest_mimic::Failed;
+use vkcheck_analyzer::Finding;
 use vkcheck_analyzer::testing::{Route, claims};
+use vkcheck_api::schema::CommandId;
+use vkcheck_model::recording::Action;
 
 static CLAIMS: LazyLock<HashSet<Route>> = LazyLock::new(|| claims().into_iter().collect());
 /// Each group, with each command or struct of which it has reported an id.
 static FIRED: Mutex<BTreeSet<(&str, &str)>> = Mutex::new(BTreeSet::new());
+/// By the number of a rule.
+static EXAMPLES: Mutex<BTreeMap<u16, Vec<Example>>> = Mutex::new(BTreeMap::new());
+
+struct Example {
+    text: String,
+    call: u64,
+    action: Action,
+}
 
 /// Takes note of what one case has fired, all of which the catalog has to know.
 pub fn note(routes: impl Iterator<Item = Route>) -> Result<(), String> {
@@ -22,11 +33,50 @@ pub fn note(routes: impl Iterator<Item = Route>) -> Result<(), String> {
     Ok(())
 }
 
-pub fn every_claimed_owner_is_fired() -> Result<(), Failed> {
+/// Keeps the traces in which a command that runs shaders breaks a rule.
+pub fn note_actions(text: &str, findings: &[Finding]) {
+    for finding in findings {
+        let number = finding.id.rsplit('-').next().and_then(|number| number.parse().ok());
+        if let Some((number, action)) = number.zip(action_of(finding.command)) {
+            EXAMPLES.lock().unwrap().entry(number).or_default().push(Example { text: text.to_owned(), call: finding.call, action });
+        }
+    }
+}
+
+fn action_of(command: &str) -> Option<Action> {
+    Action::of(CommandId::all().find(|it| it.info().name == command)?.params)
+}
+
+/// One case stands for all the commands of a bind point: each takes the place of the one that breaks the rule, with no arguments.
+fn fire_with_siblings(group: &'static str, owner: &'static str, numbers: &BTreeSet<u16>) -> Result<(), String> {
+    let Some(action) = action_of(owner) else { return Ok(()) };
+    let examples = EXAMPLES.lock().unwrap();
+    let all = numbers.iter().filter_map(|number| examples.get(number)).flatten();
+    for example in all.filter(|example| example.action.bind_point() == action.bind_point()) {
+        let mut lines: Vec<_> = example.text.lines().map(str::to_owned).collect();
+        let line = &mut lines[example.call as usize - 1];
+        let original: serde_json::Value = serde_json::from_str(line).unwrap();
+        *line = serde_json::json!({"call": owner, "args": {"commandBuffer": original["args"]["commandBuffer"]}}).to_string();
+        crate::analyze(&(lines.join("\n") + "\n"), &[], usize::MAX)?;
+        if FIRED.lock().unwrap().contains(&(group, owner)) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn unfired() -> BTreeMap<(&'static str, &'static str), BTreeSet<u16>> {
     let (fired, mut unfired) = (FIRED.lock().unwrap(), BTreeMap::<_, BTreeSet<_>>::new());
     for Route { group, id, .. } in CLAIMS.iter().filter(|claim| !fired.contains(&(claim.group, claim.id.owner))) {
         unfired.entry((*group, id.owner)).or_default().insert(id.number);
     }
-    let lines: Vec<_> = unfired.iter().map(|((group, owner), numbers)| format!("{group}: {owner} {numbers:?}")).collect();
+    unfired
+}
+
+/// Only for the groups whose modules have `filter` in their names.
+pub fn every_claimed_owner_is_fired(filter: &str) -> Result<(), Failed> {
+    let chosen = || unfired().into_iter().filter(|((group, _), _)| group.contains(filter));
+    chosen().try_for_each(|((group, owner), numbers)| fire_with_siblings(group, owner, &numbers))?;
+    let lines: Vec<_> = chosen().map(|((group, owner), numbers)| format!("{group}: {owner} {numbers:?}")).collect();
     if lines.is_empty() { Ok(()) } else { Err(format!("no case fires an id of these through that group:\n{}", lines.join("\n")).into()) }
 }

@@ -100,6 +100,7 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     let minds_hazards = case.place.starts_with("hazard/");
     let all_findings = analyze(&text, &advice, usize::MAX)?;
     let findings: Vec<_> = all_findings.iter().filter(|finding| minds_hazards || !mend::is_hazard(finding)).cloned().collect();
+    claims::note_actions(&text, &findings);
     let described: Vec<_> = findings.iter().map(describe).collect();
     let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));
     let missing_ids = case.ids.iter().filter(|id| !findings.iter().any(|finding| matches(finding, id)));
@@ -153,10 +154,11 @@ fn main() {
     trials.push(Trial::test("a_profile_may_lack_an_extension", move || Ok(profiles::check_extensions(&device)?)));
     trials.push(Trial::test("every_destroy_checks_its_allocator", move || Ok(allocators::check_all(&build(&scenes, "device")?)?)));
     let conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
-    // It needs what all the other cases have fired.
-    if conclusion.num_filtered_out == 0 && conclusion.num_passed > 0 {
-        let trial = Trial::test("every_claimed_owner_is_fired_through_its_group", claims::every_claimed_owner_is_fired);
-        libtest_mimic::run(&Arguments::from_args(), vec![trial]).exit_if_failed();
+    // It needs what the other cases have fired, so with a filter it runs only for the groups that VKCHECK_GROUPS names.
+    let groups = std::env::var("VKCHECK_GROUPS").ok().or((conclusion.num_filtered_out == 0).then(String::new));
+    if let Some(groups) = groups.filter(|_| conclusion.num_passed > 0) {
+        let trial = Trial::test("every_claimed_owner_is_fired_through_its_group", move || claims::every_claimed_owner_is_fired(&groups));
+        libtest_mimic::run(&Arguments::default(), vec![trial]).exit_if_failed();
     }
     conclusion.exit();
 }

@@ -1,0 +1,5 @@
+//! The rules of commands that take device addresses, of generated commands and of mesh shading.
+
+#![forbid(unsafe_code)]
+
+vkcheck_check::groups! {}

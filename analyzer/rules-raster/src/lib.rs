@@ -1,0 +1,5 @@
+//! The rules of shading rates, density maps, custom resolves, sample locations and advanced blending.
+
+#![forbid(unsafe_code)]
+
+vkcheck_check::groups! {}
