@@ -20,7 +20,7 @@ impl<T> Once<T> {
         self.0.get_or_init(|| (cx.call, value));
     }
 
-    /// Only for the timeline. It also knows of a value from the current call.
+    /// It also knows of a value from the current call, and after the timeline of later ones, so no finding may depend on it there.
     pub(super) fn is_unset(&self) -> bool {
         self.0.get().is_none()
     }

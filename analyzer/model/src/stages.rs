@@ -150,7 +150,7 @@ impl OpenRecording {
 
     fn end(&mut self) {
         let summary = std::mem::take(&mut self.recorder.summary);
-        self.recorder.recording.finish(summary, std::mem::take(&mut self.accesses).finish());
+        self.recorder.recording.finish(summary, std::mem::take(&mut self.accesses).finish(self.recorder.recording.began));
     }
 }
 

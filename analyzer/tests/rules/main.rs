@@ -7,6 +7,7 @@ mod device;
 mod lower;
 mod mend;
 mod profiles;
+mod repetition;
 mod scene;
 mod shader_source;
 mod shaders;
@@ -147,6 +148,7 @@ fn main() {
     };
     let mut trials: Vec<_> = cases.into_iter().map(trial).collect();
     trials.extend(shaders::trials(&scenes));
+    trials.extend(repetition::trials());
     let counted = fired.clone();
     trials.push(Trial::test("coverage_page_is_current", move || coverage::page_is_current(&counted)));
     trials.push(Trial::test("every_claimed_rule_is_fired", move || coverage::every_claimed_rule_is_fired(&fired)));

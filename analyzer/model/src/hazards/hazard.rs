@@ -110,8 +110,9 @@ fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
 }
 
 impl Tracker {
-    fn side(&self, access: &Access, source: u64, call: u64) -> Side {
-        let Access { region, usage, role, site, command, .. } = *access;
+    fn side(&self, log: &Log, index: u32, source: u64, call: u64) -> Side {
+        let (access, site) = (log.access(index), log.site_of(index));
+        let Access { region, usage, role, command, .. } = *access;
         let submit = self.sources.get(&source).and_then(|source| Some((source.submit, source.queue.clone()?)));
         Side { region, usage, role, site, command, origin: Origin { call, ..access.origin.clone() }, submit }
     }
@@ -119,7 +120,7 @@ impl Tracker {
     #[cold]
     pub(super) fn report(&self, log: &Log, mark: &Mark, (index, span): (u32, Span), verdict: Verdict, found: &mut Hazards) {
         let Some((earlier_log, class)) = self.log_of(mark.source, log).zip(self.classes.get(mark.class)) else { return };
-        let (earlier, later) = (&earlier_log.accesses[mark.access as usize], &log.accesses[index as usize]);
+        let (earlier, later) = (earlier_log.access(mark.access), log.access(index));
         let is_racing = verdict == Verdict::Racing;
         let is_same = |it: &Hazard| {
             (it.overlap.owner.id, it.is_racing) == (later.region.owner.id, is_racing)
@@ -131,8 +132,8 @@ impl Tracker {
         }
         found.0.retain(|it| !is_same(it));
         let mut hazard = Hazard {
-            earlier: self.side(earlier, mark.source, mark.call),
-            later: self.side(later, self.source, span.call),
+            earlier: self.side(earlier_log, mark.access, mark.source, mark.call),
+            later: self.side(log, index, self.source, span.call),
             overlap: Region { start: span.start, end: span.end, ..later.region },
             is_racing,
             is_across_queues: class.queue != self.classes.queue,
@@ -166,11 +167,12 @@ impl Tracker {
                     continue;
                 }
             };
-            let Some(ordering) = self.log_of(source, log).map(|log| &log.barriers[index as usize]) else { continue };
+            let Some((ordering, first_access)) = self.log_of(source, log).map(|log| log.barrier(index)) else { continue };
             let kind = if ordering.crossing == Crossing::None { DependencyKind::Barrier } else { DependencyKind::Subpass };
             for local in ordering.local.iter().take(MOST_SUSPECTS) {
-                let is_party =
-                    local.transition.is_some_and(|it| [(mark.source, mark.access), (self.source, later)].contains(&(source, it)));
+                let is_party = local
+                    .transition
+                    .is_some_and(|it| [(mark.source, mark.access), (self.source, later)].contains(&(source, first_access + it)));
                 for edge in &local.edges {
                     if local.region.meets(&hazard.overlap) {
                         consider(nearness(edge) + if is_party { 24 } else { 8 }, &ordering.origin, edge.masks, kind);

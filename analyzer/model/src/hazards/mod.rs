@@ -6,7 +6,9 @@
 mod attachments;
 mod classes;
 mod commands;
+mod deferral;
 mod draws;
+mod fingerprint;
 mod hazard;
 mod log;
 mod presentation;
@@ -14,6 +16,7 @@ mod recording;
 mod region;
 mod segments;
 mod shaders;
+mod shortcut;
 mod submissions;
 mod subpasses;
 mod tracker;

@@ -25,6 +25,12 @@ struct SwapchainImageUse {
     fence: Option<(Ref<Fence>, u64)>,
 }
 
+impl PresentationEngine {
+    pub fn is_idle(&self) -> bool {
+        self.images.is_empty()
+    }
+}
+
 fn swapchain_image_log(cx: &Context, swapchain: &Ref<Swapchain>, index: u32, usage: Usage) -> Option<Arc<Log>> {
     let image = swapchain.image(cx, index).filter(|_| !is_shared_mode(swapchain.info().present_mode()))?;
     let all = SubresourceRange { aspects: image.aspects, base_level: 0, level_count: 1, base_layer: 0, layer_count: image.array_layers };

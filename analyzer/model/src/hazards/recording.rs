@@ -5,7 +5,9 @@ use std::ops::Range;
 use smallvec::SmallVec;
 use vkcheck_api::schema::CommandId;
 
+use super::LONG_LOG;
 use super::shaders::ShaderPlan;
+use super::shortcut::{MOST_COMPARED_STEPS, Shortcut};
 use super::tracker::{Exempt, Tracker};
 use super::{
     Access, Crossing, DrawPlan, Edge, Hazards, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
@@ -15,13 +17,11 @@ use crate::object::ObjectId;
 use crate::prelude::*;
 use crate::recording::{Action, Origin, Recorder, State};
 
-/// Secondaries that nest can multiply their steps without end.
-const MOST_STEPS: usize = 1 << 22;
-
 #[derive(Clone, Default)]
 pub struct Accesses {
     log: Log,
     tracker: Tracker,
+    shortcut: Option<Box<Shortcut>>,
     /// By access: whether it can collide with work from before the recording.
     is_exposed: Vec<bool>,
     /// Counts writes and barriers. While it stays, a read that is repeated can find nothing new.
@@ -65,12 +65,18 @@ impl Accesses {
     }
 
     /// The summary: the barriers, and the first and the last accesses to each address.
-    pub fn finish(self) -> Arc<Log> {
+    pub(crate) fn finish(self, began: u64) -> Arc<Log> {
         let (mut log, mut is_needed) = (self.log, self.is_exposed);
-        self.tracker.remaining().for_each(|access| is_needed[access as usize] = true);
-        log.steps.retain(|step| !matches!(step, Step::Access(access) if !is_needed[*access as usize]));
-        log.barriers.iter_mut().for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
-        Arc::new(log)
+        // With shared logs the tracker may not have played all, and so cannot tell.
+        if log.shared.is_empty() {
+            self.tracker.remaining().for_each(|access| is_needed[access as usize] = true);
+            log.steps.retain(|step| !matches!(step, Step::Access(access) if !is_needed[*access as usize]));
+            log.barriers
+                .iter_mut()
+                .for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
+        }
+        let attachments = (0..).zip(&log.steps).filter(|(_, step)| matches!(step, Step::Attachment(_)));
+        Arc::new(Log { began, attachment_steps: attachments.map(|(index, _)| index).collect(), ..log })
     }
 }
 
@@ -150,7 +156,7 @@ impl Command<'_, '_> {
 
     #[inline(always)]
     fn join(&mut self, batch: ReadBatch, range: Range<u64>) -> bool {
-        let Accesses { log, tracker, is_exposed, version, .. } = &mut *self.accesses;
+        let Accesses { log, tracker, is_exposed, version, shortcut, .. } = &mut *self.accesses;
         if batch.version != *version {
             return false;
         }
@@ -159,7 +165,7 @@ impl Command<'_, '_> {
         if last.start <= span.start && span.end <= last.end {
             return true;
         }
-        if reads.command != self.cx.record.command || !reads.origin.labels.is(&self.rec.labels) {
+        if reads.command != self.cx.record.command || !reads.origin.labels.is(&self.rec.labels) || shortcut.is_some() {
             return false;
         }
         reads.add_span(span);
@@ -189,8 +195,17 @@ impl Command<'_, '_> {
     }
 
     pub(super) fn play(&mut self, step: Step) -> bool {
-        let Accesses { log, tracker, .. } = &mut *self.accesses;
-        let is_exposed = tracker.play(log, &step, &mut self.found);
+        let Accesses { log, tracker, shortcut, .. } = &mut *self.accesses;
+        if let Some(mut shortcut) = shortcut.take_if(|_| log.steps.len() > MOST_COMPARED_STEPS) {
+            shortcut.catch_up(tracker, log);
+        }
+        let is_exposed = match shortcut {
+            Some(shortcut) => {
+                shortcut.play(self.cx.call, tracker, log, &step, &mut self.found);
+                true
+            }
+            None => tracker.play(log, &step, &mut self.found),
+        };
         log.steps.push(step);
         is_exposed
     }
@@ -241,37 +256,61 @@ impl Command<'_, '_> {
 
     /// Takes in the summary of a secondary.
     pub fn execute(&mut self, secondary: Option<&Arc<Log>>) {
-        let Some(log) = secondary.filter(|log| self.accesses.log.steps.len() + log.steps.len() <= MOST_STEPS) else {
-            return self.synchronize(Step::UnknownBarrier);
-        };
-        self.accesses.tracker.exempt = Exempt::Since(self.accesses.tracker.time);
-        self.accesses.drawn = WrittenAttachments::default();
-        let site = self.accesses.site;
-        let copy = |index: u32| {
-            let access = log.accesses[index as usize].clone();
-            if site == Site::Outside { access } else { Access { site, ..access } }
-        };
-        for step in &log.steps {
-            match step {
-                Step::Access(index) => _ = self.add(copy(*index)),
-                Step::Barrier(index) => {
-                    let mut ordering = log.barriers[*index as usize].clone();
-                    ordering
-                        .local
-                        .iter_mut()
-                        .for_each(|local| local.transition = local.transition.map(|index| self.add_to_log(copy(index))));
-                    self.add_ordering(ordering);
-                }
-                Step::Attachment(deferred) => {
-                    let (used, origin, command) = (**deferred).clone();
-                    self.recorded_at = Some((origin, command));
-                    self.use_attachment(used);
-                }
-                Step::UnknownReads(usages) => self.may_read(*usages),
-                step => self.synchronize(step.clone()),
-            }
+        let Some(log) = secondary else { return self.synchronize(Step::UnknownBarrier) };
+        let is_long = log.shared.is_empty() && log.steps.len() >= LONG_LOG;
+        let Accesses { log: own, tracker, shortcut, drawn, site, .. } = &mut *self.accesses;
+        if is_long && own.shared.is_empty() && own.steps.len() < MOST_COMPARED_STEPS {
+            *shortcut = Some(Box::new(Shortcut::new(self.cx, own, log, self.rec.summary.inherited.pass.is_some())));
+        }
+        if let Some(shortcut) = shortcut {
+            shortcut.begin_secondary(own);
+        }
+        (tracker.exempt, *drawn) = (Exempt::Since(tracker.time), WrittenAttachments::default());
+        let site = *site;
+        if is_long {
+            self.share(log, site);
+        } else {
+            log.steps.iter().for_each(|step| self.copy_step(log, step, site));
         }
         self.recorded_at = None;
         self.accesses.version += 1;
+    }
+
+    /// Only what the secondary does to attachments that it did not know becomes a step of this log.
+    fn share(&mut self, log: &Arc<Log>, site: Site) {
+        let Some(index) = self.accesses.log.share(log, site) else { return self.synchronize(Step::UnknownBarrier) };
+        let mut start = 0;
+        for &attachment in &log.attachment_steps {
+            self.synchronize(Step::Shared(index, start..attachment));
+            self.copy_step(log, &log.steps[attachment as usize], site);
+            start = attachment + 1;
+        }
+        self.synchronize(Step::Shared(index, start..log.steps.len() as u32));
+    }
+
+    fn copy_step(&mut self, log: &Log, step: &Step, site: Site) {
+        let copy = |index: u32| Access { site: log.access(index).site.within(site), ..log.access(index).clone() };
+        match step {
+            Step::Access(index) => _ = self.add(copy(*index)),
+            Step::Barrier(index) => {
+                let mut ordering = log.barrier(*index).0.clone();
+                for local in &mut ordering.local {
+                    local.transition = local.transition.map(|index| self.add_to_log(copy(index)));
+                }
+                self.add_ordering(ordering);
+            }
+            Step::Shared(index, steps) => {
+                let shared = &log.shared[*index as usize];
+                let index = self.accesses.log.share(&shared.log, shared.site.within(site));
+                self.synchronize(index.map_or(Step::UnknownBarrier, |index| Step::Shared(index, steps.clone())));
+            }
+            Step::Attachment(deferred) => {
+                let (used, origin, command) = (**deferred).clone();
+                self.recorded_at = Some((origin, command));
+                self.use_attachment(used);
+            }
+            Step::UnknownReads(usages) => self.may_read(*usages),
+            step => self.synchronize(step.clone()),
+        }
     }
 }

@@ -33,7 +33,7 @@ pub struct Owner {
 }
 
 /// A box of texels in a subresource. An axis that reaches the edge ends at `u32::MAX`.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Hash)]
 pub struct Bounds {
     start: [u32; 3],
     end: [u32; 3],

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use vk::PipelineStageFlags2 as Stages;
 
 use super::classes::{Holder, Lane};
+use super::deferral::{Deferral, has_finished};
 use super::presentation::PresentationEngine;
 use super::tracker::{Exempt, Source, Tracker};
 use super::{Hazards, Log, Recent, Scope};
@@ -24,6 +25,7 @@ pub struct Submissions {
     pub(super) queue_work: Vec<QueueWork>,
     pub(super) counters: FxHashMap<ObjectId, Counter>,
     pub(super) engine: PresentationEngine,
+    pub(super) deferral: Deferral,
 }
 
 #[derive(Clone)]
@@ -73,12 +75,21 @@ pub struct QueueCall<'q> {
 }
 
 impl QueueCall<'_> {
+    /// For a change that bears on all the work in flight, which is therefore played first.
+    pub(crate) fn follow_in_order(&mut self, cx: &Context, change: impl FnOnce(&mut Submissions)) {
+        let queues = self.queues;
+        self.follow(cx, |submissions| {
+            submissions.catch_up(queues);
+            change(submissions);
+        });
+    }
+
     /// A call that was blocked makes its change to a copy.
     pub(crate) fn follow(&mut self, cx: &Context, change: impl FnOnce(&mut Submissions)) {
         let original = cx.record.head.blocked.then(|| self.submissions.clone());
         self.submissions.retire(self.queues);
         change(self.submissions);
-        self.found = self.submissions.play_ready(self.queues);
+        self.found = self.submissions.play_ready(self.queues, cx.world.may_cache);
         if let Some(original) = original {
             *self.submissions = original;
         }
@@ -151,6 +162,7 @@ impl Submissions {
                 self.tracker.sources.remove(&source);
             }
         }
+        self.deferral.retire(queues);
         self.see_fences(queues);
         self.tracker.classes.release(|snapshot| snapshot.point.is_some_and(|point| !queues.is_pending(point)));
         self.tracker.sweep();
@@ -168,10 +180,9 @@ impl Submissions {
             || queues.semaphore(&wait.semaphore).is_none_or(SemaphoreState::is_shared)
     }
 
-    fn play_ready(&mut self, queues: &Queues) -> Hazards {
+    fn play_ready(&mut self, queues: &Queues, may_defer: bool) -> Hazards {
         let mut found = Hazards::default();
-        let is_finished =
-            |work: &Work| work.point.is_some_and(|point| point.serial <= queues.latest(point.queue).serial && !queues.is_pending(point));
+        let is_finished = |work: &Work| work.point.is_some_and(|point| has_finished(queues, point));
         loop {
             let is_ready = |work: &Work| is_finished(work) || work.waits.iter().all(|wait| self.can_end(queues, wait));
             let ready = self
@@ -185,11 +196,20 @@ impl Submissions {
             if is_finished(&work) {
                 work.logs.clear();
             }
-            self.play(queues, lane, work, &mut found);
+            for signal in &work.signals {
+                let counter = self.counters.entry(signal.semaphore.meta.id).or_default();
+                counter.played = counter.played.max(signal.value);
+            }
+            if may_defer && self.may_defer(lane, &work) {
+                self.defer(lane, work);
+            } else {
+                self.catch_up(queues);
+                self.play_now(queues, lane, work, &mut found);
+            }
         }
     }
 
-    fn play(&mut self, queues: &Queues, lane: usize, work: Work, found: &mut Hazards) {
+    pub(super) fn play_now(&mut self, queues: &Queues, lane: usize, work: Work, found: &mut Hazards) {
         self.tracker.classes.move_to(Lane::Queue(lane as u32));
         self.tracker.classes.point = work.point;
         work.waits.iter().for_each(|wait| self.wait(queues, lane, &work, wait));
@@ -200,18 +220,25 @@ impl Submissions {
                 self.tracker.classes.settle(|_| true);
                 continue;
             };
-            let source = self.start(Source { log: log.clone(), submit: work.call, queue: Some(queue.clone()) });
+            let source = self.play_log(Source { log, submit: work.call, queue: Some(queue.clone()) }, found);
             self.queue_work[lane].running.push_back((point.serial, source));
-            log.steps.iter().for_each(|step| _ = self.tracker.play(&log, step, found));
-            self.tracker.leave_pass_object();
-            self.tracker.classes.set_subpass(None);
         }
         for SemaphoreOperation { semaphore, value, stages } in work.signals {
-            let counter = self.counters.entry(semaphore.meta.id).or_default();
-            (counter.played, counter.latest) = (counter.played.max(value), Some((Lane::Queue(lane as u32), stages)));
+            if let Some(counter) = self.counters.get_mut(&semaphore.meta.id) {
+                counter.latest = Some((Lane::Queue(lane as u32), stages));
+            }
             let scope = Scope::first(stages, vk::AccessFlags2::EMPTY);
             self.tracker.classes.take_snapshot(Holder::Semaphore(semaphore.meta.id, value), scope.stages);
         }
+    }
+
+    pub(super) fn play_log(&mut self, source: Source, found: &mut Hazards) -> u64 {
+        let log = source.log.clone();
+        let source = self.start(source);
+        log.steps.iter().for_each(|step| _ = self.tracker.play(&log, step, found));
+        self.tracker.leave_pass_object();
+        self.tracker.classes.set_subpass(None);
+        source
     }
 
     /// Makes a source the one that is being played.

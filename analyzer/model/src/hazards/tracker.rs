@@ -108,6 +108,7 @@ impl Tracker {
             }
             Step::UnknownReads(usages) => self.classes.note_unknown_reads(usages),
             Step::UnknownBarrier => self.classes.settle(|_| true),
+            Step::Shared(index, ref steps) => log.shared_steps(index, steps).for_each(|step| _ = self.play(log, &step, found)),
             Step::SetEvent(..) | Step::Attachment(_) => {}
         }
         false
@@ -127,12 +128,12 @@ impl Tracker {
     }
 
     fn mark(&self, log: &Log, index: u32, class: ClassId) -> Mark {
-        let access = &log.accesses[index as usize];
+        let access = log.access(index);
         Mark { time: self.time, source: self.source, access: index, call: access.origin.call, class, bounds: access.region.bounds }
     }
 
     fn access(&mut self, log: &Log, index: u32, found: &mut Hazards) -> bool {
-        let access = &log.accesses[index as usize];
+        let access = log.access(index);
         let (region, mut is_exposed) = (&access.region, true);
         if access.usage.is_write() {
             self.place_reads(log, index);
@@ -161,7 +162,7 @@ impl Tracker {
 
     /// Checks one more read of a batch that has been played. The result is as that of [`Tracker::play`].
     pub fn read_more(&self, log: &Log, index: u32, span: Span, found: &mut Hazards) -> bool {
-        let access = &log.accesses[index as usize];
+        let access = log.access(index);
         let judge = |class: &Class| self.classes.judge(class, access.usage, access.role);
         self.written(access.region.space).is_none_or(|marks| self.check(marks, (log, index, span), judge, found))
     }
@@ -179,7 +180,7 @@ impl Tracker {
     /// Tells whether some of the span has not been written.
     fn check(&self, marks: &Segments<Mark>, later: (&Log, u32, Span), judge: impl Fn(&Class) -> Verdict, found: &mut Hazards) -> bool {
         let (log, index, span) = later;
-        let access = &log.accesses[index as usize];
+        let access = log.access(index);
         let (bounds, is_write) = (&access.region.bounds, access.usage.is_write());
         let mut unwritten = span.end - span.start;
         for (part, marks) in marks.within(span.range()) {
@@ -215,7 +216,7 @@ impl Tracker {
     }
 
     fn write(&mut self, log: &Log, mark: Mark) {
-        let region = &log.accesses[mark.access as usize].region;
+        let region = &log.access(mark.access).region;
         let placed = &mut self.spaces.entry(region.space).or_default().placed;
         self.has_writes = true;
         if mark.bounds == Bounds::ALL {
@@ -226,7 +227,7 @@ impl Tracker {
 
     /// Takes an image for the presentation engine, with no check.
     pub fn take_image(&mut self, log: &Log, index: u32) -> ClassId {
-        let access = &log.accesses[index as usize];
+        let access = log.access(index);
         self.spaces.entry(access.region.space).or_default().reads.clear();
         self.time += 1;
         self.classes.move_to(Lane::Presentation);
@@ -237,13 +238,13 @@ impl Tracker {
 
     /// Gives a place to the reads that a write could collide with.
     fn place_reads(&mut self, current: &Log, write: u32) {
-        let region = &current.accesses[write as usize].region;
+        let region = &current.access(write).region;
         let Some(marks) = self.spaces.get_mut(&region.space).filter(|marks| !marks.reads.is_empty()) else { return };
         let (classes, mut waiting) = (&self.classes, 0);
         marks.reads.retain(|read| {
             let log = if read.source == self.source { Some(current) } else { self.sources.get(&read.source).map(|source| &*source.log) };
             let Some((log, class)) = log.zip(classes.get(read.class)) else { return false };
-            let access = &log.accesses[read.access as usize];
+            let access = log.access(read.access);
             if !access.spans.is_empty() && !access.region.meets(region) && waiting < MOST_MARKS {
                 waiting += 1;
                 return true;
@@ -264,7 +265,7 @@ impl Tracker {
     }
 
     fn barrier(&mut self, log: &Log, index: u32, found: &mut Hazards) -> bool {
-        let ordering = &log.barriers[index as usize];
+        let (ordering, first_access) = log.barrier(index);
         if ordering.crossing == Crossing::IntoSubpass(0) {
             self.leave_pass_object();
             self.classes.end_instance();
@@ -272,10 +273,10 @@ impl Tracker {
         self.note(Recent::barrier(self, index));
         let (mut last_branch, mut is_exposed) = (None, false);
         for local in &ordering.local {
-            if let Some(index) = local.transition {
+            if let Some(index) = local.transition.map(|index| first_access + index) {
                 self.place_reads(log, index);
                 let judge = |class: &Class| self.classes.judge_transition(class, &local.edges, ordering.crossing);
-                let span = log.accesses[index as usize].last_span();
+                let span = log.access(index).last_span();
                 is_exposed |= self.written(local.region.space).is_none_or(|marks| self.check(marks, (log, index, span), judge, found));
             } else if let Some(marks) = self.spaces.get_mut(&local.region.space) {
                 marks.placed.thin_out(|mark| mark.time);
@@ -291,7 +292,7 @@ impl Tracker {
         }
         self.classes.order(ordering);
         let mut last_class = None;
-        for (index, edges) in ordering.local.iter().filter_map(|local| Some((local.transition?, &local.edges))) {
+        for (index, edges) in ordering.local.iter().filter_map(|local| Some((first_access + local.transition?, &local.edges))) {
             let class = last_class.filter(|(last, _)| *last == edges).map_or_else(|| self.classes.of_transition(edges), |(_, class)| class);
             last_class = Some((edges, class));
             self.write(log, self.mark(log, index, class));

@@ -245,7 +245,7 @@ impl Scope {
 }
 
 /// The masks of a dependency, as the program gave them.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq, Hash)]
 pub struct Masks {
     pub src_stages: Stages,
     pub src_access: Access,
@@ -254,7 +254,7 @@ pub struct Masks {
 }
 
 /// The commands that the first scope of a dependency is taken from.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Hash)]
 pub enum Since {
     /// All before it.
     Now,

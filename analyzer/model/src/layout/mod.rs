@@ -3,12 +3,14 @@
 mod attachments;
 mod needs;
 mod recorded;
+mod segment;
 mod submitted;
 mod subresources;
 
 pub use attachments::*;
 pub use needs::*;
 pub use recorded::*;
+pub use segment::*;
 pub use submitted::*;
 pub use subresources::*;
 
@@ -93,6 +95,23 @@ impl LayoutQuestion<'_> {
 struct Transitions(Arc<Vec<(SubresourceRun, LayoutCause)>>);
 
 impl Transitions {
+    fn append(&mut self, next: &Transitions) {
+        if self.0.is_empty() {
+            *self = next.clone();
+            return;
+        }
+        let all = Arc::make_mut(&mut self.0);
+        let outgrows = all.len() + next.0.len() > all.len().next_power_of_two().max(64);
+        all.extend_from_slice(&next.0);
+        // Secondaries that nest would double the list again and again. Only the last command for each run is ever asked for.
+        if outgrows {
+            let mut seen = FxHashSet::default();
+            all.reverse();
+            all.retain(|(span, _)| seen.insert(span.clone()));
+            all.reverse();
+        }
+    }
+
     fn last_of(&self, index: u64) -> LayoutCause {
         let last = self.0.iter().rfind(|(span, _)| span.contains(&index));
         last.map_or(LayoutCause::Creation, |(_, cause)| cause.clone())

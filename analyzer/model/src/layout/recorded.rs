@@ -1,142 +1,144 @@
-//! The layouts that a run of commands expects at its start, and those that it leaves.
+//! The layouts of a recording: its own commands, and the large secondaries between them, which it shares and does not copy.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
-use rangemap::RangeMap;
 use vk::ImageLayout as Layout;
 
-use super::{LayoutQuestion, Transitions};
+use super::{Known, LayoutQuestion, Segment};
+use crate::context::OnQueues;
 use crate::image::Image;
-use crate::layout::{LayoutCause, LayoutConflict, LayoutKey, LayoutNeed, LayoutPurpose, SubresourceRun, Subresources};
+use crate::layout::{
+    Expectation, LayoutCause, LayoutConflict, LayoutKey, LayoutNeed, LayoutPurpose, SubmittedLayouts, SubresourceRun, Subresources,
+};
 use crate::prelude::*;
 use crate::recording::{Labels, Origin, Recorder};
 
+/// Each question goes through all segments, so further secondaries are copied.
+const MOST_SEGMENTS: usize = 32;
+
 #[derive(Default)]
 pub struct RecordedLayouts {
-    pub(super) images: BTreeMap<LayoutKey, RecordedImage>,
+    /// In the order of their commands.
+    pub(super) segments: Vec<Arc<Segment>>,
 }
 
-pub(super) struct RecordedImage {
-    pub image: Ref<Image>,
-    known: RangeMap<u64, Known>,
-    /// No two of them overlap.
-    expected: Vec<Expectation>,
-    /// The same with neighbors merged, which is all that a submit looks at when nothing is wrong.
-    at_start: RangeMap<u64, Layout>,
-    pub transitions: Transitions,
+type Answer<'a> = &'a dyn Fn(&LayoutQuestion) -> Option<LayoutConflict>;
+pub type Unmet<'a> = (&'a Expectation, LayoutConflict);
+
+/// What the last segment to touch the subresources knows against the question, or else what `earlier` does.
+fn answer(segments: &[Arc<Segment>], question: &LayoutQuestion, earlier: Answer) -> Option<LayoutConflict> {
+    let Some((last, rest)) = segments.split_last() else { return earlier(question) };
+    last.answer(question, |question| answer(rest, question, earlier))
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Known {
-    Expected(Layout),
-    /// `None` for a layout that no trace shows.
-    Changed(Option<Layout>),
-    /// From this layout. The new one counts once another family acquires it, and until then nothing may use it.
-    Released(Layout),
-}
-
-/// The first thing that a recording does with some subresources, if that needs them in a layout.
-#[derive(Clone)]
-pub struct Expectation {
-    span: SubresourceRun,
-    layout: Layout,
-    pub purpose: LayoutPurpose,
-    pub origin: Origin,
-}
-
-impl RecordedImage {
-    /// The layouts that it leaves.
-    pub fn changes(&self) -> impl Iterator<Item = (SubresourceRun, Option<Layout>)> {
-        self.known.iter().filter_map(|(span, known)| match *known {
-            Known::Expected(_) => None,
-            Known::Changed(layout) => Some((span.clone(), layout)),
-            Known::Released(layout) => Some((span.clone(), Some(layout))),
-        })
-    }
-
-    fn expect(&mut self, span: &SubresourceRun, layout: Layout, purpose: LayoutPurpose, origin: impl Fn() -> Origin) {
-        let before = self.expected.len();
-        self.expected.extend(self.known.gaps(span).map(|span| Expectation { span, layout, purpose, origin: origin() }));
-        for it in &self.expected[before..] {
-            self.known.insert(it.span.clone(), Known::Expected(layout));
-            self.at_start.insert(it.span.clone(), layout);
-        }
-    }
-
-    fn expectation(&self, index: u64) -> Option<&Expectation> {
-        self.expected.iter().find(|it| it.span.contains(&index))
-    }
+/// What `earlier` knows against the part of the question that no segment touches.
+fn answer_untouched(segments: &[Arc<Segment>], question: &LayoutQuestion, earlier: Answer) -> Option<LayoutConflict> {
+    let Some((last, rest)) = segments.split_last() else { return earlier(question) };
+    let Some(image) = last.images.get(&question.key) else { return answer_untouched(rest, question, earlier) };
+    image.known.gaps(&question.span).find_map(|span| answer_untouched(rest, &LayoutQuestion { span, ..question.clone() }, earlier))
 }
 
 impl RecordedLayouts {
-    fn entry(&mut self, key: LayoutKey, image: &Ref<Image>) -> &mut RecordedImage {
-        self.images.entry(key).or_insert_with(|| RecordedImage {
-            image: image.clone(),
-            known: RangeMap::new(),
-            expected: Vec::new(),
-            at_start: RangeMap::new(),
-            transitions: Transitions::default(),
-        })
+    /// The segment that its own commands go to, and those before that.
+    fn own(&mut self) -> (&mut Segment, &[Arc<Segment>]) {
+        if self.segments.last().is_none_or(|last| Arc::strong_count(last) > 1) {
+            self.segments.push(Arc::default());
+        }
+        let (own, earlier) = self.segments.split_last_mut().expect("there is a segment");
+        (Arc::get_mut(own).expect("nothing shares it"), earlier)
     }
 
-    pub fn changed_images(&self) -> impl Iterator<Item = &Ref<Image>> {
-        self.images.values().filter(|it| it.changes().next().is_some()).map(|it| &it.image)
+    fn expect(
+        &mut self,
+        key: LayoutKey,
+        image: &Ref<Image>,
+        span: &SubresourceRun,
+        layout: Layout,
+        purpose: LayoutPurpose,
+        origin: impl Fn() -> Origin,
+    ) {
+        let (own, earlier) = self.own();
+        let mut untouched = smallvec::SmallVec::<[_; 1]>::from_elem(span.clone(), 1);
+        for known in earlier.iter().filter_map(|segment| segment.images.get(&key)).map(|it| &it.known) {
+            untouched = untouched.iter().flat_map(|span| known.gaps(span)).collect();
+        }
+        untouched.iter().for_each(|span| own.entry(key, image).expect(span, layout, purpose, &origin));
+    }
+
+    /// The images of swapchains whose layouts it changes.
+    pub fn changed_presentable_images(&self) -> Vec<&Ref<Image>> {
+        let images =
+            self.segments.iter().flat_map(|segment| segment.presentable.iter().filter_map(|key| segment.images.get_key_value(key)));
+        let changed: std::collections::BTreeMap<_, _> = images.filter(|(_, it)| it.changes().next().is_some()).collect();
+        changed.into_values().map(|it| &it.image).collect()
     }
 
     /// As [`Recorder::need_layout`], for a need that borrows from the recorder.
-    pub fn need(&mut self, cx: &Context, need: &LayoutNeed, labels: &Labels) {
+    pub(crate) fn need(&mut self, cx: &Context, need: &LayoutNeed, labels: &Labels) {
         for LayoutQuestion { key, image, span, layout } in need.questions(cx) {
-            self.entry(key, image).expect(&span, layout, need.purpose, || Origin { call: cx.call, labels: labels.clone() });
+            self.expect(key, image, &span, layout, need.purpose, || Origin { call: cx.call, labels: labels.clone() });
         }
     }
 
-    /// What these commands know against the question or, for subresources that they do not touch, what `earlier` does.
-    pub fn answer(&self, question: &LayoutQuestion, earlier: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>) -> Option<LayoutConflict> {
-        let Some(image) = self.images.get(&question.key) else { return earlier(question) };
-        let own = image.known.overlapping(&question.span).find_map(|(run, known)| match *known {
-            Known::Expected(layout) => question.conflict(run, layout, |index| {
-                image.expectation(index).map_or(LayoutCause::Creation, |it| LayoutCause::Use(it.origin.clone()))
-            }),
-            Known::Changed(layout) => question.conflict(run, layout?, |index| image.transitions.last_of(index)),
-            Known::Released(_) => None,
-        });
-        own.or_else(|| image.known.gaps(&question.span).find_map(|span| earlier(&LayoutQuestion { span, ..question.clone() })))
+    /// For each image, the first expectation that these runs of commands, the latest first, do not meet.
+    pub fn unmet_after(&self, [latest, before]: [&RecordedLayouts; 2]) -> Vec<Unmet<'_>> {
+        let earlier =
+            |question: &LayoutQuestion| answer(&latest.segments, question, &|question| answer(&before.segments, question, &|_| None));
+        self.unmet(&earlier, &[latest, before], |_| Some(Vec::new()))
     }
 
-    /// For each image, the first expectation that is not met.
-    pub fn unmet(
+    /// The same for the queues. `earlier` has what the command buffers that the same call sets running have changed.
+    pub fn unmet_at_submit(&self, cx: &impl OnQueues, earlier: &RecordedLayouts, submitted: &SubmittedLayouts) -> Vec<Unmet<'_>> {
+        let on_queues = |question: &LayoutQuestion| submitted.answer(cx.context(), question);
+        self.unmet(&|question| answer(&earlier.segments, question, &on_queues), &[earlier], |segment| submitted.doubtful(segment))
+    }
+
+    /// Only the images that `others` touch, or that `doubtful` lists, can be in a wrong layout. It gives `None` for any image.
+    fn unmet(
         &self,
-        answer: impl Fn(&LayoutQuestion) -> Option<LayoutConflict>,
-    ) -> impl Iterator<Item = (&Expectation, LayoutConflict)> {
-        self.images.iter().filter_map(move |(key, it)| {
-            let question = |(span, layout): (&SubresourceRun, &Layout)| LayoutQuestion {
-                key: *key,
-                image: &it.image,
-                span: span.clone(),
-                layout: *layout,
+        earlier: Answer,
+        others: &[&RecordedLayouts],
+        doubtful: impl Fn(&Arc<Segment>) -> Option<Vec<LayoutKey>>,
+    ) -> Vec<Unmet<'_>> {
+        let touched = || others.iter().flat_map(|other| &other.segments).map(|segment| &segment.images);
+        let (mut unmet, mut reported) = (Vec::new(), BTreeSet::new());
+        for (index, segment) in self.segments.iter().enumerate() {
+            let mut check = |key: LayoutKey| {
+                let found = segment.unmet(key, |question| answer_untouched(&self.segments[..index], question, earlier));
+                unmet.extend(found.filter(|_| reported.insert(key)));
             };
-            let conflict = it.at_start.iter().find_map(|run| answer(&question(run)))?;
-            Some((it.expectation(conflict.index)?, conflict))
-        })
+            let is_fewer = segment.is_large() && touched().map(|images| images.len()).sum::<usize>() < segment.images.len();
+            match is_fewer.then(|| doubtful(segment)).flatten() {
+                Some(keys) => {
+                    touched().flat_map(|images| images.keys().copied()).chain(keys).collect::<BTreeSet<_>>().into_iter().for_each(check)
+                }
+                None => segment.images.keys().for_each(|key| check(*key)),
+            }
+        }
+        unmet
     }
 
     /// Continues with the commands of a secondary.
     pub fn append(&mut self, next: &RecordedLayouts) {
-        for (key, theirs) in &next.images {
-            let ours = self.entry(*key, &theirs.image);
-            theirs.expected.iter().for_each(|it| ours.expect(&it.span, it.layout, it.purpose, || it.origin.clone()));
+        for segment in &next.segments {
+            if segment.is_large() && self.segments.len() < MOST_SEGMENTS {
+                self.segments.push(segment.clone());
+                continue;
+            }
+            for (key, theirs) in &segment.images {
+                theirs
+                    .expected
+                    .iter()
+                    .for_each(|it| self.expect(*key, &theirs.image, &it.span, it.layout, it.purpose, || it.origin.clone()));
+            }
+            self.own().0.append_changes(segment);
         }
-        self.append_changes(next);
     }
 
+    /// Continues with what another command buffer leaves.
     pub fn append_changes(&mut self, next: &RecordedLayouts) {
-        for (key, theirs) in next.images.iter().filter(|(_, theirs)| !theirs.transitions.0.is_empty()) {
-            let ours = self.entry(*key, &theirs.image);
-            theirs.changes().for_each(|(span, layout)| ours.known.insert(span, Known::Changed(layout)));
-            match ours.transitions.0.is_empty() {
-                true => ours.transitions = theirs.transitions.clone(),
-                false => Arc::make_mut(&mut ours.transitions.0).extend_from_slice(&theirs.transitions.0),
-            }
+        for segment in &next.segments {
+            self.own().0.append_changes(segment);
         }
     }
 }
@@ -145,11 +147,11 @@ impl Recorder {
     /// For rules: what the recording knows against a need of the current command.
     #[inline]
     pub fn layout_conflict(&self, cx: &Context, need: &LayoutNeed) -> Option<LayoutConflict> {
-        need.questions(cx).find_map(|question| self.summary.layouts.answer(&question, |_| None))
+        need.questions(cx).find_map(|question| answer(&self.summary.layouts.segments, &question, &|_| None))
     }
 
     /// Notes a need of the current command. What the recording cannot tell is checked when it is executed or submitted.
-    pub fn need_layout(&mut self, cx: &Context, need: &LayoutNeed) {
+    pub(crate) fn need_layout(&mut self, cx: &Context, need: &LayoutNeed) {
         self.summary.layouts.need(cx, need, &self.labels);
     }
 
@@ -163,8 +165,9 @@ impl Recorder {
 
     fn set_known(&mut self, cx: &Context, part: Subresources, known: Known) {
         let cause = if let Known::Released(_) = known { LayoutCause::Release } else { LayoutCause::Transition }(self.origin(cx));
-        let image = self.summary.layouts.entry(part.image.layout_key(cx), part.image);
+        let (own, key) = (self.summary.layouts.own().0, part.image.layout_key(cx));
         for span in part.spans() {
+            let image = own.entry_to_change(key, part.image);
             image.known.insert(span.clone(), known);
             Arc::make_mut(&mut image.transitions.0).push((span, cause.clone()));
         }

@@ -3,7 +3,7 @@
 use vkcheck_check::prelude::*;
 use vkcheck_model::barrier::{Barrier, BarrierTarget, Dependency};
 use vkcheck_model::layout::{
-    LayoutConflict, LayoutNeed, LayoutPurpose, LayoutQuestion, RecordedLayouts, RenderingSlot, Subresources, pass_needs, rendering_needs,
+    LayoutConflict, LayoutNeed, LayoutPurpose, RecordedLayouts, RenderingSlot, Subresources, pass_needs, rendering_needs,
 };
 
 use super::report::{report_rendering, report_transition, report_unmet, transfer};
@@ -72,8 +72,7 @@ fn rendering<'a>(cx: &Check<'a>, rec: &Recorder, info: vk::RenderingInfo<'a>) {
 fn execute(cx: &CommandCheck, rec: &Recorder, call: cmd::CmdExecuteCommands) {
     let mut earlier = RecordedLayouts::default();
     cx.for_each_secondary(call, |index, buffer, summary| {
-        let answer = |question: &LayoutQuestion| earlier.answer(question, |question| rec.summary.layouts.answer(question, |_| None));
-        for (expectation, conflict) in summary.layouts.unmet(answer) {
+        for (expectation, conflict) in summary.layouts.unmet_after([&earlier, &rec.summary.layouts]) {
             report_unmet(cx, At(call.node()), buffer, expectation, &conflict).member(format_args!("pCommandBuffers[{index}]"));
         }
         if index + 1 < call.command_buffers().len() {

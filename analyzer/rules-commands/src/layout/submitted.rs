@@ -2,7 +2,7 @@
 
 use vk::ImageLayout as Layout;
 use vkcheck_check::prelude::*;
-use vkcheck_model::layout::{LayoutConflict, LayoutNeed, LayoutPurpose, LayoutQuestion, RecordedLayouts, Subresources};
+use vkcheck_model::layout::{LayoutConflict, LayoutNeed, LayoutPurpose, RecordedLayouts, Subresources};
 use vkcheck_model::queues::Running;
 use vkcheck_model::subresource::SubresourceRange;
 use vkcheck_model::swapchain::Swapchain;
@@ -36,12 +36,11 @@ fn on_host(cx: &Check, queues: &Queues, need: &LayoutNeed) -> Option<LayoutConfl
 }
 
 /// `earlier` has what the command buffers that the same call sets running have changed.
-pub fn check(cx: &Check, queues: &Queues, earlier: &mut RecordedLayouts, it: &Running) {
-    let answer = |question: &LayoutQuestion| earlier.answer(question, |question| queues.submitted.layouts.answer(cx, question));
-    for (expectation, conflict) in it.summary.layouts.unmet(answer) {
+pub fn check(cx: &QueueCheck, queues: &Queues, earlier: &mut RecordedLayouts, it: &Running) {
+    for (expectation, conflict) in it.summary.layouts.unmet_at_submit(cx, earlier, &queues.submitted.layouts) {
         report_unmet(cx, At::default(), it.buffer, expectation, &conflict).submitted(cx, it);
     }
-    for image in it.summary.layouts.changed_images().filter(|_| it.run.submit == cx.call) {
+    for image in it.summary.layouts.changed_presentable_images().into_iter().filter(|_| it.run.submit == cx.call) {
         if image.presentable.get(cx).is_some_and(|of| !is_held(queues, &of.swapchain, of.index) && !image.is_shared_presentable(cx)) {
             cx.flag(
                 &NOT_ACQUIRED,

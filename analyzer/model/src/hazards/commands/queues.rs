@@ -11,7 +11,7 @@ fn takes_place(cx: &Context) -> bool {
 }
 
 fn forget(cx: &Context, on: &mut QueueCall, object: Option<&Meta>) {
-    on.follow(cx, |work| object.into_iter().for_each(|object| work.forget(object.id)));
+    on.follow_in_order(cx, |work| object.into_iter().for_each(|object| work.forget(object.id)));
 }
 
 effects! {
@@ -40,7 +40,7 @@ effects! {
         GetEventStatus => |cx, on, call| {
             let seen = cx.get(call.event()).filter(|_| cx.result() == Some(vk::VkResult::EVENT_SET));
             if let Some(event) = seen {
-                on.follow(cx, |work| work.see_event(event.meta.id));
+                on.follow_in_order(cx, |work| work.see_event(event.meta.id));
             }
         },
         ResetEvent => |cx, on, call| forget(cx, on, cx.get(call.event()).map(|event| &event.meta)),
@@ -56,6 +56,6 @@ effects! {
 fn acquire(cx: &Context, on: &mut QueueCall, swapchain: vk::SwapchainKHR, index: Option<u32>, semaphore: vk::Semaphore, fence: vk::Fence) {
     let gives_image = matches!(cx.result(), Some(vk::VkResult::SUCCESS | vk::VkResult::SUBOPTIMAL_KHR));
     if let Some(swapchain) = cx.get(swapchain).filter(|_| gives_image) {
-        on.follow(cx, |work| work.acquire(cx, swapchain, index, semaphore, fence));
+        on.follow_in_order(cx, |work| work.acquire(cx, swapchain, index, semaphore, fence));
     }
 }
