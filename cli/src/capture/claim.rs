@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use miette::Result;
 
-use super::os::{self, NameLock};
+use super::os::NameLock;
+use crate::input::is_being_written;
 use crate::output::note;
 use crate::replace;
 
@@ -23,7 +24,7 @@ impl Claim {
     pub fn new(wanted: &Path) -> Result<Claim> {
         let destination = replace::destination(wanted)?;
         replace::scratch_file(&destination)?;
-        if let Some(lock) = NameLock::take(&destination).filter(|_| !os::is_being_written(&destination)) {
+        if let Some(lock) = NameLock::take(&destination).filter(|_| !is_being_written(&destination)) {
             return Ok(Claim { destination, shown: wanted.to_owned(), _lock: lock });
         }
         let mut number = 2;

@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 
+use crate::input::is_being_written;
 use crate::output::{self, note};
 use crate::{analyze, replace};
 use claim::Claim;
@@ -150,7 +151,7 @@ fn wait_for_descendants(session: &Session) {
     loop {
         let (has_orphans, files) = (os::reap_orphans(), session.files());
         let may_start = files.is_empty() && has_orphans && start.elapsed() < LAUNCH_TIME;
-        if os::is_interrupted() || !(may_start || files.iter().any(|file| os::is_being_written(file))) {
+        if os::is_interrupted() || !(may_start || files.iter().any(|file| is_being_written(file))) {
             return;
         }
         if !has_said && start.elapsed() > Duration::from_secs(1) {

@@ -118,14 +118,6 @@ pub fn end_as(status: ExitStatus) -> ExitCode {
     ExitCode::from(128 + signal as u8)
 }
 
-/// The layer holds a lock on its file for as long as its process can write it.
-pub fn is_being_written(path: &Path) -> bool {
-    let mut lock = libc::flock { l_type: libc::F_RDLCK as _, l_whence: libc::SEEK_SET as _, l_start: 0, l_len: 0, l_pid: 0 };
-    // SAFETY: the descriptor is open, and the argument is what F_GETLK takes.
-    let was_asked = File::open(path).is_ok_and(|file| unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut lock) } == 0);
-    was_asked && i32::from(lock.l_type) != libc::F_UNLCK
-}
-
 pub fn inode(path: &Path) -> Option<u64> {
     path.metadata().ok().map(|metadata| metadata.ino())
 }

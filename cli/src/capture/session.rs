@@ -11,6 +11,7 @@ use vkcheck_trace_format::files;
 
 use super::claim::Claim;
 use super::{note, os};
+use crate::input::is_being_written;
 use crate::replace::replace;
 
 pub struct Session<'a> {
@@ -60,7 +61,7 @@ impl<'a> Session<'a> {
         for (index, path) in paths.into_iter().enumerate() {
             recording.has_lost_calls |= files::header(&path).is_some_and(|header| header.progress == progress::STOPPED);
             let (path, exited) = (self.shown(path), (Some(index) == last_of_child).then(|| status.code().is_some()));
-            let compacted = (!os::is_being_written(&path)).then(|| compact(&path, exited));
+            let compacted = (!is_being_written(&path)).then(|| compact(&path, exited));
             recording.has_calls |= !matches!(compacted, Some(Ok(0)));
             note(match compacted {
                 Some(Ok(calls)) => format!("recorded {calls} calls in {}", path.display()),
@@ -75,9 +76,7 @@ impl<'a> Session<'a> {
     /// A process that has no room for a trace leaves an empty file.
     fn remove_empty_files(&self) -> usize {
         let mut paths = files::named_after(&self.claim.destination);
-        paths.retain(|path| {
-            !self.earlier.contains(path) && path.metadata().is_ok_and(|file| file.len() == 0) && !os::is_being_written(path)
-        });
+        paths.retain(|path| !self.earlier.contains(path) && path.metadata().is_ok_and(|file| file.len() == 0) && !is_being_written(path));
         for path in &paths {
             _ = fs::remove_file(path);
         }

@@ -11,10 +11,10 @@ use super::spool::Extent;
 
 /// `None` unless the file is being recorded.
 pub fn snapshot(path: &Path) -> Result<Option<Extent>, Error> {
-    let file = File::open(path)?;
-    if !is_locked(&file) {
+    if !is_being_written(path) {
         return Ok(None);
     }
+    let file = File::open(path)?;
     match FileHeader::read(&file) {
         Some(header) if header.is_live == 1 => {}
         None if file.metadata()?.len() == 0 => {
@@ -31,9 +31,10 @@ pub fn snapshot(path: &Path) -> Result<Option<Extent>, Error> {
 /// The capture layer holds a write lock on its file for as long as its process can write it.
 #[cfg(unix)]
 #[allow(unsafe_code)]
-fn is_locked(file: &File) -> bool {
+pub fn is_being_written(path: &Path) -> bool {
     use std::os::fd::AsRawFd;
 
+    let Ok(file) = File::open(path) else { return false };
     // SAFETY: an flock is plain data, the descriptor is open, and the argument is what F_GETLK takes.
     unsafe {
         let mut lock: libc::flock = std::mem::zeroed();
@@ -43,6 +44,6 @@ fn is_locked(file: &File) -> bool {
 }
 
 #[cfg(not(unix))]
-fn is_locked(_: &File) -> bool {
+pub fn is_being_written(_: &Path) -> bool {
     false
 }

@@ -6,6 +6,8 @@ mod search;
 mod spool;
 mod unpack;
 
+#[cfg(feature = "capture")]
+pub use live::is_being_written;
 pub use search::{find_all, find_one};
 
 use std::fs::File;
