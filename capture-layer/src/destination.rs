@@ -13,6 +13,8 @@ use crate::store::Store;
 const SESSION_VARIABLE: &str = "VKCHECK_SESSION";
 /// The inode of the file that had the name when `vkcheck capture` began. No other file is ever replaced.
 const REPLACES_VARIABLE: &str = "VKCHECK_REPLACES";
+/// The socket on which `vkcheck capture` hears of processes that cannot begin a trace.
+const FAILURES_VARIABLE: &str = "VKCHECK_FAILURES";
 
 fn number(variable: &str) -> Option<u64> {
     env::var(variable).ok()?.parse().ok()
@@ -45,6 +47,15 @@ pub fn open(wanted: &Path, metadata: &[u8]) -> io::Result<Store> {
         return store;
     }
     Err(io::ErrorKind::AlreadyExists.into())
+}
+
+/// Tells `vkcheck run` that this process goes unrecorded, so that it does not pass on the strength of the others.
+pub fn report_failure(reason: std::fmt::Arguments) {
+    if let Some(socket) = env::var_os(FAILURES_VARIABLE) {
+        let program = env::args_os().next().unwrap_or_default();
+        let message = format!("process {} ({}) {reason}", std::process::id(), program.display());
+        _ = os::send_to_socket(socket.as_encoded_bytes(), message.as_bytes());
+    }
 }
 
 fn remove_others(first: &Path, session: u64) {

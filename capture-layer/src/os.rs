@@ -4,7 +4,9 @@ use std::ffi::{CStr, c_void};
 use std::fs::{File, Metadata, OpenOptions};
 use std::io;
 use std::os::fd::AsRawFd;
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::Path;
 use std::ptr::{NonNull, null_mut};
 
@@ -122,6 +124,13 @@ pub fn is_being_written(path: &Path) -> bool {
     // SAFETY: the descriptor is open, and the argument is what F_GETLK takes.
     let was_asked = File::open(path).is_ok_and(|file| unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut lock) } == 0);
     was_asked && i32::from(lock.l_type) != libc::F_UNLCK
+}
+
+/// Sends one datagram to an abstract socket, and never waits.
+pub fn send_to_socket(name: &[u8], message: &[u8]) -> io::Result<()> {
+    let socket = UnixDatagram::unbound()?;
+    socket.set_nonblocking(true)?;
+    socket.send_to_addr(message, &SocketAddr::from_abstract_name(name)?).map(drop)
 }
 
 /// The runtime of ThreadSanitizer, in a program that was built with it.

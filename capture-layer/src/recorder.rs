@@ -52,11 +52,18 @@ impl Recorder {
             }
             let Some(path) = env::var_os(TRACE_VARIABLE).filter(|path| !path.is_empty()) else {
                 say(format_args!("the capture layer is loaded, but {TRACE_VARIABLE} names no file, so nothing is recorded"));
+                destination::report_failure(format_args!("has no {TRACE_VARIABLE}"));
                 return None;
             };
             let command_line: Vec<_> = env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
-            let store = destination::open(Path::new(&path), &metadata_block(false, &command_line, &[]));
-            let store = store.map_err(|error| say(format_args!("cannot write {}: {error}. Nothing is recorded.", path.display()))).ok()?;
+            let store = match destination::open(Path::new(&path), &metadata_block(false, &command_line, &[])) {
+                Ok(store) => store,
+                Err(error) => {
+                    say(format_args!("cannot write {}: {error}. Nothing is recorded.", path.display()));
+                    destination::report_failure(format_args!("cannot write {}: {error}", path.display()));
+                    return None;
+                }
+            };
             Some(Recorder {
                 store,
                 idle_streams: Mutex::default(),

@@ -1,6 +1,7 @@
 //! `vkcheck capture` and `vkcheck run`.
 
 mod claim;
+mod failures;
 mod layer;
 mod loader_settings;
 mod os;
@@ -32,6 +33,8 @@ const WHY_NOTHING: &str = "vkcheck records a process from its first vkCreateInst
     or the program may be setuid, 32-bit, or in a sandbox. VK_LOADER_DEBUG=layer shows what the loader finds.";
 
 const WHY_LOST: &str = "the layer has said why above. A trace needs a few MiB of room beyond its final size while it is recorded";
+
+const WHY_NO_FILE: &str = "every process must be able to make a file beside the trace: name another folder with -o";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -114,6 +117,7 @@ pub fn run(args: &RunArgs) -> Result<ExitCode> {
         _ if recording.has_lost_calls => {
             Err(miette!(help = WHY_LOST, "the trace could not be written to its end, so the rest of the program was not checked"))
         }
+        _ if recording.has_lost_process => Err(miette!(help = WHY_NO_FILE, "a process could not begin its trace, so it was not checked")),
         _ => Ok(os::end_as(status)),
     }
 }
@@ -139,6 +143,8 @@ fn record(args: &Args, claim: &Claim) -> Result<(ExitStatus, Recording)> {
         Ok((status, recording))
     } else if recording.has_lost_calls {
         Err(miette!(help = WHY_LOST, "nothing was recorded: {} could not be written", claim.shown.display()))
+    } else if recording.has_lost_process {
+        Err(miette!(help = WHY_NO_FILE, "nothing was recorded: {} could not be made", claim.shown.display()))
     } else {
         let help = loader_advice().map_or(WHY_NOTHING.to_owned(), |advice| format!("{WHY_NOTHING} Also, {advice}."));
         Err(miette!(help = help, "nothing was recorded: {} ended with {status}", program.display()))

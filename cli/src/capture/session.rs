@@ -10,6 +10,7 @@ use vkcheck_trace_format::binary::{self, frame::progress};
 use vkcheck_trace_format::files;
 
 use super::claim::Claim;
+use super::failures::FailureSocket;
 use super::{note, os};
 use crate::input::is_being_written;
 use crate::replace::replace;
@@ -20,6 +21,7 @@ pub struct Session<'a> {
     claim: &'a Claim,
     /// The files that had our names before the program ran.
     earlier: Vec<PathBuf>,
+    failures: Option<FailureSocket>,
 }
 
 /// What a capture has left.
@@ -28,8 +30,10 @@ pub struct Recording {
     /// In the style in which the user named the first.
     pub traces: Vec<PathBuf>,
     pub has_calls: bool,
-    /// Whether a process went on after its recording had ended, or could not begin one.
+    /// Whether a process went on after its recording had ended, or had no room to begin one.
     pub has_lost_calls: bool,
+    /// Whether a process said that it could not begin its recording.
+    pub has_lost_process: bool,
 }
 
 pub fn new_id() -> u64 {
@@ -38,12 +42,19 @@ pub fn new_id() -> u64 {
 
 impl<'a> Session<'a> {
     pub fn new(claim: &'a Claim) -> Session<'a> {
-        Session { id: new_id(), claim, earlier: files::named_after(&claim.destination) }
+        let failures = FailureSocket::new();
+        if let Err(error) = &failures {
+            note(format_args!("cannot open a local socket ({error}), so a process that cannot make its trace may go unnoticed"));
+        }
+        Session { id: new_id(), claim, earlier: files::named_after(&claim.destination), failures: failures.ok() }
     }
 
     pub fn announce(&self, command: &mut Command) {
         command.env("VKCHECK_TRACE", &self.claim.destination).env("VKCHECK_SESSION", self.id.to_string());
         command.env("VKCHECK_REPLACES", os::inode(&self.claim.destination).map_or(String::new(), |inode| inode.to_string()));
+        if let Some(failures) = &self.failures {
+            failures.announce(command);
+        }
     }
 
     /// The first process's file, then the others.
@@ -69,6 +80,11 @@ impl<'a> Session<'a> {
                 None => format!("{} is still being recorded", path.display()),
             });
             recording.traces.push(path);
+        }
+        // The process's own standard error may lead nowhere.
+        if let Some(failure) = self.failures.as_ref().and_then(FailureSocket::first) {
+            note(format_args!("not recorded: {failure}"));
+            recording.has_lost_process = true;
         }
         recording
     }

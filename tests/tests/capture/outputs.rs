@@ -122,3 +122,17 @@ fn a_capture_with_no_room_for_a_call_fails_and_keeps_the_earlier_trace() {
     }
     assert_eq!((folder.files(), folder.trace().marks()), (vec!["trace.bin".to_owned()], vec![4001]));
 }
+
+#[test]
+fn a_run_does_not_pass_when_a_process_cannot_make_its_file() {
+    let folder = Folder::new();
+    fs::create_dir(folder.path("out")).unwrap();
+    let run = |script: &str| folder.vkcheck(&["run", "-o", "out/trace.bin", "sh", "-c", script, SCENARIO, FAULTY]);
+    // A missing folder stops even root. More processes fail than the socket's queue holds by default.
+    let unrecorded = r#"mv out away; for i in $(seq 12); do "$1" 2>/dev/null; done; mv away out"#;
+    let beside_a_clean_one = format!(r#""$0" instances; {unrecorded}"#);
+    refuse(&mut run(&beside_a_clean_one), &format!("({FAULTY}) cannot write"));
+    refuse(&mut run(unrecorded), "could not be made");
+    refuse(&mut run(r#""$0" instances; env -u VKCHECK_TRACE "$1""#), "could not begin its trace");
+    succeed(&mut run(r#""$0" instances; VKCHECK_DISABLE=1 "$1""#));
+}
