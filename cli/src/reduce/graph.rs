@@ -1,103 +1,41 @@
-//! Which calls cannot stay without which. Calls are known by their place in the graph.
+//! Which calls cannot stay without which, for calls that are in memory. They are known by their place in the graph.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::node::Node;
 use vkcheck_api::schema::{Shape, StructId, Type, struct_traits::UNION};
-use vkcheck_api::view::{Element, View};
-use vkcheck_api::{cmd, vk};
+use vkcheck_api::vk;
 use vkcheck_trace_format::Record;
 
-use crate::listing::each_handle;
+use super::links::{Extent, Link, LinkKind, Linker};
 
 pub struct Graph<'t> {
     calls: Vec<Record<'t>>,
     /// For each call: the makers of its handles, the begin of its recording, the ends of those it runs, and its other half.
     needs: Vec<Vec<usize>>,
-    /// For a call that makes an object or begins a recording: the calls that set that up, which may or may not matter.
-    fillings: FxHashMap<usize, Vec<usize>>,
+    /// For a call that makes an object or begins a recording: the later calls that set that up, which may or may not matter.
+    fillings: FxHashMap<usize, Vec<Link>>,
     probes: Vec<usize>,
-}
-
-/// How much a slice takes in beyond what cannot be missing. Each includes the one before.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Extent {
-    Bare,
-    SetUpObjects,
-    WholeRecordings,
-}
-
-/// A command buffer's latest recording.
-#[derive(Default)]
-struct Recording {
-    begin: usize,
-    end: Option<usize>,
-    /// The `vkCmdBegin*` calls that have had no end, with what they begin.
-    open: Vec<(&'static str, usize)>,
-}
-
-/// `RenderPass` for both `vkCmdBeginRenderPass2` and `vkCmdEndRenderPass`.
-fn scope(record: Record, prefix: &str) -> Option<&'static str> {
-    let name: &'static str = record.command.params.info().name;
-    Some(name.strip_prefix(prefix)?.trim_end_matches(|letter: char| !letter.is_ascii_lowercase()))
 }
 
 impl<'t> Graph<'t> {
     pub fn new(calls: Vec<Record<'t>>) -> Graph<'t> {
         let mut graph = Graph { needs: Vec::with_capacity(calls.len()), calls, fillings: FxHashMap::default(), probes: Vec::new() };
-        let (mut makers, mut recordings) = (FxHashMap::default(), FxHashMap::default());
-        for place in 0..graph.calls.len() {
-            let record = graph.calls[place];
-            let mut needs = Vec::new();
-            each_handle(record.command.params, record.args, &mut |handle| needs.extend(makers.get(&handle)));
-            needs.dedup();
-            graph.needs.push(needs);
+        let mut linker = Linker::default();
+        for (place, record) in graph.calls.iter().enumerate() {
+            let links = linker.link(place, *record);
+            graph.needs.push(links.iter().map(|link| link.to).collect());
+            for &Link { to, kind } in links {
+                match kind {
+                    LinkKind::Uses => {}
+                    LinkKind::Ends => graph.needs[to].push(place),
+                    LinkKind::RecordedIn | LinkKind::SetsUp => graph.fillings.entry(to).or_default().push(Link { to: place, kind }),
+                }
+            }
             if record.head.probe {
                 graph.probes.push(place);
-                continue;
             }
-            graph.follow_recordings(place, &mut recordings);
-            for maker in set_up_by(record).iter().filter_map(|handle| makers.get(handle)) {
-                graph.fillings.entry(*maker).or_default().push(place);
-            }
-            // A getter may give a handle again, and the probes of its object follow the first time.
-            let is_getter = record.command.name.starts_with("vkEnumerate") || record.command.name.starts_with("vkGetDeviceQueue");
-            each_handle(record.command.params, record.out, &mut |handle| {
-                let is_known = |maker: &usize| is_getter && graph.needs[*maker] == graph.needs[place];
-                if !makers.get(&handle).is_some_and(is_known) {
-                    makers.insert(handle, place);
-                }
-            });
         }
         graph
-    }
-
-    fn follow_recordings(&mut self, place: usize, recordings: &mut FxHashMap<u64, Recording>) {
-        let record = self.calls[place];
-        let (params, buffer) = (record.command.params, record.args.word(0));
-        if [cmd::QueueSubmit::ID, cmd::QueueSubmit2::ID, cmd::CmdExecuteCommands::ID].contains(&params) {
-            each_handle(params, record.args, &mut |handle| self.needs[place].extend(recordings.get(&handle).and_then(|it| it.end)));
-        }
-        if params == cmd::BeginCommandBuffer::ID {
-            recordings.insert(buffer, Recording { begin: place, ..Recording::default() });
-        }
-        let is_end = params == cmd::EndCommandBuffer::ID;
-        let Some(recording) = recordings.get_mut(&buffer).filter(|it| (is_end || record.command.is_recorded) && it.end.is_none()) else {
-            return;
-        };
-        self.needs[place].push(recording.begin);
-        self.fillings.entry(recording.begin).or_default().push(place);
-        let other_half = if is_end {
-            recording.end = Some(place);
-            Some(recording.begin)
-        } else {
-            recording.open.extend(scope(record, "vkCmdBegin").map(|scope| (scope, place)));
-            let ended = scope(record, "vkCmdEnd").and_then(|scope| recording.open.iter().rposition(|(open, _)| *open == scope));
-            ended.map(|position| recording.open.remove(position).1)
-        };
-        if let Some(begin) = other_half {
-            self.needs[place].push(begin);
-            self.needs[begin].push(place);
-        }
     }
 
     /// Every call but the probes.
@@ -115,9 +53,8 @@ impl<'t> Graph<'t> {
         while let Some(place) = pending.pop() {
             if found.insert(place) {
                 pending.extend(&self.needs[place]);
-                let is_begin = self.calls[place].command.params == cmd::BeginCommandBuffer::ID;
-                let is_filled = extent == Extent::WholeRecordings || (extent == Extent::SetUpObjects && !is_begin);
-                pending.extend(self.fillings.get(&place).filter(|_| is_filled).into_iter().flatten());
+                let fillings = self.fillings.get(&place).into_iter().flatten();
+                pending.extend(fillings.filter(|link| extent.takes_in(link.kind)).map(|link| link.to));
             }
         }
         let mut places: Vec<usize> = found.into_iter().filter(|place| !self.calls[*place].head.probe).collect();
@@ -163,25 +100,6 @@ impl<'t> Graph<'t> {
         places.sort_unstable();
         places.into_iter().map(|place| self.calls[place]).collect()
     }
-}
-
-/// The objects that a call gives memory, contents or a name, or asks about.
-fn set_up_by(record: Record) -> Vec<u64> {
-    let (params, mut handles) = (record.command.params, Vec::new());
-    if params == cmd::UpdateDescriptorSets::ID {
-        let call = cmd::UpdateDescriptorSets::read(record.args);
-        handles.extend(call.descriptor_writes().iter().map(|write| write.dst_set().0));
-        handles.extend(call.descriptor_copies().iter().map(|copy| copy.dst_set().0));
-    } else if params.name.starts_with("vkBind") || params.name.starts_with("vkUpdate") || params.name.ends_with("ObjectNameEXT") {
-        each_handle(params, record.args, &mut |handle| handles.push(handle));
-        // After the device comes the object at hand. What follows, such as its memory, is shared with others.
-        handles = handles.into_iter().skip(1).step_by(2).collect();
-    } else if params.name.starts_with("vkGetPhysicalDevice") || params == cmd::EnumerateDeviceExtensionProperties::ID {
-        handles.push(record.args.word(0));
-    } else if params.name.ends_with("MemoryRequirements") {
-        handles.push(record.args.word(1));
-    }
-    handles
 }
 
 fn each_format(id: StructId, node: Node, found: &mut dyn FnMut(u64)) {

@@ -1,7 +1,17 @@
 //! `vkcheck reduce`: slices a trace along the dependencies of one finding, then removes whatever else it can by trial.
+//!
+//! This file parses, writes and prints. The others do none of that, and `reduction.rs` is the way in to them.
 
+mod call_set;
 mod graph;
+mod links;
+mod narrow;
+mod outline;
+mod reduction;
 mod search;
+mod source;
+#[cfg(test)]
+mod tests;
 mod trial;
 
 use std::fs;
@@ -12,16 +22,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
-use vkcheck_analyzer::{Analysis, Finding, Options};
-use vkcheck_trace_format::{Batch, Error, Metadata, binary, text};
+use vkcheck_analyzer::{Finding, Options};
+use vkcheck_trace_format::{Error, Metadata, binary, text};
 
-use crate::input::{self, TraceInput};
+use crate::input;
 use crate::replace::{destination, replace};
 use crate::spirv_val::SpirvVal;
-use graph::Graph;
-use trial::Trials;
+use reduction::{Failure, HELD_BYTES, Limits, Reduction};
+use source::Source;
 
-const WINDOW: usize = 1 << 16;
 /// How many of a trace's ids an error lists.
 const IDS_SHOWN: usize = 8;
 
@@ -51,38 +60,30 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     }
     let unreadable = || format!("cannot read {}", input.name().display());
     let options = Options { advice: vec![args.id.clone()], spirv_validator: Some(Arc::new(SpirvVal::default())), ..Options::default() };
-    let (findings, total) = analyze(&input, options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
-    let wanted = choose(args, &findings)?;
-    let batches = read_through(&input, wanted.call).into_diagnostic().wrap_err_with(unreadable)?;
-    let graph = Graph::new(batches.iter().flat_map(Batch::calls).take_while(|record| record.number <= wanted.call).collect());
-
-    let mut trials = Trials::new(&graph, options, wanted, &findings);
-    let Some((kept, is_finished)) = search::smallest(&graph, &mut trials, deadline) else {
-        bail!("the finding at call {} depends on calls that begin after it, so the trace cannot be cut there", wanted.call);
+    let source = Source(&|| input.open());
+    let verdict = source.analyze(options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
+    let wanted = choose(args, &verdict.findings)?;
+    let reduction = match reduction::reduce(source, options, wanted, &verdict.findings, Limits { deadline, held_bytes: HELD_BYTES }) {
+        Ok(reduction) => reduction,
+        Err(Failure::Unreadable(error)) => return Err(error).into_diagnostic().wrap_err_with(unreadable),
+        Err(Failure::Scratch(error)) => bail!("cannot keep a temporary file in {}: {error}", std::env::temp_dir().display()),
+        Err(Failure::TooLong(most)) => bail!("the finding is at call {}, and only the first {most} calls can be reduced", wanted.call),
+        Err(Failure::NeedsLaterCalls) => {
+            bail!("the finding at call {} depends on calls that begin after it, so the trace cannot be cut there", wanted.call)
+        }
     };
-    let calls = graph.with_probes(&kept);
+    let output = args.output.display();
     replace(&args.output, |out| {
-        write(out, &args.output, &Batch::of_calls(&calls))
-            .into_diagnostic()
-            .wrap_err_with(|| format!("cannot write {}", args.output.display()))
+        write(out, &args.output, &reduction, source).into_diagnostic().wrap_err_with(|| format!("cannot write {output}"))
     })?;
-    eprintln!("vkcheck: {} holds {} of {total} calls, and {} probes", args.output.display(), kept.len(), calls.len() - kept.len());
-    if !is_finished {
+    eprintln!("vkcheck: {output} holds {} of {} calls, and {} probes", reduction.calls, verdict.calls, reduction.probes);
+    if !reduction.is_finished {
         eprintln!("vkcheck: the time limit was reached, and a longer one may remove more");
     }
-    for id in trials.other_errors() {
+    for id in &reduction.other_errors {
         eprintln!("vkcheck: it also gives {id}, which could not be parted from the finding");
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn analyze(input: &TraceInput, options: Options) -> Result<(Vec<Finding>, u64), Error> {
-    let (mut trace, mut analysis) = (input.open()?, Analysis::new(options));
-    while let Some(batch) = trace.next_batch(WINDOW)? {
-        analysis.feed(&batch);
-    }
-    let verdict = analysis.finish();
-    Ok((verdict.findings, verdict.calls))
 }
 
 fn choose<'f>(args: &Args, findings: &'f [Finding]) -> Result<&'f Finding> {
@@ -100,23 +101,12 @@ fn choose<'f>(args: &Args, findings: &'f [Finding]) -> Result<&'f Finding> {
     })
 }
 
-fn read_through(input: &TraceInput, last: u64) -> Result<Vec<Batch>, Error> {
-    let (mut trace, mut batches) = (input.open()?, Vec::new());
-    while let Some(batch) = trace.next_batch(WINDOW)? {
-        let is_enough = batch.first + batch.len() as u64 > last;
-        batches.push(batch);
-        if is_enough {
-            break;
-        }
-    }
-    Ok(batches)
-}
-
-fn write(mut out: impl Write + Seek, path: &Path, batch: &Batch) -> Result<(), Error> {
+fn write(mut out: impl Write + Seek, path: &Path, reduction: &Reduction, source: Source) -> Result<(), Error> {
     if path.extension().is_some_and(|extension| extension == "jsonl") {
-        return Ok((0..batch.len()).try_for_each(|index| text::write_record(&mut out, batch, index))?);
+        return reduction
+            .each_batch(source, |batch| Ok((0..batch.len()).try_for_each(|index| text::write_record(&mut out, batch, index))?));
     }
     let mut writer = binary::Writer::new(out)?;
-    (0..batch.len()).try_for_each(|index| writer.write_record(batch, index))?;
+    reduction.each_batch(source, |batch| (0..batch.len()).try_for_each(|index| writer.write_record(batch, index)))?;
     writer.finish(&Metadata::default()).map(drop)
 }

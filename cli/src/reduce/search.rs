@@ -1,21 +1,23 @@
-//! Looks for few calls that pass the trial.
+//! Looks for few calls that pass the trial, among calls that are in memory.
 
 use std::time::Instant;
 
-use super::graph::{Extent, Graph};
-use super::trial::Trials;
+use super::graph::Graph;
+use super::links::Extent;
+use super::trial::{Tolerance, Trials};
 
 /// The calls that are left, and whether no single one can go. `None` if not even all calls up to the finding give it.
 pub fn smallest(graph: &Graph, trials: &mut Trials, deadline: Instant) -> Option<(Vec<usize>, bool)> {
-    let required = graph.slice(trials.call(), Extent::Bare);
-    let story: Vec<usize> = trials.call().into_iter().chain(trials.story()).collect();
+    let required = graph.slice(graph.place_of(trials.call()), Extent::BARE);
+    let story: Vec<usize> = trials.story().filter_map(|call| graph.place_of(call)).collect();
     // A slice misses what went before by other ways, such as an image's layout, so the whole is the last resort.
-    let slices = [Extent::Bare, Extent::SetUpObjects, Extent::WholeRecordings].map(|extent| graph.slice(story.iter().copied(), extent));
-    let mut kept = slices.into_iter().chain([graph.all()]).find(|start| trials.passes(start))?;
+    let slices = Extent::STARTS.map(|extent| graph.slice(story.iter().copied(), extent));
+    let mut kept = slices.into_iter().chain([graph.all()]).find(|start| trials.passes(&graph.with_probes(start), Tolerance::Strict))?;
 
     let remove = |kept: &mut Vec<usize>, trials: &mut Trials, calls: &[usize]| {
         let rest = graph.without(kept, calls);
-        let is_removed = rest.len() < kept.len() && Instant::now() < deadline && trials.passes(&rest);
+        let is_removed =
+            rest.len() < kept.len() && Instant::now() < deadline && trials.passes(&graph.with_probes(&rest), Tolerance::Strict);
         if is_removed {
             *kept = rest;
         }
