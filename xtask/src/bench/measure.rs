@@ -29,7 +29,7 @@ impl Figures {
         self.all(name).map(|all| all[all.len() / 2])
     }
 
-    fn add(&mut self, round: Figures) {
+    pub fn add(&mut self, round: Figures) {
         for (name, values) in round.values {
             let all = self.values.entry(name).or_default();
             all.extend(values);
@@ -51,6 +51,15 @@ pub fn in_turns<const N: usize>(rounds: u32, mut commands: [Command; N]) -> Resu
 }
 
 pub fn once(command: &mut Command) -> Result<Figures> {
+    let (figures, status) = attempt(command)?;
+    // An analysis that finds errors has done its job.
+    let worst = i32::from(command.get_args().next().is_some_and(|first| first == "analyze"));
+    ensure!(status.is_some_and(|status| status <= worst), "{command:?} failed:\n{}", figures.output);
+    Ok(figures)
+}
+
+/// Runs a command that may fail, and also gives its exit status, unless a signal ended it.
+pub fn attempt(command: &mut Command) -> Result<(Figures, Option<i32>)> {
     let mut log = tempfile::tempfile()?;
     command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);
     let start = Instant::now();
@@ -61,14 +70,12 @@ pub fn once(command: &mut Command) -> Result<Figures> {
     let mut output = String::new();
     log.rewind()?;
     log.read_to_string(&mut output)?;
-    // An analysis that finds errors has done its job.
-    let worst = i32::from(command.get_args().next().is_some_and(|first| first == "analyze"));
-    ensure!(libc::WIFEXITED(status) && libc::WEXITSTATUS(status) <= worst, "{command:?} failed:\n{output}");
 
     let cpu_seconds = [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum();
     let own = [("seconds", seconds), ("cpu_seconds", cpu_seconds), ("mebibytes", usage.ru_maxrss as f64 / 1024.0)];
     let printed = output.lines().filter_map(|line| line.split_once(' ').and_then(|(name, value)| Some((name, value.parse().ok()?))));
-    Ok(Figures { values: printed.chain(own).map(|(name, value)| (name.to_owned(), vec![value])).collect(), output })
+    let values = printed.chain(own).map(|(name, value)| (name.to_owned(), vec![value])).collect();
+    Ok((Figures { values, output }, libc::WIFEXITED(status).then(|| libc::WEXITSTATUS(status))))
 }
 
 /// The standard library's wait does not give what the process used.

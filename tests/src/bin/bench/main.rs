@@ -20,6 +20,9 @@ struct Options {
     /// Recording threads
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=64))]
     threads: u32,
+    /// From this frame on, destroy a buffer in each frame while it is in use. No driver reads it
+    #[arg(long, value_name = "FRAME")]
+    faulty_from: Option<u32>,
     /// Do this kind of work instead of drawing frames
     #[arg(long)]
     shape: Option<shapes::Shape>,
@@ -79,7 +82,7 @@ fn main() {
         println!("startup_ns {}", start.elapsed().as_nanos());
         println!("create_ns {:.0}", create_time(&gpu));
         let scene = Scene::new(&gpu, options.draws);
-        let frames = scene.draw_frames(&gpu, options.frames, options.threads);
+        let frames = scene.draw_frames(&gpu, options.frames, options.threads, options.faulty_from);
         println!("commands {}", frames.iter().map(|frame| frame.commands).sum::<u64>());
         let per_command: Vec<_> = frames.iter().map(|frame| frame.recording_ns / frame.commands.max(1) as f64).collect();
         println!("best_command_ns {:.2}", per_command.iter().copied().reduce(f64::min).unwrap_or(0.0));

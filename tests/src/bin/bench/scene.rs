@@ -142,12 +142,23 @@ impl Scene {
         }
     }
 
-    unsafe fn record_primary(&self, gpu: &Gpu, (pool, commands): (vk::CommandPool, vk::CommandBuffer), secondaries: &[vk::CommandBuffer]) {
+    unsafe fn record_primary(
+        &self,
+        gpu: &Gpu,
+        (pool, commands): (vk::CommandPool, vk::CommandBuffer),
+        secondaries: &[vk::CommandBuffer],
+        doomed: Option<Buffer>,
+    ) {
         let (clear, area) = ([vk::ClearValue::default()], vk::Extent2D { width: 16, height: 16 });
         let pass = vk::RenderPassBeginInfo::default().render_pass(self.render_pass).framebuffer(self.framebuffer);
         unsafe {
             gpu.reset_command_pool(pool, vk::CommandPoolResetFlags::empty()).unwrap();
             gpu.begin_command_buffer(commands, &vk::CommandBufferBeginInfo::default()).unwrap();
+            if let Some(buffer) = doomed {
+                let barrier = vk::BufferMemoryBarrier::default().buffer(buffer.handle).size(vk::WHOLE_SIZE);
+                let all = vk::PipelineStageFlags::ALL_COMMANDS;
+                gpu.cmd_pipeline_barrier(commands, all, all, vk::DependencyFlags::empty(), &[], &[barrier], &[]);
+            }
             gpu.cmd_begin_render_pass(
                 commands,
                 &pass.render_area(area.into()).clear_values(&clear),
@@ -161,7 +172,7 @@ impl Scene {
         }
     }
 
-    pub unsafe fn draw_frames(&self, gpu: &Gpu, frames: u32, threads: u32) -> Vec<FrameCost> {
+    pub unsafe fn draw_frames(&self, gpu: &Gpu, frames: u32, threads: u32, faulty_from: Option<u32>) -> Vec<FrameCost> {
         std::thread::scope(|scope| unsafe {
             let start_recorder = |thread| {
                 let share = (0..self.draws).step_by(DRAWS_PER_SECONDARY as usize).skip(thread).step_by(threads as usize).collect();
@@ -184,8 +195,12 @@ impl Scene {
                     total.commands += cost.commands;
                     total.recording_ns += cost.recording_ns;
                 }
-                self.record_primary(gpu, primary, &secondaries);
+                let doomed = faulty_from.filter(|first| frame >= *first).map(|_| gpu.buffer(256, Usage::TRANSFER_DST));
+                self.record_primary(gpu, primary, &secondaries, doomed);
                 total.submit_ns = nanoseconds(|| gpu.submit(primary.1, fence));
+                if let Some(buffer) = doomed {
+                    gpu.free_buffer(buffer);
+                }
                 total
             };
             let costs = (0..frames).map(draw_frame).collect();
