@@ -21,6 +21,7 @@ pub mod sync;
 pub mod view;
 #[cfg(feature = "typed")]
 pub mod vuid;
+pub mod walk;
 
 #[cfg(feature = "typed")]
 pub use generated::capabilities::{feature, limit};

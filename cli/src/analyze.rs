@@ -147,7 +147,7 @@ impl<'a> Job<'a> {
         trace
     }
 
-    fn confirm(&self, input: &TraceInput, findings: &mut [vkcheck_analyzer::Finding]) -> Result<Option<crate::confirm::Replay>> {
+    fn confirm(&self, input: &TraceInput, findings: &mut [vkcheck_analyzer::Finding]) -> Result<Option<vkcheck_confirm::Replay>> {
         if !self.settings.confirm.is_wanted() {
             return Ok(None);
         }

@@ -10,10 +10,11 @@ use rustc_hash::FxHashSet;
 use vkcheck_api::cmd;
 use vkcheck_api::schema::CommandId;
 use vkcheck_api::view::View;
+use vkcheck_api::walk::each_handle;
 use vkcheck_trace_format::{Error, Record, text};
 
 use crate::input::{self, TraceInput};
-use crate::listing::{Line, Names, each_handle, read_batches};
+use crate::listing::{Line, Names, read_batches};
 use crate::output;
 
 const LINE_WIDTH: usize = 400;

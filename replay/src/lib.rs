@@ -17,10 +17,13 @@ mod instance;
 mod memory;
 mod objects;
 mod order;
+mod outcome;
 mod player;
 mod reporter;
 mod waits;
 mod window;
+
+pub use outcome::{End, Outcome, Place, Repeats};
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;

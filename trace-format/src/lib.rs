@@ -15,6 +15,8 @@ mod recognize;
 #[cfg(feature = "reader")]
 mod record;
 #[cfg(feature = "reader")]
+pub mod recordings;
+#[cfg(feature = "reader")]
 pub mod text;
 #[cfg(feature = "reader")]
 mod trace;

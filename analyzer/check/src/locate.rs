@@ -1,8 +1,9 @@
 //! Finds the way from a call to one of its structs. It runs only after a rule has failed, so passing costs nothing.
 
 use vkcheck_api::node::Node;
-use vkcheck_api::schema::{Field, HandleId, Shape, StructId, Type, struct_traits};
+use vkcheck_api::schema::{Field, HandleId, Shape, StructId, Type};
 use vkcheck_api::vuid::Vuid;
+use vkcheck_api::walk::{self, Inner, Member};
 use vkcheck_trace_format::Record;
 
 #[derive(Clone, Copy)]
@@ -54,13 +55,9 @@ impl Location {
     /// The handles that are parameters of the call, or members of this struct or of one around it.
     pub fn handles(&self, record: Record) -> impl Iterator<Item = (HandleId, u64)> {
         let structs = self.steps.iter().map(move |step| (step.reached, record.args.skip(record.args.0.len() - step.remaining)));
-        structs.chain([(self.call, record.args)]).filter(|(id, _)| !id.is(struct_traits::UNION)).flat_map(|(id, node)| {
-            let typed =
-                |(index, field): (usize, &Field)| if let Type::Handle(ty) = field.ty { Some((ty, index, field.is_scalar())) } else { None };
-            id.info().fields.iter().enumerate().filter_map(typed).flat_map(move |(ty, index, is_scalar)| {
-                let (first, len) = if is_scalar { (node.skip(index), 1) } else { node.target(index) };
-                (0..len).map(move |element| (ty, first.word(element)))
-            })
+        structs.chain([(self.call, record.args)]).flat_map(|(id, node)| walk::members(id, node)).flat_map(|member| {
+            let ty = if let Type::Handle(ty) = member.field.ty { Some(ty) } else { None };
+            ty.into_iter().flat_map(move |ty| member.words().map(move |handle| (ty, handle)))
         })
     }
 
@@ -78,32 +75,29 @@ impl Location {
 
 fn search(id: StructId, node: Node, goal: Goal, steps: &mut Vec<Step>) -> bool {
     let is_link = steps.last().is_some_and(|step| step.field.shape == Shape::Chain);
-    let mut enter = |field, index, reached, node: Node| {
+    let chain = id.info().fields.iter().find(|field| field.shape == Shape::Chain).filter(|_| !is_link);
+    let links = chain.into_iter().flat_map(|field| walk::chained(id, node).map(move |link| (field, link)));
+    let own = walk::members(id, node).flat_map(|member| member.structs_among(candidates(member, goal)).map(move |it| (member.field, it)));
+    for (field, Inner { id: reached, node, index }) in links.chain(own) {
         steps.push(Step { field, index, reached, remaining: node.0.len() });
         let is_goal = match goal {
             Goal::Node(target) => target.is(node),
             Goal::Type(is_wanted) => is_wanted(reached),
         };
-        is_goal || search(reached, node, goal, steps) || steps.pop().is_none()
-    };
-    let is_union = id.is(struct_traits::UNION);
-    id.info().fields.iter().enumerate().filter(|(index, _)| !is_union || *index as u64 == node.word(0)).any(|(index, field)| {
-        let (first, len) = node.target(if is_union { 1 } else { index });
-        match (field.ty, field.shape) {
-            (_, Shape::Chain) => !is_link && node.chain().any(|(id, link)| id.is_some_and(|id| enter(field, None, id, link))),
-            (Type::Struct(inner), Shape::Value | Shape::Pointer) => len > 0 && enter(field, None, inner, first),
-            (Type::Struct(inner), Shape::Pointers(_)) => (0..len).any(|index| enter(field, Some(index), inner, first.target(index).0)),
-            (Type::Struct(inner), Shape::Fixed(_) | Shape::Array(_)) => {
-                candidates(inner, first, len, goal).any(|index| enter(field, Some(index), inner, first.skip(index * inner.words())))
-            }
-            _ => false,
+        if is_goal || search(reached, node, goal, steps) {
+            return true;
         }
-    })
+        steps.pop();
+    }
+    false
 }
 
 /// The elements of an array that may lead to the goal, so that many findings in a long array do not each walk it all.
-fn candidates(id: StructId, first: Node, len: usize, goal: Goal) -> std::ops::Range<usize> {
-    let Goal::Node(target) = goal else { return 0..len };
+fn candidates(member: Member, goal: Goal) -> std::ops::Range<usize> {
+    let (first, len) = member.elements();
+    let (Goal::Node(target), Type::Struct(id), Shape::Fixed(_) | Shape::Array(_)) = (goal, member.field.ty, member.field.shape) else {
+        return 0..len;
+    };
     let Some(distance) = first.0.len().checked_sub(target.0.len()) else { return 0..0 };
     if distance < len * id.words() { distance / id.words()..distance / id.words() + 1 } else { 0..len }
 }

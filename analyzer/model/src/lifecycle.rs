@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicU64;
 
 use vkcheck_api::node::{Node, Pointer};
 use vkcheck_api::schema::{HandleId, Shape, StructId, Type, field_traits};
+use vkcheck_api::walk::{self, Member};
 use vkcheck_trace_format::Record;
 
 use crate::context::Tracking;
@@ -48,19 +49,17 @@ impl<'a> Creation<'a> {
     }
 }
 
-/// Calls `found` with the type, the index in its array and the value of every handle that a field leads to.
-fn each_handle(ty: Type, shape: Shape, slot: Node, found: &mut impl FnMut(HandleId, usize, u64)) {
-    let (first, len) = slot.target(0);
-    match (ty, shape) {
-        (Type::Handle(ty), Shape::Value) => found(ty, 0, slot.word(0)),
-        (Type::Handle(ty), _) => (0..len).for_each(|index| found(ty, index, first.word(index))),
-        (Type::Struct(id), Shape::Value | Shape::Pointer | Shape::Array(_)) if held_handle(ty).is_some() => {
-            for element in (0..len).map(|index| first.skip(index * id.words())) {
-                id.fields.iter().enumerate().for_each(|(index, field)| each_handle(field.ty, field.shape, element.skip(index), found));
-            }
-        }
-        _ => {}
+/// Calls `found` with the type, the index in its array and the value of every handle that a member leads to, its chains aside.
+fn each_handle(member: Member, found: &mut impl FnMut(HandleId, usize, u64)) {
+    if let Type::Handle(ty) = member.field.ty {
+        member.words().enumerate().for_each(|(index, handle)| found(ty, index, handle));
+    } else if held_handle(member.field.ty).is_some() {
+        member.structs().flat_map(|inner| walk::members(inner.id, inner.node)).for_each(|inner| each_handle(inner, found));
     }
+}
+
+fn parameter<'a>(command: StructId, node: Node<'a>, index: usize) -> Member<'a> {
+    Member { holder: command, field: &command.info().fields[index], slot: node.skip(index) }
 }
 
 /// The type of the first handle in a value of this type.
@@ -76,8 +75,8 @@ fn parent<'a>(cx: &Context<'a>, ty: HandleId) -> Option<&'a AnyObject> {
     let wanted = if cx.record.command.params == cmd::GetSwapchainImagesKHR::ID { Some(vk::SwapchainKHR::TYPE) } else { ty.parent };
     let mut parent = None;
     if wanted != Context::receiver_type(cx.record) {
-        for (index, field) in cx.record.command.params.fields.iter().enumerate().filter(|(_, field)| !field.is(field_traits::MUTABLE)) {
-            each_handle(field.ty, field.shape, cx.record.args.skip(index), &mut |ty, _, handle| {
+        for member in walk::members(cx.record.command.params, cx.record.args).filter(|it| !it.field.is(field_traits::MUTABLE)) {
+            each_handle(member, &mut |ty, _, handle| {
                 parent = parent.or_else(|| cx.find(ty, handle).filter(|_| Some(ty) == wanted));
             });
         }
@@ -102,7 +101,7 @@ pub fn destroyed_objects<'a>(cx: &Context<'a>) -> Vec<&'a AnyObject> {
     if let Some(index) = destroyed_parameter(cx.record.command.params) {
         let field = &cx.record.command.params.fields[index];
         let limit = if field.length().is_some() { cx.record.args.word(index - 1) } else { 1 };
-        each_handle(field.ty, field.shape, cx.record.args.skip(index), &mut |ty, index, handle| {
+        each_handle(parameter(cx.record.command.params, cx.record.args, index), &mut |ty, index, handle| {
             objects.extend(cx.find(ty, handle).filter(|object| (index as u64) < limit && !object.meta().is_retrieved));
         });
     }
@@ -135,7 +134,7 @@ impl Changes {
             if args.word(slot) != 0 && out.word(slot) == 0 && !cx.failed() {
                 changes.untracked = Some(ty);
             }
-            each_handle(field.ty, field.shape, out.skip(slot), &mut |ty, index, handle| changes.make(cx, &kept, ty, index, handle));
+            each_handle(parameter(command.params, out, slot), &mut |ty, index, handle| changes.make(cx, &kept, ty, index, handle));
         }
         changes
     }

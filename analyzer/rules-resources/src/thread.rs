@@ -2,6 +2,7 @@
 
 use vkcheck_api::node::Node;
 use vkcheck_api::schema::{HandleId, Shape, StructId, Type, field_traits::*, struct_traits};
+use vkcheck_api::walk::{self, Member};
 use vkcheck_check::prelude::*;
 use vkcheck_model::descriptors::Replacement;
 use vkcheck_model::device::Queue;
@@ -164,20 +165,19 @@ fn is_signaled_or_watched(params: StructId, ty: HandleId) -> bool {
 
 /// The handles among the parameters, and those in structs that are marked.
 fn collect(cx: &Check, id: StructId, node: Node, accesses: &mut Vec<Access>) {
-    for (index, field) in id.fields.iter().enumerate().filter(|(_, field)| !field.is(MUTABLE)) {
-        let (first, len) = if field.is_scalar() { (node.skip(index), 1) } else { node.target(index) };
+    for member @ Member { field, .. } in walk::members(id, node).filter(|member| !member.field.is(MUTABLE)) {
         match (field.ty, field.shape) {
             (Type::Handle(ty), _)
                 if (id.is(struct_traits::PARAMETERS) || field.is(EXTERN_SYNC)) && !is_signaled_or_watched(cx.record.command.params, ty) =>
             {
                 let is_exclusive = |object: &AnyObject| field.is(EXTERN_SYNC) || (field.is(MAYBE_EXTERN_SYNC) && is_unguarded(object));
-                let objects = (0..len).filter_map(|index| cx.find(ty, first.word(index)));
+                let objects = member.words().filter_map(|handle| cx.find(ty, handle));
                 accesses.extend(objects.map(|object| Access { object: object.clone(), is_exclusive: is_exclusive(object) }));
             }
             (Type::Struct(inner), Shape::Pointer | Shape::Array(_))
                 if id.is(struct_traits::PARAMETERS) && !inner.is(struct_traits::UNION) =>
             {
-                (0..len).for_each(|index| collect(cx, inner, first.skip(index * inner.words()), accesses));
+                member.structs().for_each(|it| collect(cx, inner, it.node, accesses));
             }
             _ => {}
         }

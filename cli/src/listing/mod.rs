@@ -1,10 +1,10 @@
 //! Calls as people read them, with objects under the program's own names.
 
-mod handles;
 mod line;
+mod names;
 
-pub use handles::{Names, each_handle};
 pub use line::Line;
+pub use names::Names;
 
 use vkcheck_trace_format::{Batch, Error, Trace};
 

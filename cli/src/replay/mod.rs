@@ -4,9 +4,8 @@ mod child;
 mod layer_settings;
 mod supervise;
 
-pub use supervise::{End, Job, Outcome, Place, Validation, supervise};
+pub use supervise::{Job, Validation, supervise};
 
-use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -14,6 +13,8 @@ use std::time::Duration;
 
 use miette::Result;
 use vkcheck_replay::Event;
+
+use vkcheck_replay::{End, Repeats};
 
 use crate::output;
 use crate::report::printable;
@@ -50,27 +51,6 @@ pub struct DeviceArgs {
 impl DeviceArgs {
     fn limit(self) -> Duration {
         Duration::from_secs(self.timeout.into())
-    }
-}
-
-/// Lines that may come again and again, each with its first call and how often it came.
-#[derive(Default)]
-pub struct Repeats(BTreeMap<String, (u64, u64)>);
-
-impl Repeats {
-    pub fn add(&mut self, line: String, call: u64) {
-        self.0.entry(line).or_insert((call, 0)).1 += 1;
-    }
-
-    /// In the order of their first calls.
-    pub fn lines(&self) -> Vec<String> {
-        let mut lines: Vec<_> = self.0.iter().collect();
-        lines.sort_by_key(|(_, (call, _))| *call);
-        let describe = |(line, (call, count)): (&String, &(u64, u64))| match count {
-            1 => format!("{line} (call {call})"),
-            _ => format!("{line} ({count} times, from call {call})"),
-        };
-        lines.into_iter().map(describe).collect()
     }
 }
 

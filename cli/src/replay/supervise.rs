@@ -1,6 +1,5 @@
 //! Runs a replay in a child process, and turns its crash or hang into a result.
 
-use std::fmt;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
@@ -8,8 +7,9 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
-use serde::Serialize;
 use vkcheck_replay::{Ending, Event};
+
+use vkcheck_replay::{End, Outcome, Place};
 
 use super::child::{MESSAGES, Message, Progress};
 use super::{DeviceArgs, layer_settings};
@@ -36,51 +36,6 @@ pub struct Job<'a> {
     pub until: Option<u64>,
     pub screenshots: Option<&'a Path>,
     pub validation: Validation,
-}
-
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum End {
-    Finished,
-    Crashed,
-    Hung,
-    DeviceLost,
-}
-
-#[derive(Clone, Copy, Serialize)]
-pub struct Place {
-    pub call: u64,
-    pub command: &'static str,
-}
-
-#[derive(Serialize)]
-pub struct Outcome {
-    pub end: End,
-    /// The call that began last.
-    pub last: Option<Place>,
-    /// The highest call that began.
-    #[serde(skip)]
-    pub furthest: u64,
-    /// Whether every call had returned, and only the work that they submitted was left.
-    #[serde(skip)]
-    pub is_draining: bool,
-    /// How the process died, or how long the call was given.
-    #[serde(skip_serializing_if = "String::is_empty")]
-    detail: String,
-}
-
-impl fmt::Display for Outcome {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let when = if self.is_draining { "in the work that was pending after" } else { "in" };
-        let place =
-            self.last.map_or("before its first call".to_owned(), |Place { call, command }| format!("{when} call {call}, {command}"));
-        match self.end {
-            End::Finished => write!(f, "the replay finished after call {}", self.furthest),
-            End::Crashed => write!(f, "the replay crashed {place} ({})", self.detail),
-            End::Hung => write!(f, "the replay hung {place} ({})", self.detail),
-            End::DeviceLost => write!(f, "the device was lost {place}"),
-        }
-    }
 }
 
 /// Is killed when it is dropped.

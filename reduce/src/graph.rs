@@ -2,8 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::node::Node;
-use vkcheck_api::schema::{Shape, StructId, Type, struct_traits::UNION};
+use vkcheck_api::schema::{StructId, Type};
 use vkcheck_api::vk;
+use vkcheck_api::walk::each_member;
 use vkcheck_trace_format::Record;
 
 use super::links::{Extent, Link, LinkKind, Linker};
@@ -103,16 +104,9 @@ impl<'t> Graph<'t> {
 }
 
 fn each_format(id: StructId, node: Node, found: &mut dyn FnMut(u64)) {
-    let links = id.has_chain().then(|| node.chain().filter_map(|(id, link)| Some((id?, link)))).into_iter().flatten();
-    for (id, node) in [(id, node)].into_iter().chain(links).filter(|(id, _)| !id.is(UNION)) {
-        for (index, field) in id.fields.iter().enumerate() {
-            let (first, len) = if field.is_scalar() { (node.skip(index), 1) } else { node.target(index) };
-            match (field.ty, field.shape) {
-                (Type::Enum(vk::Format::SCHEMA), _) => (0..len).for_each(|index| found(first.word(index))),
-                (Type::Struct(_), Shape::Pointers(_) | Shape::Arrays(_) | Shape::Chain) => {}
-                (Type::Struct(inner), _) => (0..len).for_each(|index| each_format(inner, first.skip(index * inner.words()), found)),
-                _ => {}
-            }
+    each_member(id, node, &mut |member| {
+        if member.field.ty == Type::Enum(vk::Format::SCHEMA) {
+            member.words().for_each(&mut *found);
         }
-    }
+    });
 }

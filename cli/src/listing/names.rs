@@ -1,32 +1,8 @@
 use rustc_hash::FxHashMap;
 use vkcheck_api::cmd;
-use vkcheck_api::node::Node;
-use vkcheck_api::schema::{Shape, StructId, Type, struct_traits::UNION};
 use vkcheck_api::view::{Element, View};
+use vkcheck_api::walk::each_handle;
 use vkcheck_trace_format::Record;
-
-/// Calls `found` with every handle in a struct, its chain included.
-pub fn each_handle(id: StructId, node: Node, found: &mut impl FnMut(u64)) {
-    own_handles(id, node, found);
-    if id.has_chain() {
-        node.chain().filter_map(|(id, link)| Some((id?, link))).for_each(|(id, link)| own_handles(id, link, found));
-    }
-}
-
-fn own_handles(id: StructId, node: Node, found: &mut impl FnMut(u64)) {
-    for (index, field) in id.fields.iter().enumerate().filter(|(index, _)| !id.is(UNION) || *index as u64 == node.word(0)) {
-        let slot = if id.is(UNION) { 1 } else { index };
-        let (first, len) = if field.is_scalar() { (node.skip(slot), 1) } else { node.target(slot) };
-        match (field.ty, field.shape) {
-            (Type::Handle(_) | Type::AnyHandle, _) => {
-                (0..len).map(|index| first.word(index)).filter(|handle| *handle != 0).for_each(&mut *found)
-            }
-            (Type::Struct(_), Shape::Pointers(_) | Shape::Arrays(_)) => {}
-            (Type::Struct(inner), _) => (0..len).for_each(|index| each_handle(inner, first.skip(index * inner.words()), found)),
-            _ => {}
-        }
-    }
-}
 
 /// The debug name of each handle, as of the last record followed.
 #[derive(Default)]

@@ -1,18 +1,4 @@
-//! `vkcheck reduce`: slices a trace along the dependencies of one finding, then removes whatever else it can by trial.
-//!
-//! This file parses, writes and prints. The others do none of that, and `reduction.rs` is the way in to them.
-
-mod call_set;
-mod graph;
-mod links;
-mod narrow;
-mod outline;
-mod reduction;
-mod search;
-mod source;
-#[cfg(test)]
-mod tests;
-mod trial;
+//! `vkcheck reduce`.
 
 use std::fs;
 use std::io::{Seek, Write};
@@ -23,13 +9,12 @@ use std::time::{Duration, Instant};
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail, miette};
 use vkcheck_analyzer::{Finding, Options};
+use vkcheck_reduce::{Failure, HELD_BYTES, Limits, Reduction, Source};
 use vkcheck_trace_format::{Error, Metadata, binary, text};
 
 use crate::input;
 use crate::replace::{destination, replace};
 use crate::spirv_val::SpirvVal;
-use reduction::{Failure, HELD_BYTES, Limits, Reduction};
-use source::Source;
 
 /// How many of a trace's ids an error lists.
 const IDS_SHOWN: usize = 8;
@@ -63,7 +48,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let source = Source(&|| input.open());
     let verdict = source.analyze(options.clone()).into_diagnostic().wrap_err_with(unreadable)?;
     let wanted = choose(args, &verdict.findings)?;
-    let reduction = match reduction::reduce(source, options, wanted, &verdict.findings, Limits { deadline, held_bytes: HELD_BYTES }) {
+    let reduction = match vkcheck_reduce::reduce(source, options, wanted, &verdict.findings, Limits { deadline, held_bytes: HELD_BYTES }) {
         Ok(reduction) => reduction,
         Err(Failure::Unreadable(error)) => return Err(error).into_diagnostic().wrap_err_with(unreadable),
         Err(Failure::Scratch(error)) => bail!("cannot keep a temporary file in {}: {error}", std::env::temp_dir().display()),

@@ -1,34 +1,24 @@
-//! `vkcheck analyze --confirm`: replays a trace, and sets what happens beside each finding.
+//! Sets what happens in a replay beside each finding. Whoever runs the replay gives its events to an [`Evidence`].
+//!
+//! This crate is internal to vkcheck and has no stable interface.
 
 mod differences;
 mod ids;
 mod submits;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
-use miette::{IntoDiagnostic, Result, WrapErr};
 use serde::Serialize;
 use vkcheck_analyzer::{Confirmation, Finding, Mark, Severity};
-use vkcheck_replay::Event;
+use vkcheck_replay::{End, Event, Outcome, Place, Repeats};
+use vkcheck_trace_format::{Error, Trace};
 
-use crate::replay::{DeviceArgs, End, Job, Outcome, Place, Repeats, Validation, supervise};
 use differences::Differences;
 use ids::{is_same_rule, is_unassigned};
 use submits::Submits;
 
 /// The oldest layer whose word alone makes a hazard between submits an error.
 const FIRST_TRUSTED_BETWEEN_SUBMITS: [u32; 3] = [1, 3, 275];
-
-#[derive(clap::Args)]
-#[group(id = "confirming")]
-pub struct Args {
-    /// Replay each trace on this machine's device, under the Khronos layer if it is installed, and mark each finding
-    #[arg(long)]
-    confirm: bool,
-    #[command(flatten)]
-    device: DeviceArgs,
-}
 
 /// What the replay of one trace showed.
 #[derive(Serialize)]
@@ -56,7 +46,9 @@ struct LayerError {
 
 /// The events of a replay, as far as they bear on the findings.
 #[derive(Default)]
-struct Evidence {
+pub struct Evidence {
+    /// Those of the findings and of their stories.
+    calls: BTreeSet<u64>,
     device: String,
     layer: Option<String>,
     /// By id: the layer's first words, and the calls at which it said so.
@@ -72,7 +64,34 @@ struct Evidence {
 }
 
 impl Evidence {
-    fn add(&mut self, event: Event, calls: &BTreeSet<u64>) {
+    pub fn about(findings: &[Finding]) -> Evidence {
+        let related = findings.iter().flat_map(|finding| &finding.related).map(|related| related.call);
+        Evidence { calls: findings.iter().flat_map(calls_of).chain(related).collect(), ..Evidence::default() }
+    }
+
+    /// Marks each finding, once the replay of `trace` has ended.
+    pub fn conclude(mut self, trace: Trace, outcome: Outcome, findings: &mut [Finding]) -> Result<Replay, Error> {
+        let submits = if self.calls.is_empty() { Submits::default() } else { Submits::find(trace, &self.calls, outcome.furthest)? };
+        self.pair_leftovers(findings, &submits);
+        for finding in findings.iter_mut() {
+            finding.confirmation = Some(self.mark(finding, &submits, &outcome));
+        }
+        let (doubtful, layer_only): (Vec<_>, _) = self.layer_only(findings).into_iter().partition(|error| self.is_doubtful(error));
+        let Evidence { device, layer, failures, skips, mut remarks, .. } = self;
+        if layer.is_none() {
+            remarks.insert(0, "the Khronos validation layer is not installed, so only crashes and failures could be seen".to_owned());
+        }
+        remarks.extend(skips.lines());
+        remarks.extend(doubtful.iter().map(|LayerError { id, call, .. }| {
+            format!(
+                "only the layer reports {id}, at call {call}. It is not counted, since a layer this old misjudges hazards between submits"
+            )
+        }));
+        Ok(Replay { device, layer, outcome, layer_only, failures: failures.lines(), remarks })
+    }
+
+    pub fn add(&mut self, event: Event) {
+        let calls = &self.calls;
         match event {
             Event::Started { device, layer } => (self.device, self.layer) = (device, layer),
             Event::Draining => {}
@@ -195,41 +214,6 @@ impl Evidence {
 fn calls_of(finding: &Finding) -> impl Iterator<Item = u64> {
     let related = finding.related.iter().filter(|_| finding.command.starts_with("vkQueueSubmit")).map(|related| related.call);
     [finding.call, finding.last_call].into_iter().chain(related)
-}
-
-impl Args {
-    pub fn is_wanted(&self) -> bool {
-        self.confirm
-    }
-
-    /// `None` without `--confirm`.
-    pub fn confirm(&self, trace: &Path, findings: &mut [Finding]) -> Result<Option<Replay>> {
-        if !self.confirm {
-            return Ok(None);
-        }
-        let related = findings.iter().flat_map(|finding| &finding.related).map(|related| related.call);
-        let (calls, mut evidence) = (findings.iter().flat_map(calls_of).chain(related).collect(), Evidence::default());
-        let job = Job { trace, device: self.device, until: None, screenshots: None, validation: Validation::Fixed };
-        let outcome = supervise(&job, |event| evidence.add(event, &calls))?;
-        let submits = if calls.is_empty() { Ok(Submits::default()) } else { Submits::find(trace, &calls, outcome.furthest) };
-        let submits = submits.into_diagnostic().wrap_err_with(|| format!("cannot read {}", trace.display()))?;
-        evidence.pair_leftovers(findings, &submits);
-        for finding in findings.iter_mut() {
-            finding.confirmation = Some(evidence.mark(finding, &submits, &outcome));
-        }
-        let (doubtful, layer_only): (Vec<_>, _) = evidence.layer_only(findings).into_iter().partition(|error| evidence.is_doubtful(error));
-        let Evidence { device, layer, failures, skips, mut remarks, .. } = evidence;
-        if layer.is_none() {
-            remarks.insert(0, "the Khronos validation layer is not installed, so only crashes and failures could be seen".to_owned());
-        }
-        remarks.extend(skips.lines());
-        remarks.extend(doubtful.iter().map(|LayerError { id, call, .. }| {
-            format!(
-                "only the layer reports {id}, at call {call}. It is not counted, since a layer this old misjudges hazards between submits"
-            )
-        }));
-        Ok(Some(Replay { device, layer, outcome, layer_only, failures: failures.lines(), remarks }))
-    }
 }
 
 impl Replay {

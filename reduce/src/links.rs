@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 use vkcheck_api::cmd;
 use vkcheck_api::view::{Element, View};
+use vkcheck_api::walk::each_handle;
 use vkcheck_trace_format::Record;
-
-use crate::listing::each_handle;
+use vkcheck_trace_format::recordings::Recordings;
 
 /// A call needs the earlier one at the place `to`.
 #[derive(Clone, Copy, PartialEq)]
@@ -50,9 +50,10 @@ impl Extent {
     }
 }
 
-/// A recording that has had no end.
 struct Recording {
     begin: usize,
+    /// Its latest call.
+    end: usize,
     /// The `vkCmdBegin*` calls that have had no end, with what they begin.
     open: Vec<(&'static str, usize)>,
 }
@@ -63,9 +64,7 @@ pub struct Linker {
     makers: FxHashMap<u64, usize>,
     /// The links of the makers that are getters.
     getters: FxHashMap<usize, Vec<Link>>,
-    recordings: FxHashMap<u64, Recording>,
-    /// The end of each command buffer's latest recording.
-    ends: FxHashMap<u64, usize>,
+    recordings: Recordings<Recording>,
     links: Vec<Link>,
 }
 
@@ -109,23 +108,12 @@ impl Linker {
     }
 
     fn follow_recordings(&mut self, place: usize, record: Record) {
-        let (params, buffer) = (record.command.params, record.args.word(0));
-        if [cmd::QueueSubmit::ID, cmd::QueueSubmit2::ID, cmd::CmdExecuteCommands::ID].contains(&params) {
-            each_handle(params, record.args, &mut |handle| {
-                self.links.extend(self.ends.get(&handle).map(|&to| Link { to, kind: LinkKind::Uses }));
-            });
-        }
-        if params == cmd::BeginCommandBuffer::ID {
-            self.ends.remove(&buffer);
-            self.recordings.insert(buffer, Recording { begin: place, open: Vec::new() });
-        } else if params == cmd::EndCommandBuffer::ID {
-            if let Some(recording) = self.recordings.remove(&buffer) {
-                self.links.push(Link { to: recording.begin, kind: LinkKind::Ends });
-                self.ends.insert(buffer, place);
-            }
-        } else if record.command.is_recorded
-            && let Some(recording) = self.recordings.get_mut(&buffer)
-        {
+        self.links.extend(self.recordings.run_by(record).iter().map(|it| Link { to: it.end, kind: LinkKind::Uses }));
+        let Some(recording) = self.recordings.follow(record, || Recording { begin: place, end: place, open: Vec::new() }) else { return };
+        recording.end = place;
+        if record.command.params == cmd::EndCommandBuffer::ID {
+            self.links.push(Link { to: recording.begin, kind: LinkKind::Ends });
+        } else if record.command.is_recorded {
             self.links.push(Link { to: recording.begin, kind: LinkKind::RecordedIn });
             recording.open.extend(scope(record, "vkCmdBegin").map(|scope| (scope, place)));
             let ended = scope(record, "vkCmdEnd").and_then(|scope| recording.open.iter().rposition(|(open, _)| *open == scope));

@@ -1,17 +1,17 @@
 //! Finds the submissions that run recorded commands, and where the replay's swapchains come into play.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use vkcheck_analyzer::Finding;
-use vkcheck_api::node::Node;
-use vkcheck_api::schema::{Shape, StructId, Type, struct_traits};
-use vkcheck_api::view::{Element, View};
+use vkcheck_api::schema::{StructId, Type};
+use vkcheck_api::view::{Element, Handle, View};
+use vkcheck_api::walk::each_member;
 use vkcheck_api::{cmd, vk};
-use vkcheck_trace_format::{Error, Record};
+use vkcheck_trace_format::recordings::{Recordings, is_submit};
+use vkcheck_trace_format::{Error, Record, Trace};
 
-use crate::listing::read_batches;
+const WINDOW: usize = 1 << 16;
 
 #[derive(Default)]
 pub struct Submits {
@@ -38,63 +38,38 @@ const BECOME_SUBMITS: [StructId; 7] = [
     cmd::ImportFenceFdKHR::ID,
 ];
 
-/// Whether one of these images is among a call's arguments or a struct's members, at any depth.
-fn names_image(id: StructId, node: Node, images: &FxHashSet<vk::Image>) -> bool {
-    let fields = if id.is(struct_traits::UNION) { &[] } else { id.info().fields };
-    fields.iter().enumerate().any(|(index, field)| match field.ty {
-        Type::Handle(handle) if field.shape == Shape::Value => handle.name == "VkImage" && images.contains(&vk::Image(node.word(index))),
-        Type::Struct(inner) if !matches!(field.shape, Shape::Arrays(_) | Shape::Pointers(_)) => {
-            let (first, count) = node.target(index);
-            (0..count).any(|at| names_image(inner, first.skip(at * inner.info().words()), images))
-        }
-        _ => false,
-    })
-}
-
-fn submitted(record: Record) -> Option<Vec<vk::CommandBuffer>> {
-    Some(match record.command.params {
-        cmd::QueueSubmit::ID => cmd::QueueSubmit::read(record.args).submits().iter().flat_map(|batch| batch.command_buffers()).collect(),
-        cmd::QueueSubmit2::ID => {
-            let infos = cmd::QueueSubmit2::read(record.args).submits().iter().flat_map(|batch| batch.command_buffer_infos());
-            infos.map(|info| info.command_buffer()).collect()
-        }
-        _ => return None,
-    })
+/// Whether one of these images is among a call's arguments, at any depth.
+fn names_image(record: Record, images: &FxHashSet<vk::Image>) -> bool {
+    let mut is_named = false;
+    each_member(record.command.params, record.args, &mut |member| {
+        is_named |= member.field.ty == Type::Handle(vk::Image::TYPE) && member.words().any(|image| images.contains(&vk::Image(image)));
+    });
+    is_named
 }
 
 impl Submits {
-    pub fn find(trace: &Path, calls: &BTreeSet<u64>, end: u64) -> Result<Submits, Error> {
-        // The calls of interest in each command buffer, those of its secondaries included.
-        let (mut submits, mut recorded) = (Submits::default(), FxHashMap::<vk::CommandBuffer, BTreeSet<u64>>::default());
+    pub fn find(mut trace: Trace, calls: &BTreeSet<u64>, end: u64) -> Result<Submits, Error> {
+        // The calls of interest in each recording, those of its secondaries included.
+        let (mut submits, mut recordings) = (Submits::default(), Recordings::<BTreeSet<u64>>::default());
         let mut swapchain_images = FxHashSet::default();
-        read_batches(&crate::input::TraceInput::of_file(trace), |batch| {
+        while let Some(batch) = trace.next_batch(WINDOW)?.filter(|batch| batch.first <= end) {
             for record in batch.calls().take_while(|record| record.number <= end) {
                 submits.follow_swapchains(record, calls, &mut swapchain_images);
-                let buffer = vk::CommandBuffer(record.args.word(0));
-                if record.command.is_recorded && calls.contains(&record.number) {
-                    recorded.entry(buffer).or_default().insert(record.number);
-                }
-                if record.command.params == cmd::BeginCommandBuffer::ID {
-                    recorded.remove(&buffer);
-                } else if record.command.params == cmd::CmdExecuteCommands::ID {
-                    let secondaries = cmd::CmdExecuteCommands::read(record.args).command_buffers().iter();
-                    let executed: Vec<_> = secondaries.filter_map(|secondary| recorded.get(&secondary)).flatten().copied().collect();
-                    executed.into_iter().for_each(|call| _ = recorded.entry(buffer).or_default().insert(call));
-                } else if let Some(buffers) = submitted(record) {
-                    for call in buffers.iter().filter_map(|buffer| recorded.get(buffer)).flatten() {
-                        submits.running.entry(*call).or_default().insert(record.number);
-                    }
+                let run: Vec<u64> = recordings.run_by(record).into_iter().flatten().copied().collect();
+                if is_submit(record) {
+                    run.into_iter().for_each(|call| _ = submits.running.entry(call).or_default().insert(record.number));
                     submits.last = Some(record.number);
                     submits.submits.extend(calls.get(&record.number));
+                } else if let Some(own) = recordings.follow(record, BTreeSet::new).filter(|_| record.command.is_recorded) {
+                    own.extend(run.iter().chain(calls.get(&record.number)));
                 }
             }
-            Ok::<_, Error>(batch.first + (batch.len() as u64) <= end)
-        })?;
+        }
         Ok(submits)
     }
 
     fn follow_swapchains(&mut self, record: Record, calls: &BTreeSet<u64>, images: &mut FxHashSet<vk::Image>) {
-        if calls.contains(&record.number) && names_image(record.command.params, record.args, images) {
+        if calls.contains(&record.number) && names_image(record, images) {
             self.on_swapchain_image.insert(record.number);
         }
         match record.command.params {
