@@ -8,7 +8,7 @@ use ash::vk;
 use vkcheck_api::schema::CommandId;
 use vkcheck_trace_format::binary::event::{flag, split};
 
-use crate::encode::{Encoder, Memory};
+use crate::encode::{Encoder, Memory, Untyped};
 use crate::generated::ENTRIES;
 use crate::guard::guarded;
 use crate::loader::FAILED;
@@ -75,6 +75,11 @@ unsafe fn record_command(mut stream: Box<Stream>, command: CommandId, args: &[u6
 /// Asking the kernel about each pointer would cost too much, so the call is named in the trace before they are followed.
 #[inline]
 unsafe fn begin_command(stream: &mut Stream, command: CommandId, args: &[u64], pool: Option<&Pool>, device: Option<&Device>) -> Option<()> {
+    let subject = Role::of(command).subject;
+    if let Some(device) = device.filter(|_| subject != Subject::Other) {
+        // SAFETY: these are the arguments of the command.
+        unsafe { probe::before_command(subject, device, args, stream) };
+    }
     stream.locate(command.index());
     if pool.is_none_or(|pool| pool.user.load(Relaxed) != stream.id) {
         // The tick puts this thread's commands after those of the pool's last user.
@@ -183,12 +188,12 @@ impl<'a> Call<'a> {
         let tracker = device.and_then(|device| device.memory.as_ref());
         // SAFETY: these are the arguments of the command, which has returned.
         unsafe {
-            if let Some(tracker) = tracker {
-                tracker.returning(command, args);
-            }
+            let untyped = device.zip(tracker).map_or(Untyped::Nothing, |(device, tracker)| tracker.returning(command, device, args));
             if self.is_begun {
                 let mut words = stream.buffer();
-                end(stream, command, result, Encoder::new(&mut words, &mut self.memory, device, args));
+                let mut encoder = Encoder::new(&mut words, &mut self.memory, device, args);
+                encoder.untyped = untyped;
+                end(stream, command, result, encoder);
                 stream.keep_buffer(words);
             }
             track::after(subject, device, args, result);
@@ -200,6 +205,11 @@ impl<'a> Call<'a> {
                 if self.rewritten.is_some() && result == 0 {
                     tracker.probe_address(command, device, args, stream);
                 }
+            }
+            if let Some(device) =
+                device.filter(|_| result == 0 && matches!(subject, Subject::CreateExecutable | Subject::CreateGraphicsPipelines))
+            {
+                probe::created(device, command.params.name, args);
             }
             if let Some(owner) = self.owner.filter(|_| result as i32 >= 0) {
                 probe::after(subject, owner, args, stream);

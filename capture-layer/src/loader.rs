@@ -240,7 +240,7 @@ unsafe extern "system-unwind" fn create_device(physical: u64, info: u64, allocat
             let mut enabled = physical.as_ref().map(|physical| physical.callable.clone()).unwrap_or_default();
             enabled.extend(extensions(info.pp_enabled_extension_names, info.enabled_extension_count));
             let (table, memory) = (instance.table.for_device(*target(device), get_proc_addr), Tracker::new(with_addresses.is_some()));
-            Owner::Device(Device::new(table, physical, enabled, memory)).register();
+            Owner::Device(Device::new(table, physical, enabled, memory, probe::Facts::new(info.p_next))).register();
         });
         guarded(|| {
             if let Some(device) = Owner::of(*target(device)).and_then(Owner::device)

@@ -12,7 +12,7 @@ use vkcheck_api::schema::{CommandId, ProviderSet};
 use crate::encode::{KEPT_TEMPLATES, Subpass, Template};
 use crate::lookup::Lookup;
 use crate::mapped::Tracker;
-use crate::probe::{Physical, Surfaces};
+use crate::probe::{Facts, Physical, Surfaces};
 use crate::{address, lock, target};
 
 /// `vkGetInstanceProcAddr` or `vkGetDeviceProcAddr`.
@@ -114,6 +114,7 @@ pub struct Device {
     pub enabled: ProviderSet,
     /// `None` unless memory is being recorded.
     pub memory: Option<Tracker>,
+    pub facts: Facts,
     pools: Mutex<Pools>,
     pub render_passes: Mutex<Shared<Vec<Subpass>>>,
     templates: Mutex<Shared<&'static Template>>,
@@ -224,9 +225,9 @@ impl Pool {
 }
 
 impl Device {
-    pub fn new(table: Arc<Table>, physical: Option<Arc<Physical>>, enabled: ProviderSet, memory: Option<Tracker>) -> Device {
+    pub fn new(table: Arc<Table>, physical: Option<Arc<Physical>>, enabled: ProviderSet, memory: Option<Tracker>, facts: Facts) -> Device {
         let (render_passes, templates) = (Mutex::new(Shared(FxHashMap::default())), Mutex::new(Shared(FxHashMap::default())));
-        Device { table, physical, enabled, memory, pools: Mutex::default(), render_passes, templates }
+        Device { table, physical, enabled, memory, facts, pools: Mutex::default(), render_passes, templates }
     }
 
     pub fn use_pool(&self, pool: u64, stream: u32) {

@@ -11,6 +11,7 @@ use vkcheck_trace_format::{Trace, text};
 use crate::encode::Template;
 use crate::generated::ENTRIES;
 use crate::objects::{Device, Instance, Owner, Pool, Table};
+use crate::probe::Facts;
 use crate::recorder::Recorder;
 use crate::{address, call};
 
@@ -23,7 +24,7 @@ extern "system" fn driver(first: u64) -> u64 {
     0
 }
 
-extern "system" fn get_proc_addr(_: u64, _: *const std::ffi::c_char) -> usize {
+pub extern "system" fn get_proc_addr(_: u64, _: *const std::ffi::c_char) -> usize {
     driver as *const () as usize
 }
 
@@ -58,7 +59,7 @@ fn every_command_is_recorded_and_the_fast_path_writes_what_the_schema_does() {
     unsafe {
         std::env::set_var("VKCHECK_TRACE", &path);
         Recorder::start();
-        let device = Device::new(Table::new(handle, get_proc_addr), None, ProviderSet::default(), None);
+        let device = Device::new(Table::new(handle, get_proc_addr), None, ProviderSet::default(), None, Facts::default());
         device.add_command_buffers(u64::MAX, &[handle], true);
         Owner::Device(device).register();
         for command in &commands {
@@ -89,7 +90,7 @@ fn every_command_is_recorded_and_the_fast_path_writes_what_the_schema_does() {
 
 #[test]
 fn a_template_outlasts_its_destroy_and_is_kept_once() {
-    let device = Device::new(Table::new(1, get_proc_addr), None, ProviderSet::default(), None);
+    let device = Device::new(Table::new(1, get_proc_addr), None, ProviderSet::default(), None, Facts::default());
     let add = |handle, offset| {
         let entries = [vk::DescriptorUpdateTemplateEntry::default().descriptor_count(1).offset(offset)];
         // SAFETY: the create info leads to its entries.
@@ -106,7 +107,7 @@ fn a_template_outlasts_its_destroy_and_is_kept_once() {
 }
 
 /// Has a test run again in a process of its own, since a process has one recording. `None` in that process.
-fn trace_of_own_process(test: &str) -> Option<(Trace, String)> {
+pub fn trace_of_own_process(test: &str) -> Option<(Trace, String)> {
     if std::env::var_os("VKCHECK_TEST_CHILD").is_some() {
         return None;
     }
@@ -123,7 +124,7 @@ fn commands_of(trace: &mut Trace) -> Vec<&'static str> {
 }
 
 /// Calls the layer's entry point, as the loader would.
-unsafe fn enter(name: &str, args: &[u64]) -> u64 {
+pub unsafe fn enter(name: &str, args: &[u64]) -> u64 {
     let command = CommandId::named(name).unwrap();
     // SAFETY: the caller passes the command's arguments.
     unsafe { call::pass(command, args, ENTRIES[command.index()].function as usize) }
@@ -145,7 +146,7 @@ fn a_panic_ends_the_recording_and_the_program_goes_on() {
     Recorder::start();
     // SAFETY: the device's handle is readable, and these are the arguments of the command.
     unsafe {
-        Owner::Device(Device::new(table, None, ProviderSet::up_to(0), None)).register();
+        Owner::Device(Device::new(table, None, ProviderSet::up_to(0), None, Facts::default())).register();
         for _ in 0..2 {
             assert_eq!(enter("vkCreateBuffer", &[address(&dispatchable), address(&info), 0, address(&raw mut buffer)]), 0);
         }
@@ -176,7 +177,7 @@ fn a_devices_extensions_are_probed_only_when_it_enables_them() {
         for extensions in [&[][..], &[ext::EXT_sample_locations, ext::NV_coverage_reduction_mode]] {
             let mut enabled = ProviderSet::up_to(0);
             enabled.extend(extensions.iter().copied());
-            crate::probe::extensions(&Device::new(table.clone(), Some(physical.clone()), enabled, None), &mut stream);
+            crate::probe::extensions(&Device::new(table.clone(), Some(physical.clone()), enabled, None, Facts::default()), &mut stream);
         }
     }
 }

@@ -8,6 +8,7 @@ use vkcheck_api::schema::{CommandId, Type, field_traits};
 
 use crate::encode::{Memory, Subpass, Template};
 use crate::objects::{Device, Pool};
+use crate::probe::{self, Object};
 use crate::{elements, lock, target};
 
 /// The commands that change what the layer remembers, or that call for a probe.
@@ -43,6 +44,17 @@ pub enum Subject {
     AskSurface2,
     AskSparseFormat,
     AskSparseFormat2,
+    CreateQueryPool,
+    CreateStructureNV,
+    /// On the device or on the host.
+    BuildStructures,
+    BuildStructuresIndirect,
+    BuildMicromaps,
+    PreprocessCommands,
+    ExecuteCommands,
+    /// Of an object that generated commands may name.
+    CreateExecutable,
+    DestroyExecutable(Object),
 }
 
 /// When a command writes through its pointers.
@@ -101,6 +113,19 @@ impl Role {
             _ if command.params.field_index("pSurfaceInfo") == Some(1) => Subject::AskSurface2,
             "vkGetPhysicalDeviceSparseImageFormatProperties" => Subject::AskSparseFormat,
             "vkGetPhysicalDeviceSparseImageFormatProperties2" => Subject::AskSparseFormat2,
+            "vkCreateQueryPool" => Subject::CreateQueryPool,
+            "vkCreateAccelerationStructureNV" => Subject::CreateStructureNV,
+            "vkCmdBuildAccelerationStructuresKHR" | "vkBuildAccelerationStructuresKHR" => Subject::BuildStructures,
+            "vkCmdBuildAccelerationStructuresIndirectKHR" => Subject::BuildStructuresIndirect,
+            "vkCmdBuildMicromapsEXT" | "vkBuildMicromapsEXT" => Subject::BuildMicromaps,
+            "vkCmdPreprocessGeneratedCommandsEXT" => Subject::PreprocessCommands,
+            "vkCmdExecuteGeneratedCommandsEXT" => Subject::ExecuteCommands,
+            "vkCreateComputePipelines" | "vkCreateRayTracingPipelinesKHR" | "vkCreateShadersEXT" => Subject::CreateExecutable,
+            "vkCreateIndirectExecutionSetEXT" | "vkCreateIndirectCommandsLayoutEXT" => Subject::CreateExecutable,
+            "vkDestroyPipeline" => Subject::DestroyExecutable(Object::Pipeline),
+            "vkDestroyShaderEXT" => Subject::DestroyExecutable(Object::Shader),
+            "vkDestroyIndirectExecutionSetEXT" => Subject::DestroyExecutable(Object::ExecutionSet),
+            "vkDestroyIndirectCommandsLayoutEXT" => Subject::DestroyExecutable(Object::Layout),
             _ => Subject::Other,
         };
         let outputs = match command.params.fields.iter().rfind(|field| field.is(field_traits::MUTABLE) && !field.is_scalar()) {
@@ -142,6 +167,7 @@ pub unsafe fn before(subject: Subject, device: Option<&Device>, args: &[u64], me
         Subject::DestroyPool => device.remove_pool(args[1]),
         Subject::DestroyRenderPass => _ = lock(&device.render_passes).remove(args[1]),
         Subject::DestroyTemplate => device.remove_template(args[1]),
+        Subject::DestroyExecutable(kind) => probe::destroyed(device, kind, args[1]),
         _ => {}
     }
 }

@@ -43,6 +43,9 @@ const SAMPLER_TYPES: &[DescriptorType] = &[DescriptorType::SAMPLER, DescriptorTy
 const CONCURRENT: u64 = vk::SharingMode::CONCURRENT.as_raw() as u64;
 const IS_SHARED: IsRead = |_, place| place.named("sharingMode") == CONCURRENT;
 const ALWAYS: IsRead = |_, _| true;
+const HAS_NO_USAGE_ARRAY: IsRead = |_, place| place.named("pUsageCounts") == 0;
+/// For a struct that may also extend a command buffer's inheritance info.
+const HAS_RENDERING_FORMATS: IsRead = |call, _| !call.has_pipeline || call.pipeline.has_rendering_formats;
 const PIPELINE: &str = "VkGraphicsPipelineCreateInfo";
 
 #[rustfmt::skip]
@@ -63,6 +66,13 @@ const RULES: &[(&str, &str, IsRead)] = &[
     // Its count is of values whose size depends on a type, and only the layer that it names gives them a meaning.
     ("VkLayerSettingEXT", "pValues", |_, _| false),
 
+    // Giving both forms of an array is invalid, but drivers then read only the first.
+    ("VkAccelerationStructureBuildGeometryInfoKHR", "ppGeometries", |_, info| info.named("pGeometries") == 0),
+    ("VkMicromapBuildInfoEXT", "ppUsageCounts", HAS_NO_USAGE_ARRAY),
+    ("VkAccelerationStructureGeometryMicromapDataKHR", "ppUsageCounts", HAS_NO_USAGE_ARRAY),
+    ("VkAccelerationStructureTrianglesOpacityMicromapEXT", "ppUsageCounts", HAS_NO_USAGE_ARRAY),
+    ("VkAccelerationStructureTrianglesDisplacementMicromapNV", "ppUsageCounts", HAS_NO_USAGE_ARRAY),
+
     (PIPELINE, "pStages", |call, _| call.pipeline.has_shaders),
     (PIPELINE, "pVertexInputState", |call, _| call.pipeline.has_vertex_input && call.pipeline.is_static(&[DynamicState::VERTEX_INPUT_EXT])),
     (PIPELINE, "pInputAssemblyState", |call, _| call.pipeline.has_vertex_input),
@@ -73,6 +83,10 @@ const RULES: &[(&str, &str, IsRead)] = &[
     (PIPELINE, "pDepthStencilState", |call, _| call.pipeline.has_depth_stencil),
     (PIPELINE, "pColorBlendState", |call, _| call.pipeline.has_blending),
     ("VkPipelineRenderingCreateInfo", "pColorAttachmentFormats", |call, _| call.pipeline.has_rendering_formats),
+    ("VkCustomResolveCreateInfoEXT", "pColorAttachmentFormats", HAS_RENDERING_FORMATS),
+    ("VkAttachmentSampleCountInfoAMD", "pColorAttachmentSamples", HAS_RENDERING_FORMATS),
+    ("VkGraphicsShaderGroupCreateInfoNV", "pVertexInputState", |call, _| call.pipeline.has_vertex_input && call.pipeline.is_static(&[DynamicState::VERTEX_INPUT_EXT])),
+    ("VkGraphicsShaderGroupCreateInfoNV", "pTessellationState", |call, _| call.pipeline.has_tessellation),
     ("VkPipelineViewportStateCreateInfo", "pViewports", |call, _| call.pipeline.is_static(&[DynamicState::VIEWPORT, DynamicState::VIEWPORT_WITH_COUNT])),
     ("VkPipelineViewportStateCreateInfo", "pScissors", |call, _| call.pipeline.is_static(&[DynamicState::SCISSOR, DynamicState::SCISSOR_WITH_COUNT])),
     ("VkPipelineMultisampleStateCreateInfo", "pSampleMask", |call, _| call.pipeline.is_static(&[DynamicState::SAMPLE_MASK_EXT])),

@@ -35,6 +35,16 @@ enum Mode {
     Output,
 }
 
+/// What is recorded of a command's untyped output.
+#[derive(Clone, Copy)]
+pub enum Untyped {
+    Nothing,
+    /// Where it went, which tells a replay where in mapped memory its own belongs.
+    Address,
+    /// Its first bytes, by which a replay finds the program's copies of it.
+    Bytes(u64),
+}
+
 /// A struct or a parameter list that is known to be readable.
 #[derive(Clone, Copy)]
 struct Place {
@@ -45,7 +55,7 @@ struct Place {
 /// # Safety
 /// `size` bytes at the address must be readable.
 #[inline]
-unsafe fn load(address: u64, size: usize) -> u64 {
+pub unsafe fn load(address: u64, size: usize) -> u64 {
     // SAFETY: the caller's promise.
     unsafe {
         match size {
@@ -89,6 +99,7 @@ impl Place {
 /// Its private methods rely on what [`Encoder::new`] is promised: each pointer that they follow has passed `memory`.
 pub struct Encoder<'a> {
     pub words: &'a mut Vec<u32>,
+    pub untyped: Untyped,
     memory: &'a mut Memory,
     device: Option<&'a Device>,
     args: &'a [u64],
@@ -96,6 +107,8 @@ pub struct Encoder<'a> {
     depth: u32,
     /// What is known of the graphics pipeline being encoded.
     pipeline: Pipeline,
+    /// Whether the call is about graphics pipelines, so that `pipeline` means something.
+    has_pipeline: bool,
     /// Whether every pointer that had to be followed could be.
     is_whole: bool,
 }
@@ -108,7 +121,18 @@ impl<'a> Encoder<'a> {
     #[inline]
     pub unsafe fn new(words: &'a mut Vec<u32>, memory: &'a mut Memory, device: Option<&'a Device>, args: &'a [u64]) -> Self {
         words.clear();
-        Encoder { words, memory, device, args, mode: Mode::Input, depth: 0, pipeline: Pipeline::default(), is_whole: true }
+        Encoder {
+            words,
+            untyped: Untyped::Nothing,
+            memory,
+            device,
+            args,
+            mode: Mode::Input,
+            depth: 0,
+            pipeline: Pipeline::default(),
+            has_pipeline: false,
+            is_whole: true,
+        }
     }
 
     /// Appends the arguments as they are on entry, and says whether all of them could be read.
@@ -136,11 +160,13 @@ impl<'a> Encoder<'a> {
         for step in &Plan::of(command.params).pointers {
             if is_present || (step.field.is(field_traits::MUTABLE) && step.field.ty != Type::Byte) {
                 self.parameter(params, step.field, Mode::Output);
-            } else if step.field.name == "pDescriptor" && self.device.is_some_and(|device| device.memory.is_some()) {
-                // It tells a replay where in mapped memory its own descriptor belongs.
-                self.unfollowed(self.args[step.index]);
-            } else {
-                self.words.push(tag::NULL);
+                continue;
+            }
+            match self.untyped {
+                _ if !step.field.is(field_traits::MUTABLE) || self.args[step.index] == 0 => self.words.push(tag::NULL),
+                Untyped::Nothing => self.words.push(tag::NULL),
+                Untyped::Address => self.unfollowed(self.args[step.index]),
+                Untyped::Bytes(count) => self.array(params, step.field, self.args[step.index], count),
             }
         }
         true
@@ -194,6 +220,7 @@ impl<'a> Encoder<'a> {
         let (scalars, pointers) = Plan::of(place.id).steps(is_link);
         let rules = Rules::of(place.id);
         if rules.is_pipeline {
+            self.has_pipeline = true;
             // SAFETY: the place is readable and has this type.
             self.pipeline = unsafe { Pipeline::read(place.address, self.memory, self.device) };
         }

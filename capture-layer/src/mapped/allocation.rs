@@ -18,7 +18,7 @@ const MAX_GAP: usize = 8;
 pub enum Use {
     Reads,
     ReadsAndWrites,
-    /// It never reads what the host writes there: an optimal image, or a buffer that is only copied to.
+    /// It never reads what the host writes there: an optimal image, or a buffer that is only copied to or only built in.
     Ignores,
 }
 

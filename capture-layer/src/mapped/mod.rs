@@ -17,7 +17,7 @@ use rustc_hash::FxHashMap;
 use vkcheck_api::schema::CommandId;
 use vkcheck_trace_format::memory::{BEGIN, NoteWriter, Target};
 
-use crate::encode::Memory;
+use crate::encode::{Memory, Untyped};
 use crate::objects::Device;
 use crate::stream::Stream;
 use crate::{address, call, elements, lock, say, target};
@@ -64,8 +64,10 @@ struct State {
 fn buffer_use(usage: vk::BufferUsageFlags) -> Use {
     use vk::BufferUsageFlags as U;
     let read_only = U::TRANSFER_SRC | U::UNIFORM_TEXEL_BUFFER | U::UNIFORM_BUFFER | U::INDEX_BUFFER | U::VERTEX_BUFFER | U::INDIRECT_BUFFER;
+    let opaque = U::ACCELERATION_STRUCTURE_STORAGE_KHR | U::MICROMAP_STORAGE_EXT;
     match usage {
         U::TRANSFER_DST => Use::Ignores,
+        _ if usage.intersects(opaque) && (opaque | U::SHADER_DEVICE_ADDRESS).contains(usage) => Use::Ignores,
         _ if read_only.contains(usage) => Use::Reads,
         _ => Use::ReadsAndWrites,
     }
@@ -202,11 +204,21 @@ impl Tracker {
     }
 
     /// Comes between the driver's return and the record of it.
-    pub unsafe fn returning(&self, command: CommandId, args: &[u64]) {
-        // A descriptor is of no use to another process. A replay has the driver write its own to the same place.
-        if command.name == "vkGetDescriptorEXT" {
-            // SAFETY: the tracker forgets a mapping before the driver removes it.
-            lock(&self.state).allocations.values_mut().find_map(|allocation| unsafe { allocation.accept(args[3], args[2]) });
+    pub unsafe fn returning(&self, command: CommandId, device: &Device, args: &[u64]) -> Untyped {
+        // Descriptors and group handles are of no use to another process. A replay must put its own in their place.
+        match command.params.name {
+            "vkGetDescriptorEXT" => {
+                // SAFETY: the tracker forgets a mapping before the driver removes it.
+                let mapped =
+                    lock(&self.state).allocations.values_mut().find_map(|allocation| unsafe { allocation.accept(args[3], args[2]) });
+                if mapped.is_some() { Untyped::Address } else { Untyped::Bytes(args[2]) }
+            }
+            "vkGetRayTracingShaderGroupHandlesKHR" => {
+                let each = device.physical.as_ref().map_or(0, |physical| physical.limit("shaderGroupHandleSize"));
+                let size = each * u64::from(args[3] as u32);
+                if size <= args[4] { Untyped::Bytes(size) } else { Untyped::Nothing }
+            }
+            _ => Untyped::Nothing,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use vkcheck_api::schema::{Len, ProviderSet, Shape, StructId, Type, field_traits};
+use vkcheck_api::schema::{Field, Len, ProviderSet, Shape, StructId, Type, field_traits};
 
 use crate::address;
 use crate::encode::Memory;
@@ -17,7 +17,7 @@ pub struct Chain {
 }
 
 /// `count` zeroed structs or scalars, with their `sType` if they have one.
-fn zeroed(ty: Type, count: usize) -> Vec<u64> {
+pub fn zeroed(ty: Type, count: usize) -> Vec<u64> {
     let mut words = vec![0; (ty.size() * count).div_ceil(8) + SPARE_WORDS];
     if let Type::Struct(id) = ty
         && let Some(s_type) = id.s_type
@@ -40,6 +40,28 @@ impl Chain {
         let mut chain = Chain::default();
         structs.into_iter().for_each(|id| chain.push(id, zeroed(Type::Struct(id), 1)));
         chain
+    }
+
+    /// One struct, zeroed but for these scalars and pointers.
+    pub fn filled(name: &str, values: &[(&str, u64)]) -> Chain {
+        let mut chain = Chain::of(StructId::named(name));
+        for (id, words) in &mut chain.links {
+            for (name, value) in values {
+                let field = &id.fields[id.field_index(name).expect("a field of the registry")];
+                let place = &mut bytemuck::cast_slice_mut::<_, u8>(words)[field.offset.into()..][..width(field)];
+                place.copy_from_slice(&value.to_le_bytes()[..place.len()]);
+            }
+        }
+        chain
+    }
+
+    /// The integers of its structs, by name.
+    pub fn integers(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.links.iter().flat_map(|(id, words)| {
+            let link = Fields { id: *id, address: address(words.as_ptr()) };
+            let integers = id.info().fields.iter().filter(|field| field.is_scalar() && matches!(field.ty, Type::U32 | Type::U64));
+            integers.map(move |field| (field.name, link.get(field.name)))
+        })
     }
 
     /// Copies of those structs in the program's chain that may also extend `head`.
@@ -94,5 +116,48 @@ impl Chain {
                 }
             }
         }
+    }
+}
+
+/// The size of a field that is a scalar, a pointer, or a union of pointers.
+fn width(field: &Field) -> usize {
+    if field.is_scalar() { field.ty.size() } else { 8 }
+}
+
+/// A readable struct that ash may not know. It lasts for the call.
+#[derive(Clone, Copy)]
+pub struct Fields {
+    pub id: StructId,
+    address: u64,
+}
+
+impl Fields {
+    /// # Safety
+    /// The memory must be checked or the pointer good.
+    pub unsafe fn at(name: &str, address: u64, memory: &mut Memory) -> Option<Fields> {
+        let id = StructId::named(name)?;
+        (address != 0 && memory.is_readable(address, id.size.into())).then_some(Fields { id, address })
+    }
+
+    /// The known structs of a chain.
+    ///
+    /// # Safety
+    /// As for [`Fields::at`].
+    pub unsafe fn links(chain: *const c_void, memory: &mut Memory) -> Vec<Fields> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let links: Vec<_> = memory.links(chain).collect();
+            links
+                .into_iter()
+                .filter_map(|link| Fields::at(StructId::with_structure_type(link.s_type.as_raw())?.name, address(link), memory))
+                .collect()
+        }
+    }
+
+    /// The value of a scalar or a pointer. 0 when there is no such field.
+    pub fn get(self, name: &str) -> u64 {
+        let Some(field) = self.id.fields.iter().find(|field| field.name == name) else { return 0 };
+        // SAFETY: the field lies in the struct, which is readable.
+        unsafe { crate::encode::load(self.address + u64::from(field.offset), width(field)) }
     }
 }

@@ -1,4 +1,4 @@
-//! What rules need to know about a device's extensions, pipelines, layouts and imports, which a program need not ask itself.
+//! What rules need to know about a device's pipelines, layouts, query pools and imports, which a program need not ask itself.
 
 use ash::vk;
 use vkcheck_api::ext;
@@ -11,24 +11,6 @@ use crate::{address, elements};
 
 /// The least `maxPerSetDescriptors` that a device may have.
 const SURE_DESCRIPTORS: u64 = 1024;
-
-/// For the extensions that a new device has enabled.
-pub unsafe fn extensions(device: &Device, stream: &mut Stream) {
-    let Some(physical) = &device.physical else { return };
-    let query = |name| Query::of_instance(&physical.table, &device.enabled, &[name]);
-    // SAFETY: each query gets the device, and outputs of the types that it takes.
-    unsafe {
-        if let Some(query) = query("vkGetPhysicalDeviceMultisamplePropertiesEXT") {
-            for samples in [1, 2, 4, 8, 16, 32, 64] {
-                let mut properties = vk::MultisamplePropertiesEXT::default();
-                query.record_once(physical, &[physical.handle, samples, address(&raw mut properties)], stream);
-            }
-        }
-        if let Some(query) = query("vkGetPhysicalDeviceSupportedFramebufferMixedSamplesCombinationsNV") {
-            query.record_list::<vk::FramebufferMixedSamplesCombinationNV>(&[physical.handle], stream);
-        }
-    }
-}
 
 /// Which devices of the group can present. The device must have `VK_KHR_swapchain`.
 pub unsafe fn present_masks(device: &Device, stream: &mut Stream) {
@@ -60,6 +42,48 @@ pub unsafe fn set_layout_support(device: &Device, info: &vk::DescriptorSetLayout
         {
             let mut support = vk::DescriptorSetLayoutSupport::default();
             query.record(&[device.table.handle, address(info), address(&raw mut support)], stream);
+        }
+    }
+}
+
+/// The size of a new set layout for descriptor buffers, and the offsets of its bindings. The create info must have been read.
+pub unsafe fn set_layout_offsets(device: &Device, info: &vk::DescriptorSetLayoutCreateInfo, layout: u64, stream: &mut Stream) {
+    use vk::DescriptorSetLayoutCreateFlags as Flags;
+    if info.flags.contains(Flags::DESCRIPTOR_BUFFER_EXT)
+        && !info.flags.intersects(Flags::PUSH_DESCRIPTOR_KHR | Flags::EMBEDDED_IMMUTABLE_SAMPLERS_EXT)
+        && device.facts.has("descriptorBuffer")
+        && let Some(size) = Query::of_device(device, &["vkGetDescriptorSetLayoutSizeEXT"])
+        && let Some(offset) = Query::of_device(device, &["vkGetDescriptorSetLayoutBindingOffsetEXT"])
+    {
+        let mut answer = 0u64;
+        // SAFETY: each query gets the device, its layout, a binding of that, and its output.
+        unsafe {
+            size.record(&[device.table.handle, layout, address(&raw mut answer)], stream);
+            for binding in elements(info.p_bindings, info.binding_count).iter().filter(|binding| binding.descriptor_count > 0) {
+                offset.record(&[device.table.handle, layout, binding.binding.into(), address(&raw mut answer)], stream);
+            }
+        }
+    }
+}
+
+/// How many passes the counters of a performance query pool take. The create info must have been read.
+pub unsafe fn performance_passes(physical: &Physical, device: &Device, info: &vk::QueryPoolCreateInfo, stream: &mut Stream) {
+    let query = |names| Query::of_instance(&physical.table, &device.enabled, names);
+    // SAFETY: the caller's promise, and each query gets valid values and its output.
+    unsafe {
+        if device.facts.has("performanceCounterQueryPools")
+            && let Some(given) = Memory::trusted().find::<vk::QueryPoolPerformanceCreateInfoKHR>(info.p_next)
+            && given.queue_family_index < physical.queue_families
+            && let Some(counters) = query(super::lists::COUNTERS)
+            && let Some(query) = query(&["vkGetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR"])
+        {
+            let (family, indices) = (given.queue_family_index, elements(given.p_counter_indices, given.counter_index_count));
+            let (mut count, mut passes) = (0u32, 0u32);
+            counters.ask(&[physical.handle, family.into(), address(&raw mut count), 0, 0]);
+            if !indices.is_empty() && indices.iter().all(|index| *index < count) {
+                let question = vk::QueryPoolPerformanceCreateInfoKHR::default().queue_family_index(family).counter_indices(indices);
+                query.record(&[physical.handle, address(&question), address(&raw mut passes)], stream);
+            }
         }
     }
 }

@@ -2,23 +2,34 @@
 //!
 //! Each is valid usage: it names only commands, structs and values that the instance and the device have.
 
+mod builds;
 mod chain;
 mod device;
+mod facts;
+mod generated_commands;
+mod lists;
 mod physical;
 mod resources;
 mod surface;
+#[cfg(test)]
+mod tests;
 
-pub use device::extensions;
+pub use facts::Facts;
+pub use generated_commands::{Object, created, destroyed};
+pub use lists::extensions;
 pub use physical::Physical;
 pub use surface::Surfaces;
 
 use ash::vk::{self, Handle};
 use vkcheck_api::schema::{CommandId, ProviderSet};
 
+use crate::encode::Memory;
 use crate::objects::{Device, Instance, Owner, Table};
 use crate::stream::Stream;
 use crate::track::Subject;
 use crate::{address, call, elements, lock, target};
+use builds::{Builds, Counts};
+use facts::Asked;
 
 /// The probes that go before a call, whose arguments must all have been readable.
 pub unsafe fn before(subject: Subject, owner: &Owner, args: &[u64], stream: &mut Stream) {
@@ -28,6 +39,23 @@ pub unsafe fn before(subject: Subject, owner: &Owner, args: &[u64], stream: &mut
             _ if subject == Subject::Other => {}
             Owner::Instance(instance) => before_instance_call(subject, instance, args, stream),
             Owner::Device(device) => before_device_call(subject, device, args, stream),
+        }
+    }
+}
+
+/// The probes that go before a `vkCmd*` call, whose arguments have not been read yet.
+pub unsafe fn before_command(subject: Subject, device: &Device, args: &[u64], stream: &mut Stream) {
+    let Some(physical) = device.physical.as_deref() else { return };
+    let builds = || Builds { physical, device, is_on_host: false, memory: Memory::checked() };
+    // SAFETY: these are the arguments of the command, and each of these checks what it reads.
+    unsafe {
+        match subject {
+            Subject::BuildStructures => builds().structures(args[1] as u32, args[2] as _, Counts::Ranges(args[3] as _), stream),
+            Subject::BuildStructuresIndirect => builds().structures(args[1] as u32, args[2] as _, Counts::Most(args[5] as _), stream),
+            Subject::BuildMicromaps => builds().micromaps(args[1] as u32, args[2] as _, stream),
+            Subject::PreprocessCommands => _ = generated_commands::preprocess_memory(physical, device, args[1], stream),
+            Subject::ExecuteCommands => _ = generated_commands::preprocess_memory(physical, device, args[2], stream),
+            _ => {}
         }
     }
 }
@@ -69,9 +97,12 @@ unsafe fn asked_surface(subject: Subject, args: &[u64]) -> u64 {
 
 unsafe fn before_device_call(subject: Subject, device: &Device, args: &[u64], stream: &mut Stream) {
     let Some(physical) = device.physical.as_deref() else { return };
+    let builds = || Builds { physical, device, is_on_host: true, memory: Memory::checked() };
     // SAFETY: these are the arguments of the command, and they have been read.
     unsafe {
         match subject {
+            Subject::BuildStructures => builds().structures(args[2] as u32, args[3] as _, Counts::Ranges(args[4] as _), stream),
+            Subject::BuildMicromaps => builds().micromaps(args[2] as u32, args[3] as _, stream),
             Subject::CreateGraphicsPipelines => {
                 for info in elements(args[3] as *const _, args[2] as u32) {
                     device::shaded_formats(physical, device, info, stream);
@@ -79,6 +110,7 @@ unsafe fn before_device_call(subject: Subject, device: &Device, args: &[u64], st
             }
             _ if args.get(1).is_none_or(|info| *info == 0) => {}
             Subject::CreateSetLayout => device::set_layout_support(device, target(args[1]), stream),
+            Subject::CreateQueryPool => device::performance_passes(physical, device, target(args[1]), stream),
             Subject::AllocateMemory => device::import_types(device, target(args[1]), stream),
             Subject::AskSurface | Subject::AskSurface2 => surface::support(physical, asked_surface(subject, args), stream),
             Subject::CreateImage => resources::image_format(physical, device, target(args[1]), stream),
@@ -111,6 +143,10 @@ pub unsafe fn after(subject: Subject, owner: &Owner, args: &[u64], stream: &mut 
             (Subject::CreateRenderPass | Subject::CreateRenderPass2, Owner::Device(device)) => {
                 device::granularity(device, *target(args[3]), stream);
             }
+            (Subject::CreateSetLayout, Owner::Device(device)) => {
+                device::set_layout_offsets(device, target(args[1]), *target(args[3]), stream)
+            }
+            (Subject::CreateStructureNV, Owner::Device(device)) => builds::nv_memory(device, target(args[1]), *target(args[3]), stream),
             (Subject::CreateBuffer, Owner::Device(device)) => resources::buffer_memory(device, *target(args[3]), stream),
             (Subject::CreateImage, Owner::Device(device)) => resources::image_memory(device, target(args[1]), *target(args[3]), stream),
             _ => {}
@@ -153,16 +189,40 @@ impl Query {
 
     /// Records it, unless the trace already has this question.
     unsafe fn record_once(self, physical: &Physical, args: &[u64], stream: &mut Stream) {
+        // SAFETY: the caller's promise.
+        unsafe { self.record_new(&physical.asked, args, || true, stream) }
+    }
+
+    /// Records it if it is not among `asked`. Only then is `is_valid` called, so a repeat costs no more than its encoding.
+    unsafe fn record_new(self, asked: &Asked, args: &[u64], is_valid: impl FnOnce() -> bool, stream: &mut Stream) {
         let mut question = None;
-        let is_new = |words: &[u32]| {
-            let is_known = lock(&physical.asked).get(&self.command).is_some_and(|asked| asked.contains(words));
-            question = (!is_known).then(|| Box::from(words));
-            !is_known
+        let is_wanted = |words: &[u32]| {
+            question = (!asked.has(self.command, words) && is_valid()).then(|| Box::from(words));
+            question.is_some()
         };
         // SAFETY: the caller's promise.
-        unsafe { call::record_probe(stream, self.command, args, self.next, is_new) };
-        // Only now, or another thread's create could come before the answer.
-        question.into_iter().for_each(|question| physical.remember(self.command, question));
+        unsafe { call::record_probe(stream, self.command, args, self.next, is_wanted) };
+        // Only now, or another thread's call could come before the answer.
+        if let Some(question) = question {
+            asked.add(self.command, question);
+        }
+    }
+
+    /// For a command whose parameters after `leading` are a count and an array of any type. Any further array is not asked for.
+    unsafe fn record_array(self, leading: &[u64], stream: &mut Stream) {
+        let (fields, mut count) = (self.command.params.info().fields, 0u32);
+        let mut args = [leading, &[address(&raw mut count)]].concat();
+        args.resize(fields.len(), 0);
+        // SAFETY: the caller's promise, and the array has `count` elements.
+        unsafe {
+            if self.ask(&args) {
+                count = count.max(1);
+                let mut array = chain::zeroed(fields[leading.len() + 1].ty, count as usize);
+                args[leading.len()] = address(&raw mut count);
+                args[leading.len() + 1] = address(array.as_mut_ptr());
+                self.record(&args, stream);
+            }
+        }
     }
 
     /// For a command whose last two parameters are a count and an array. Only the call that fills the array is recorded.

@@ -1,19 +1,17 @@
 //! What a physical device is and can do, asked once, when the program first lists it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use ash::vk;
-use rustc_hash::{FxHashMap, FxHashSet};
-use vkcheck_api::schema::{CommandId, EnumId, Provider, ProviderSet, StructId};
+use rustc_hash::FxHashMap;
+use vkcheck_api::schema::{EnumId, Provider, ProviderSet, StructId};
 
 use super::chain::{Chain, extensions_of};
+use super::facts::Asked;
 use super::{Query, Surfaces};
 use crate::objects::{Instance, Table};
 use crate::stream::Stream;
 use crate::{address, lock};
-
-/// Past this many questions of one kind, they are forgotten and may be asked again.
-const MAX_REMEMBERED: usize = 1 << 14;
 
 pub struct Physical {
     pub(super) handle: u64,
@@ -24,8 +22,9 @@ pub struct Physical {
     /// Those, and the extensions that the device has.
     pub(super) supported: ProviderSet,
     pub(super) queue_families: u32,
-    /// The encoded arguments of the queries that the trace has.
-    pub(super) asked: Mutex<FxHashMap<CommandId, FxHashSet<Box<[u32]>>>>,
+    /// The integers among the properties that extend the core's, by name.
+    pub(super) limits: FxHashMap<&'static str, u64>,
+    pub(super) asked: Asked,
 }
 
 impl Physical {
@@ -33,13 +32,9 @@ impl Physical {
         Query::of_instance(&self.table, &self.callable, names)
     }
 
-    pub(super) fn remember(&self, command: CommandId, question: Box<[u32]>) {
-        let mut asked = lock(&self.asked);
-        let questions = asked.entry(command).or_default();
-        if questions.len() == MAX_REMEMBERED {
-            questions.clear();
-        }
-        questions.insert(question);
+    /// 0 for a limit that the device does not have.
+    pub fn limit(&self, name: &str) -> u64 {
+        self.limits.get(name).copied().unwrap_or(0)
     }
 
     /// # Safety
@@ -50,7 +45,16 @@ impl Physical {
         }
         let (table, callable) = (instance.table.clone(), ProviderSet::up_to(0));
         let (surfaces, supported) = (instance.surfaces.clone(), ProviderSet::default());
-        let mut physical = Physical { handle, table, surfaces, callable, supported, queue_families: 0, asked: Mutex::default() };
+        let mut physical = Physical {
+            handle,
+            table,
+            surfaces,
+            callable,
+            supported,
+            queue_families: 0,
+            limits: FxHashMap::default(),
+            asked: Asked::default(),
+        };
         let mut properties = vk::PhysicalDeviceProperties::default();
         // SAFETY: each query gets the device, and outputs of the types that it takes.
         unsafe {
@@ -65,8 +69,13 @@ impl Physical {
                     .extend(extensions.iter().filter_map(|found| Provider::named(found.extension_name_as_c_str().ok()?.to_str().ok()?)));
             }
             for subject in ["Properties", "Features"] {
-                let structs = physical.structs(&format!("VkPhysicalDevice{subject}"), subject, &supported);
-                structs.inspect(|(query, structs)| fill(*query, &[handle], structs, stream));
+                if let Some((query, structs)) = physical.structs(&format!("VkPhysicalDevice{subject}"), subject, &supported) {
+                    // Two extensions may name a limit alike, and then the smaller is safe for both.
+                    for (name, value) in fill(query, &[handle], &structs, stream).integers() {
+                        let limit = physical.limits.entry(name).or_insert(value);
+                        *limit = value.min(*limit);
+                    }
+                }
             }
             if let Some(query) = physical.query(&["vkGetPhysicalDeviceMemoryProperties"]) {
                 let mut memory = vk::PhysicalDeviceMemoryProperties::default();
@@ -117,8 +126,8 @@ impl Physical {
     }
 }
 
-/// Records a query whose last parameter is a chain of these structs.
-pub(super) unsafe fn fill(query: Query, leading: &[u64], structs: &[StructId], stream: &mut Stream) {
+/// Records a query whose last parameter is a chain of these structs, and gives the answer.
+pub(super) unsafe fn fill(query: Query, leading: &[u64], structs: &[StructId], stream: &mut Stream) -> Chain {
     let mut chain = Chain::of(structs.iter().copied());
     let args = [leading, &[chain.head()]].concat();
     // SAFETY: the caller's promise, and the chain outlives the calls.
@@ -128,4 +137,5 @@ pub(super) unsafe fn fill(query: Query, leading: &[u64], structs: &[StructId], s
         }
         query.record(&args, stream);
     }
+    chain
 }

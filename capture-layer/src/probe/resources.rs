@@ -6,7 +6,7 @@ use std::ffi::c_void;
 
 use ash::vk::{self, Handle, ImageAspectFlags};
 use vkcheck_api::ext;
-use vkcheck_api::schema::{EnumId, ProviderSet};
+use vkcheck_api::schema::{EnumId, ProviderSet, StructId};
 
 use super::chain::Chain;
 use super::{Physical, Query};
@@ -22,11 +22,11 @@ fn bits(mask: u32) -> impl Iterator<Item = u32> {
     (0..32).map(|bit| 1 << bit).filter(move |bit| mask & bit != 0)
 }
 
-fn has_value(available: &ProviderSet, ty: &str, value: u32) -> bool {
+pub fn has_value(available: &ProviderSet, ty: &str, value: u32) -> bool {
     EnumId::named(ty).and_then(|ty| ty.find(value.into())).is_some_and(|value| available.provides(value.providers))
 }
 
-fn has_bits(available: &ProviderSet, ty: &str, mask: u32) -> bool {
+pub fn has_bits(available: &ProviderSet, ty: &str, mask: u32) -> bool {
     EnumId::named(ty).is_some_and(|ty| bits(mask).all(|bit| ty.find(bit.into()).is_some_and(|bit| available.provides(bit.providers))))
 }
 
@@ -82,11 +82,65 @@ pub unsafe fn image_format(physical: &Physical, device: &Device, image: &vk::Ima
         }
         if let Some(query) = physical.query(&["vkGetPhysicalDeviceImageFormatProperties2", "vkGetPhysicalDeviceImageFormatProperties2KHR"])
         {
+            cubic_filtering(query, physical, device, image, borrowed.head(), stream);
             extended_image_format(query, physical, device, image, borrowed.head(), stream);
         } else {
             plain_image_format(physical, &device.enabled, image, stream);
         }
     }
+}
+
+/// Whether each type of view that the image may have can be sampled with a cubic filter.
+unsafe fn cubic_filtering(
+    query: Query,
+    physical: &Physical,
+    device: &Device,
+    image: &vk::ImageCreateInfo,
+    chain: u64,
+    stream: &mut Stream,
+) {
+    use vk::ImageViewType as View;
+    if !device.enabled.contains(ext::EXT_filter_cubic)
+        || !image.usage.contains(vk::ImageUsageFlags::SAMPLED)
+        || image.tiling == vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT
+    {
+        return;
+    }
+    let views = match image.image_type {
+        vk::ImageType::TYPE_1D => &[View::TYPE_1D, View::TYPE_1D_ARRAY][..],
+        vk::ImageType::TYPE_3D => &[View::TYPE_3D],
+        _ if image.flags.contains(vk::ImageCreateFlags::CUBE_COMPATIBLE) => {
+            &[View::TYPE_2D, View::TYPE_2D_ARRAY, View::CUBE, View::CUBE_ARRAY]
+        }
+        _ => &[View::TYPE_2D, View::TYPE_2D_ARRAY],
+    };
+    for view in views {
+        let mut view = vk::PhysicalDeviceImageViewImageFormatInfoEXT::default().image_view_type(*view);
+        let mut cubic = vk::FilterCubicImageViewImageFormatPropertiesEXT::default();
+        let (info, mut properties) =
+            (format_info(image, chain).push_next(&mut view), vk::ImageFormatProperties2::default().push_next(&mut cubic));
+        // SAFETY: as in `image_format`.
+        unsafe { query.record_once(physical, &[physical.handle, address(&info), address(&raw mut properties)], stream) };
+    }
+}
+
+fn format_info<'a>(image: &vk::ImageCreateInfo, chain: u64) -> vk::PhysicalDeviceImageFormatInfo2<'a> {
+    let info = vk::PhysicalDeviceImageFormatInfo2 { p_next: chain as _, ..Default::default() };
+    info.format(image.format).ty(image.image_type).tiling(image.tiling).usage(image.usage).flags(image.flags)
+}
+
+/// The outputs that say how many descriptors an image takes, for a program that lays descriptors out itself.
+fn descriptor_counts(device: &Device, image: &vk::ImageCreateInfo) -> Chain {
+    let has_heaps = device.facts.has("descriptorHeap");
+    let wanted = [
+        (
+            "VkSamplerYcbcrConversionImageFormatProperties",
+            device.facts.has("samplerYcbcrConversion") && (has_heaps || device.facts.has("descriptorBuffer")),
+        ),
+        ("VkSubsampledImageFormatPropertiesEXT", has_heaps && image.flags.contains(vk::ImageCreateFlags::SUBSAMPLED_EXT)),
+    ];
+    let structs = wanted.into_iter().filter(|(_, is_wanted)| *is_wanted).filter_map(|(name, _)| StructId::named(name));
+    Chain::of(structs.filter(|id| device.enabled.provides(id.providers)))
 }
 
 /// One query for each pair of an external handle type and a DRM format modifier that the image may have.
@@ -112,9 +166,8 @@ unsafe fn extended_image_format(
         for (handle_type, &modifier) in
             handle_types.chain((external == 0).then_some(0)).flat_map(|bit| modifiers.iter().map(move |m| (bit, m)))
         {
-            let mut info = vk::PhysicalDeviceImageFormatInfo2 { p_next: chain as _, ..Default::default() };
-            info = info.format(image.format).ty(image.image_type).tiling(image.tiling).usage(image.usage).flags(image.flags);
-            let mut properties = vk::ImageFormatProperties2::default();
+            let (mut info, mut counts) = (format_info(image, chain), descriptor_counts(device, image));
+            let mut properties = vk::ImageFormatProperties2 { p_next: counts.head() as _, ..Default::default() };
             let mut external_info = vk::PhysicalDeviceExternalImageFormatInfo::default();
             let mut external_properties = vk::ExternalImageFormatProperties::default();
             let mut modifier_info = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default().drm_format_modifier(modifier);
@@ -221,6 +274,12 @@ pub unsafe fn image_memory(device: &Device, created: &vk::ImageCreateInfo, image
             .is_some_and(|external| external.handle_types.as_raw() & SYSTEM_BUFFERS != 0)
         {
             return;
+        }
+        if created.tiling == vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT
+            && let Some(query) = Query::of_device(device, &["vkGetImageDrmFormatModifierPropertiesEXT"])
+        {
+            let mut modifier = vk::ImageDrmFormatModifierPropertiesEXT::default();
+            query.record(&[device.table.handle, image.as_raw(), address(&raw mut modifier)], stream);
         }
         let planes = if created.flags.contains(vk::ImageCreateFlags::DISJOINT) { planes(created) } else { &[] };
         if planes.is_empty() {

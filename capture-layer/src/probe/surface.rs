@@ -14,9 +14,16 @@ use crate::stream::Stream;
 use crate::{address, lock};
 
 /// The structs that describe a surface for all present modes.
-const IN_GENERAL: [&str; 2] = ["VkSharedPresentSurfaceCapabilitiesKHR", "VkSurfaceProtectedCapabilitiesKHR"];
+const IN_GENERAL: &[&str] = &[
+    "VkSharedPresentSurfaceCapabilitiesKHR",
+    "VkSurfaceProtectedCapabilitiesKHR",
+    "VkSurfaceCapabilitiesPresentId2KHR",
+    "VkSurfaceCapabilitiesPresentWait2KHR",
+    "VkPresentTimingSurfaceCapabilitiesEXT",
+    "VkSwapchainFlagsSurfaceCapabilitiesEXT",
+];
 /// The structs that describe a surface for one present mode.
-const BY_PRESENT_MODE: [&str; 2] = ["VkSurfacePresentModeCompatibilityKHR", "VkSurfacePresentScalingCapabilitiesKHR"];
+const BY_PRESENT_MODE: &[&str] = &["VkSurfacePresentModeCompatibilityKHR", "VkSurfacePresentScalingCapabilitiesKHR"];
 
 /// The live surfaces of an instance, each with the physical devices that have been asked about it.
 #[derive(Default)]
@@ -68,10 +75,16 @@ pub unsafe fn describe(physical: &Physical, owner: &Device, swapchain: &vk::Swap
         let mut capabilities = vk::SurfaceCapabilitiesKHR::default();
         physical.query(&["vkGetPhysicalDeviceSurfaceCapabilitiesKHR"])?.record(&[device, surface, address(&raw mut capabilities)], stream);
         physical.query(&["vkGetPhysicalDeviceSurfaceFormatsKHR"])?.record_list::<vk::SurfaceFormatKHR>(&[device, surface], stream);
+        if owner.enabled.contains(vkcheck_api::ext::EXT_display_control)
+            && let Some(query) = physical.query(&["vkGetPhysicalDeviceSurfaceCapabilities2EXT"])
+        {
+            let mut with_counters = vk::SurfaceCapabilities2EXT::default();
+            query.record(&[device, surface, address(&raw mut with_counters)], stream);
+        }
 
         let extended = physical.query(&["vkGetPhysicalDeviceSurfaceCapabilities2KHR"])?;
         let head = StructId::named("VkSurfaceCapabilities2KHR")?;
-        let mut ask = |info: vk::PhysicalDeviceSurfaceInfo2KHR, wanted: [&str; 2]| {
+        let mut ask = |info: vk::PhysicalDeviceSurfaceInfo2KHR, wanted: &[&str]| {
             let mut structs = extensions_of(head.name, &owner.enabled);
             structs.retain(|id| wanted.contains(&id.name));
             if !structs.is_empty() {
