@@ -94,7 +94,12 @@ impl<'a, 'p> Decoder<'a, 'p> {
         let (owner, roles) = (Source { id: place.id, node }, Roles::of(place.id));
         let mut members = place.id.info().fields.iter().zip(&roles.fields).map(|(field, role)| Member { owner, field, role: *role });
         if place.id.is(struct_traits::UNION) {
-            return members.nth(node.word(0) as usize).map_or(Ok(()), |member| self.member(place, member, node.skip(1)));
+            // A union of pointers of which its selector picks none, as in a token that draws, is recorded as omitted.
+            let is_unused = |member: &Member| member.field.shape == Shape::Pointer && matches!(node.pointer(1), Pointer::Omitted);
+            return members
+                .nth(node.word(0) as usize)
+                .filter(|member| !is_unused(member))
+                .map_or(Ok(()), |member| self.member(place, member, node.skip(1)));
         }
         for (index, member) in members.enumerate().filter(|(_, member)| !is_link || member.field.shape != Shape::Chain) {
             self.member(place, member, node.skip(index))?;

@@ -58,6 +58,7 @@ fn role(owner: StructId, field: &Field) -> Role {
         ("pHostPointer", _) if owner.name.ends_with("Copy") => Role::Cleared,
         (_, Type::Opaque32 | Type::Opaque64) => Role::Foreign,
         (_, Type::U64) if owner.name.starts_with("VkDeviceOrHostAddress") => Role::DeviceOrHostAddress,
+        ("accelerationStructure", Type::U64) if owner.name == "VkDescriptorDataEXT" => Role::DeviceAddress,
         (name, Type::U64) if name != "opaqueCaptureAddress" && (name.ends_with("ddress") || name.ends_with("ddresses")) => {
             Role::DeviceAddress
         }

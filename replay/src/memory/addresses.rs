@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashMap;
 use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk};
 
+use crate::decode::Refusal;
 use crate::device::Device;
 use crate::fit::Fit;
 use crate::objects::key;
@@ -13,18 +15,49 @@ use crate::player::Call;
 /// How many buffers that start below an address are tried. More than one overlap only if they alias.
 const MAX_ALIASES: usize = 64;
 
-/// From the captured address and handle of each object whose address has changed, to its size and its real address.
 #[derive(Default)]
-pub struct Addresses(BTreeMap<(u64, u64), (u64, u64)>);
+pub struct Addresses {
+    /// From the captured address and handle of each object whose address has changed, to its size and its real address.
+    moved: BTreeMap<(u64, u64), (u64, u64)>,
+    /// The captured address of each acceleration structure among them.
+    structures: FxHashMap<u64, u64>,
+}
 
 impl Addresses {
     pub fn real(&self, captured: u64) -> u64 {
-        let mut below = self.0.range(..=(captured, u64::MAX)).rev().take(MAX_ALIASES);
+        let mut below = self.moved.range(..=(captured, u64::MAX)).rev().take(MAX_ALIASES);
         below.find(|((start, _), (size, _))| captured - start < *size).map_or(captured, |((start, _), (_, real))| real + (captured - start))
     }
 
     pub(super) fn remove(&mut self, address: u64, handle: u64) {
-        self.0.remove(&(address, handle));
+        self.moved.remove(&(address, handle));
+    }
+
+    pub(super) fn remove_structure(&mut self, handle: u64) {
+        if let Some(address) = self.structures.remove(&handle) {
+            self.remove(address, handle);
+        }
+    }
+
+    /// Refuses a command that has the driver read buffer addresses from memory, where they are still the captured ones.
+    pub(super) fn admit(&self, call: Call) -> Result<(), Refusal> {
+        let has_pointers = |geometry: vk::AccelerationStructureGeometryKHR| {
+            geometry.geometry().instances().is_some_and(|instances| instances.array_of_pointers())
+        };
+        let builds_from_pointers = |info: vk::AccelerationStructureBuildGeometryInfoKHR| {
+            info.geometries().into_iter().any(has_pointers)
+                || info.pp_geometries().into_iter().filter_map(|one| one.get()).any(has_pointers)
+        };
+        let reads_addresses = match call.params.id {
+            _ if self.moved.is_empty() => false,
+            cmd::CmdTraceRaysIndirect2KHR::ID => true,
+            cmd::CmdBuildAccelerationStructuresKHR::ID | cmd::CmdBuildAccelerationStructuresIndirectKHR::ID => {
+                // The two begin with the same parameters.
+                call.view::<cmd::CmdBuildAccelerationStructuresKHR>().infos().into_iter().any(builds_from_pointers)
+            }
+            _ => false,
+        };
+        if reads_addresses { Err(Refusal::Because("it reads buffer addresses from memory, and they are not valid here")) } else { Ok(()) }
     }
 }
 
@@ -53,16 +86,17 @@ impl Device {
                 buffer.address = Some(captured);
                 buffer.size
             }
-            cmd::GetAccelerationStructureDeviceAddressKHR::ID if captured != real => 1,
-            cmd::GetDescriptorEXT::ID | cmd::WriteResourceDescriptorsEXT::ID | cmd::GetRayTracingShaderGroupHandlesKHR::ID => {
-                let command = call.record.command;
-                return call.reporter.remark(&format!(
-                    "what the program copied from {command} to memory is not valid here, and the device may crash on it"
-                ));
+            cmd::GetAccelerationStructureDeviceAddressKHR::ID => {
+                self.follow_structure(captured, real);
+                if captured != real {
+                    self.addresses.structures.insert(handle, captured);
+                    self.addresses.moved.insert((captured, handle), (1, real));
+                }
+                return;
             }
             _ => return,
         };
-        self.addresses.0.insert((captured, handle), (size, real));
+        self.addresses.moved.insert((captured, handle), (size, real));
         call.reporter.remark(
             "the driver does not give buffers the device addresses that they had. Those in arguments are translated; \
              those in memory and push constants are not, and the device may crash on them",

@@ -8,6 +8,7 @@ use vkcheck_api::view::{Handle as _, View};
 use vkcheck_api::{cmd, vk as captured};
 
 use super::contents::Home;
+use super::opaque::SEARCHED;
 use super::{Allocation, Resource, WHOLE};
 use crate::decode::Place;
 use crate::device::Device;
@@ -101,6 +102,12 @@ impl Device {
 
     /// `place` has the `memory` and the `memoryOffset` that the driver is to get.
     fn place(&mut self, call: Call, place: Place, bind: Bind) -> VkResult<()> {
+        if let Some(buffer) = self.memory.resources.get_mut(&bind.resource).filter(|buffer| buffer.usage & SEARCHED != 0)
+            && let Some(allocation) = self.memory.allocations.get_mut(&bind.memory)
+        {
+            buffer.searched_in = Some(bind.memory);
+            allocation.places.buffers.insert(bind.resource.1, (bind.offset..bind.offset.saturating_add(buffer.size), buffer.usage));
+        }
         let is_unbound = self.memory.resources.get(&bind.resource).is_some_and(|resource| !resource.bound.contains_key(&bind.plane));
         if !self.fit.is_foreign || !is_unbound || call.record.head.blocked {
             return Ok(());

@@ -126,7 +126,7 @@ impl Device {
         }
     }
 
-    pub fn write(&self, memory: captured::DeviceMemory, runs: impl Iterator<Item = (u64, Vec<u8>)>) {
+    pub(super) fn write_exactly(&self, memory: captured::DeviceMemory, runs: impl Iterator<Item = (u64, Vec<u8>)>) {
         let Some(allocation) = self.memory.allocations.get(&memory) else { return };
         self.with_contents(allocation, |start, contents| {
             for (offset, bytes) in runs {
@@ -141,12 +141,12 @@ impl Device {
     }
 
     /// Puts a descriptor where the program had the driver write it, if that was in mapped memory.
-    pub(super) fn place_descriptor(&self, call: Call) -> Option<()> {
+    pub(super) fn place_descriptor(&mut self, call: Call) -> Option<()> {
         let Pointer::Address(address) = call.record.out.pointer(3) else { return None };
         let (start, memory) = self.memory.mapped_at.range(..=address).next_back()?;
         let range = &self.memory.allocations.get(memory)?.mapping.as_ref()?.range;
         let offset = range.start.checked_add(address - start).filter(|offset| range.contains(offset))?;
-        self.write(*memory, [(offset, call.params.values("pDescriptor").map(|byte| byte as u8).collect())].into_iter());
+        self.write_real(*memory, offset, call.params.values("pDescriptor").map(|byte| byte as u8).collect());
         Some(())
     }
 

@@ -5,6 +5,7 @@ mod bind;
 mod contents;
 mod host_copy;
 mod mapped;
+mod opaque;
 
 pub use addresses::Addresses;
 pub use host_copy::HostData;
@@ -32,6 +33,9 @@ pub struct Memory {
     mapped_at: BTreeMap<u64, captured::DeviceMemory>,
     /// The homes that the last call has left empty.
     pub vacated: Vec<vk::DeviceMemory>,
+    values: opaque::Values,
+    /// The memory of each acceleration structure.
+    structures: FxHashMap<u64, captured::DeviceMemory>,
 }
 
 struct Allocation {
@@ -42,6 +46,7 @@ struct Allocation {
     mapping: Option<Mapping>,
     /// The memory of the resources that did not fit in here.
     homes: Vec<Home>,
+    places: opaque::Places,
 }
 
 /// The part of an allocation that the program has mapped.
@@ -55,8 +60,11 @@ struct Mapping {
 #[derive(Default)]
 struct Resource {
     real: u64,
-    /// A buffer's size.
+    /// A buffer's size and usage.
     size: u64,
+    usage: u64,
+    /// The memory in which a buffer is searched for opaque values.
+    searched_in: Option<captured::DeviceMemory>,
     format: captured::Format,
     layers: u32,
     is_3d: bool,
@@ -109,6 +117,7 @@ impl Device {
             cmd::BindBufferMemory::ID | cmd::BindImageMemory::ID | cmd::BindBufferMemory2::ID | cmd::BindImageMemory2::ID => {
                 self.bind(call)?
             }
+            cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID => self.refresh_values(),
             cmd::FlushMappedMemoryRanges::ID | cmd::InvalidateMappedMemoryRanges::ID if !self.fit.memory.has_same_atoms => {
                 return Err(Refusal::Emulated.into());
             }
@@ -117,13 +126,23 @@ impl Device {
         Ok(())
     }
 
+    /// For a `vkCmd*` call.
+    pub fn before_memory_command(&self, call: Call) -> Result<(), Refusal> {
+        if call.params.id == cmd::CmdUpdateBuffer::ID {
+            self.replace_in_update(call);
+        }
+        self.addresses.admit(call)
+    }
+
     pub fn after_memory_call(&mut self, call: Call, result: u64) {
         let (args, memory) = (call.record.args, captured::DeviceMemory(call.record.args.word(1)));
         match call.params.id {
             cmd::CreateBuffer::ID => {
-                let (size, (buffer, real)) =
-                    (call.view::<cmd::CreateBuffer>().create_info().get().map_or(0, |info| info.size()), call.made());
-                self.memory.resources.insert(key(captured::Buffer(buffer)), Resource { real, size, ..Resource::default() });
+                let (Some(info), (buffer, real)) = (call.view::<cmd::CreateBuffer>().create_info().get(), call.made()) else { return };
+                let usage = info.chained::<captured::BufferUsageFlags2CreateInfo>().map_or(info.usage().0, |wider| wider.usage().0);
+                self.memory
+                    .resources
+                    .insert(key(captured::Buffer(buffer)), Resource { real, size: info.size(), usage, ..Resource::default() });
             }
             cmd::CreateImage::ID => {
                 let (Some(info), (image, real)) = (call.view::<cmd::CreateImage>().create_info().get(), call.made()) else { return };
@@ -144,6 +163,8 @@ impl Device {
             }
             cmd::DestroyBuffer::ID => self.forget_resource(key(captured::Buffer(args.word(1)))),
             cmd::DestroyImage::ID => self.forget_resource(key(captured::Image(args.word(1)))),
+            cmd::CreateAccelerationStructureKHR::ID => _ = self.add_structure(call),
+            cmd::DestroyAccelerationStructureKHR::ID => self.remove_structure(args.word(1)),
             cmd::AllocateMemory::ID => self.add_allocation(call),
             cmd::FreeMemory::ID => self.free(memory),
             cmd::MapMemory::ID => self.map(memory, args.word(2), args.word(3), call.made()),
@@ -156,6 +177,8 @@ impl Device {
                 call.view::<cmd::UnmapMemory2>().memory_unmap_info().get().into_iter().for_each(|info| self.unmap(info.memory()))
             }
             cmd::GetDescriptorEXT::ID if self.place_descriptor(call).is_some() => {}
+            cmd::GetDescriptorEXT::ID | cmd::GetRayTracingShaderGroupHandlesKHR::ID => self.follow_values(call),
+            cmd::WriteResourceDescriptorsEXT::ID | cmd::WriteSamplerDescriptorsEXT::ID => opaque::remark_on_stale_copies(call),
             cmd::GetImageSubresourceLayout::ID | cmd::GetImageSubresourceLayout2::ID => _ = self.compare_layouts(call),
             _ => self.follow_addresses(call, result),
         }
@@ -171,6 +194,7 @@ impl Device {
             flags: vk::MemoryAllocateFlags::from_raw(flags) & vk::MemoryAllocateFlags::DEVICE_ADDRESS,
             mapping: None,
             homes: Vec::new(),
+            places: opaque::Places::default(),
         };
         // Memory that is shared with another allocation already has its contents.
         let is_imported =
@@ -208,6 +232,9 @@ impl Device {
     fn forget_resource(&mut self, key: Key) {
         let Some(resource) = self.memory.resources.remove(&key) else { return };
         resource.address.inspect(|address| self.addresses.remove(*address, key.1));
+        if let Some(allocation) = resource.searched_in.and_then(|memory| self.memory.allocations.get_mut(&memory)) {
+            allocation.places.remove_buffer(key.1);
+        }
         for (memory, _) in resource.bound.values().filter(|(_, has_home)| *has_home) {
             let Some(allocation) = self.memory.allocations.get_mut(memory) else { continue };
             self.memory.vacated.extend(allocation.homes.extract_if(.., |home| home.resource == key).map(|home| home.memory));

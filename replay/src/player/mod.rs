@@ -194,7 +194,7 @@ impl<'p> Player<'p> {
         match Note::parse(text) {
             Note::Writes(Target::Mapped { device, memory }, runs) => {
                 let owner = self.objects.get(None, key(captured::Device(device))).map(|device| device.owner);
-                if let Some(device) = owner.and_then(|owner| self.devices.get(&owner)) {
+                if let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) {
                     device.write(captured::DeviceMemory(memory), runs.iter());
                 }
             }
@@ -259,6 +259,8 @@ impl<'p> Player<'p> {
         let call = Call { record, params, arena, plan, reporter };
         if !command.is_recorded {
             self.before(call, owner)?;
+        } else if let Some(device) = device {
+            device.before_memory_command(call)?;
         }
 
         let args = params.arguments(arena);
