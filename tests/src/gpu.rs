@@ -17,7 +17,7 @@ pub struct Gpu {
     pub physical: vk::PhysicalDevice,
     pub device: Device,
     pub queue: vk::Queue,
-    memory: vk::PhysicalDeviceMemoryProperties,
+    pub memory: vk::PhysicalDeviceMemoryProperties,
     debug: debug_utils::Device,
 }
 

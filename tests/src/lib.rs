@@ -4,6 +4,7 @@
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks, clippy::missing_safety_doc)]
 
 mod gpu;
+pub mod modern;
 mod pipeline;
 
 pub use gpu::{Buffer, Gpu, Image, Setup};

@@ -69,3 +69,24 @@ fn sparse_disjoint_and_exportable_objects_have_their_probes() {
     let trace = folder.trace();
     assert_eq!(expected.map(|(command, _)| (command, trace.probes(command).len())), expected);
 }
+
+/// The tests' driver cannot run these programs, so this guards the samples when they are made again.
+#[test]
+fn the_samples_of_newer_extensions_have_their_probes_and_no_path() {
+    let (folder, samples) = (Folder::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../traces/modern"));
+    let needed = [
+        ("rays", "vkGetAccelerationStructureBuildSizesKHR", 2),
+        ("descriptor-buffer", "vkGetDescriptorSetLayoutSizeEXT", 1),
+        ("descriptor-buffer", "vkGetDescriptorSetLayoutBindingOffsetEXT", 2),
+        ("generated-commands", "vkGetGeneratedCommandsMemoryRequirementsEXT", 1),
+    ];
+    let listed = std::fs::read_to_string(format!("{samples}/expected.tsv")).unwrap();
+    assert_eq!(listed.lines().count(), std::fs::read_dir(samples).unwrap().count());
+    for (name, _) in listed.lines().skip(1).map(|line| line.split_once('\t').unwrap()) {
+        let trace = folder.read(&format!("{samples}/{name}"));
+        assert!(trace.is_complete() && !trace.records.iter().chain([&trace.metadata]).any(|it| it.to_string().contains("\"/")), "{name}");
+        for (_, command, count) in needed.iter().filter(|(program, ..)| name.starts_with(program)) {
+            assert_eq!(trace.probes(command).len(), *count, "{command} in {name}");
+        }
+    }
+}
