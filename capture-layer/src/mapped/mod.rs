@@ -214,7 +214,9 @@ impl Tracker {
                 if mapped.is_some() { Untyped::Address } else { Untyped::Bytes(args[2]) }
             }
             "vkGetRayTracingShaderGroupHandlesKHR" => {
-                let each = device.physical.as_ref().map_or(0, |physical| physical.limit("shaderGroupHandleSize"));
+                // The KHR extension fixes the size of a handle, and the NV one may state another.
+                let stated = || device.physical.as_ref().map_or(0, |physical| physical.limit("shaderGroupHandleSize"));
+                let each = if device.enabled.contains(vkcheck_api::ext::KHR_ray_tracing_pipeline) { 32 } else { stated() };
                 let size = each * u64::from(args[3] as u32);
                 if size <= args[4] { Untyped::Bytes(size) } else { Untyped::Nothing }
             }
