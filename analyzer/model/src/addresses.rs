@@ -1,10 +1,11 @@
 //! The buffers behind the device addresses that a program has asked for.
 
-use rpds::RedBlackTreeSetSync;
+use rpds::{HashTrieSetSync, RedBlackTreeSetSync};
 
 use crate::buffer::Buffer;
 use crate::context::Tracking;
 use crate::prelude::*;
+use crate::recording::Recorder;
 
 /// It holds handles, since a buffer refers to its device.
 #[derive(Clone, Default)]
@@ -13,6 +14,8 @@ pub struct Addresses {
     buffers: RedBlackTreeSetSync<(u32, u64, vk::Buffer)>,
     /// A bit for each class that has been used.
     classes: u64,
+    /// Those of acceleration structures, which need not lie in a buffer whose address the program has asked for.
+    structures: HashTrieSetSync<u64>,
     /// The program has an address that may lie in none of the buffers.
     pub has_unknown: bool,
 }
@@ -24,6 +27,11 @@ fn size_class(size: u64) -> u32 {
 impl Addresses {
     pub fn of(cx: &Context) -> Addresses {
         cx.device.map(|device| device.addresses.get(cx)).unwrap_or_default()
+    }
+
+    /// Whether the program was given this as the address of an acceleration structure.
+    pub fn is_of_structure(&self, address: u64) -> bool {
+        self.structures.contains(&address)
     }
 
     /// The live buffers that hold an address. There are several where buffers share memory.
@@ -62,10 +70,24 @@ impl<'a> AddressedBuffers<'a> {
         self.buffers.iter().copied().fold(self.buffers[0], |a, b| if b.0.size - b.1 > a.0.size - a.1 { b } else { a })
     }
 
-    /// How many bytes that one has from the address on.
+    /// The buffer and the offset of the address in it, unless there are several.
+    pub fn sole(&self) -> Option<(&'a Ref<Buffer>, u64)> {
+        self.buffers.first().copied().filter(|_| self.buffers.len() == 1)
+    }
+
+    /// How many bytes the roomiest has from the address on.
     pub fn room(&self) -> u64 {
         let (buffer, offset) = self.roomiest();
         buffer.size - offset
+    }
+}
+
+impl Recorder {
+    /// Notes that the recording needs the buffer behind an address. Of several in the same memory, any may go.
+    pub(crate) fn uses_address(&mut self, cx: &Context, address: u64) {
+        if let Some((buffer, _)) = AddressedBuffers::at(cx, address).and_then(|buffers| buffers.sole()) {
+            self.uses(cx, &buffer.into());
+        }
     }
 }
 
@@ -92,7 +114,12 @@ effects! {
             let Some((size, address)) = cx.get(call.buffer()).and_then(|buffer| Some((buffer.size, *buffer.address.get(cx)?))) else { return };
             change(cx, |all| _ = all.buffers.remove_mut(&(size_class(size), address, call.buffer())));
         },
-        GetAccelerationStructureDeviceAddressKHR | GetPipelineIndirectDeviceAddressNV | GetImageViewAddressNVX => |cx, _| {
+        GetAccelerationStructureDeviceAddressKHR => |cx, _| match cx.record.head.result {
+            Some(address) if Addresses::of(cx).is_of_structure(address) => {}
+            Some(address) => change(cx, |all| all.structures.insert_mut(address)),
+            None => change(cx, |all| all.has_unknown = true),
+        },
+        GetPipelineIndirectDeviceAddressNV | GetImageViewAddressNVX => |cx, _| {
             change(cx, |all| all.has_unknown = true);
         },
     }

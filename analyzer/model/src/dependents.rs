@@ -3,6 +3,7 @@
 use rpds::HashTrieMapSync;
 use smallvec::SmallVec;
 
+use crate::acceleration::Structure;
 use crate::object::{AnyObject, ObjectId};
 use crate::prelude::*;
 
@@ -11,6 +12,10 @@ pub(crate) fn referred_objects(cx: &Context, object: &AnyObject) -> SmallVec<[An
     let mut referred: SmallVec<[AnyObject; 2]> = SmallVec::new();
     match object {
         AnyObject::Buffer(buffer) => referred.extend(buffer.binding.get(cx).and_then(|binding| binding.memory.as_ref()).map(Into::into)),
+        AnyObject::AccelerationStructure(_) | AnyObject::Micromap(_) => {
+            referred.extend(Structure::of(object).and_then(|it| it.buffer.as_ref().map(Into::into)))
+        }
+        AnyObject::AccelerationStructureNv(it) => referred.extend(it.binding.get(cx).and_then(|it| it.memory.as_ref()).map(Into::into)),
         AnyObject::BufferView(view) => referred.extend(view.buffer.as_ref().map(Into::into)),
         AnyObject::Framebuffer(framebuffer) => referred.extend(framebuffer.views.iter().flatten().map(Into::into)),
         AnyObject::Image(image) => {

@@ -2,6 +2,7 @@ use vkcheck_api::capability::Feature;
 use vkcheck_api::schema::{EnumId, Provider, ProviderKind, ProviderSet};
 
 use super::instance::enable_extensions;
+use crate::acceleration::BuildSizes;
 use crate::addresses::Addresses;
 use crate::context::Tracking;
 use crate::history::{Answers, Once, Versioned};
@@ -43,6 +44,8 @@ pub struct Device {
     pub present_masks: Once<Vec<u32>>,
     /// The call that took the profiling lock, while that is held.
     pub profiling_since: Versioned<Option<u64>>,
+    /// By a hash of the question.
+    pub(super) build_sizes: Answers<u64, BuildSizes>,
     pub allocation_count: Versioned<u64>,
     pub samplers: Versioned<SamplerCounts>,
     /// By the layout's fingerprint.
@@ -90,6 +93,7 @@ impl Device {
             queues: Versioned::default(),
             present_masks: Once::default(),
             profiling_since: Versioned::default(),
+            build_sizes: Answers::default(),
             allocation_count: Versioned::default(),
             samplers: Versioned::default(),
             supported_set_layouts: Answers::default(),

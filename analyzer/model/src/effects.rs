@@ -40,6 +40,7 @@ const ORDER: &[&[Effects]] = &[
         crate::surface::EFFECTS,
         crate::swapchain::EFFECTS,
     ],
+    crate::acceleration::EFFECTS,
     hazards::EFFECTS,
     recording::STATE_EFFECTS,
     queues::EFFECTS,

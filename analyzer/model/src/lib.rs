@@ -8,6 +8,7 @@
 #[macro_use]
 mod effects;
 
+pub mod acceleration;
 pub mod addresses;
 pub mod arithmetic;
 pub mod barrier;

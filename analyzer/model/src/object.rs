@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use vkcheck_api::schema::HandleId;
 
+use crate::acceleration::{AccelerationStructure, AccelerationStructureNv, DeferredOperation, Micromap};
 use crate::buffer::{Buffer, BufferView};
 use crate::command_buffer::{CommandBuffer, CommandPool};
 use crate::descriptor_pool::DescriptorPool;
@@ -179,10 +180,13 @@ macro_rules! modelled_objects {
 }
 
 modelled_objects! {
+    AccelerationStructure: AccelerationStructureKHR,
+    AccelerationStructureNv: AccelerationStructureNV,
     Buffer: Buffer,
     BufferView: BufferView,
     CommandBuffer: CommandBuffer,
     CommandPool: CommandPool,
+    DeferredOperation: DeferredOperationKHR,
     DescriptorPool: DescriptorPool,
     DescriptorSet: DescriptorSet,
     Device: Device,
@@ -193,6 +197,7 @@ modelled_objects! {
     Framebuffer: Framebuffer,
     Instance: Instance,
     Memory: DeviceMemory,
+    Micromap: MicromapEXT,
     PhysicalDevice: PhysicalDevice,
     Pipeline: Pipeline,
     PipelineCache: PipelineCache,

@@ -39,6 +39,14 @@ impl World {
         Some(Started { objects, recording })
     }
 
+    /// Lets one of the few recorded commands that change an object take effect: see [`changes_objects`].
+    pub fn apply_recorded(&mut self, record: Record) {
+        let cx = Tracking(Context::new(self, record));
+        if cx.has_receiver() && !record.head.blocked {
+            BY_COMMAND[record.command.params.index()].track.iter().for_each(|track| track(&cx, record.args));
+        }
+    }
+
     /// The call that began the recording which a command buffer holds after the call.
     pub fn latest_begin(&mut self, record: Record, buffer: vk::CommandBuffer) -> Option<u64> {
         Some(Context::new(self, record).get(buffer)?.latest_recording()?.began)
@@ -49,6 +57,12 @@ impl World {
         let Recorder { buffer, recording, .. } = &open.recorder;
         buffer.meta.is_alive_on_timeline() && buffer.latest_recording().is_some_and(|latest| Arc::ptr_eq(&latest, recording))
     }
+}
+
+/// Whether the timeline follows a recorded command too, as it does for the build of an acceleration structure.
+#[inline]
+pub fn changes_objects(command: CommandId) -> bool {
+    !BY_COMMAND[command.params.index()].track.is_empty()
 }
 
 /// What the model does for one recorded command.

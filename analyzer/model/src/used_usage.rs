@@ -55,7 +55,7 @@ impl Descriptor {
             (Resource::Image { view: it, .. }, Type::STORAGE_IMAGE) => view(it.as_ref(), ImageUsage::STORAGE),
             (Resource::Image { view: it, .. }, Type::INPUT_ATTACHMENT) => view(it.as_ref(), ImageUsage::INPUT_ATTACHMENT),
             (Resource::Image { view: it, .. }, _) => view(it.as_ref(), ImageUsage::SAMPLED),
-            (Resource::NullBuffer | Resource::Opaque, _) => {}
+            (Resource::AccelerationStructure(_) | Resource::NullBuffer | Resource::Opaque, _) => {}
         }
     }
 }

@@ -33,7 +33,8 @@ pub fn in_use(cx: &Check, at: At, member: &dyn Display, address: u64) {
         return;
     }
     let addresses = Addresses::of(cx);
-    if addresses.has_unknown || addresses.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx)) {
+    if addresses.has_unknown || addresses.is_of_structure(address) || addresses.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx))
+    {
         return;
     }
     let reported = match addresses.buffers_at(cx, address).next() {

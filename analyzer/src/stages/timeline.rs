@@ -7,7 +7,7 @@ use vkcheck_check::prelude::*;
 use vkcheck_check::{Options, Sink};
 use vkcheck_model::object::{AnyObject, ObjectId};
 use vkcheck_model::recording::Labels;
-use vkcheck_model::stages::{OpenRecording, Started};
+use vkcheck_model::stages::{OpenRecording, Started, changes_objects};
 use vkcheck_model::world::World;
 use vkcheck_rules_resources::thread::Threads;
 use vkcheck_trace_format::{Batch, Record};
@@ -107,6 +107,9 @@ impl Timeline {
                         work.on_queues.push(index as u32);
                     }
                     if is_recorded {
+                        if changes_objects(record.command) {
+                            world.apply_recorded(record);
+                        }
                         let end = self.end_of_run(batch, next, handle);
                         work.recordings[place].calls.extend((next as u32..end as u32).map(RecordedCall));
                         next = end;
@@ -135,7 +138,8 @@ impl Timeline {
         let is_plain = |record: Record| {
             let (head, command) = (record.head, record.command.info());
             let is_odd = head.overlaps > 0 || head.probe || head.unread || head.unreturned || record.number > next_creation;
-            !is_odd && command.is_recorded && command.params != cmd::CmdExecuteCommands::ID && record.args.word(0) == handle
+            let is_special = command.params == cmd::CmdExecuteCommands::ID || changes_objects(record.command);
+            !is_odd && command.is_recorded && !is_special && record.args.word(0) == handle
         };
         (start..batch.len()).find(|index| !batch.call(*index).is_some_and(is_plain)).unwrap_or(batch.len())
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rpds::RedBlackTreeMapSync;
 use vk::{DescriptorBindingFlags as Flags, DescriptorType as Type};
 
+use crate::acceleration::Structure;
 use crate::buffer::{Buffer, BufferView};
 use crate::dependents::HeldObjects;
 use crate::descriptors::Write;
@@ -43,6 +44,8 @@ pub enum Resource {
         layout: vk::ImageLayout,
         sampler: Option<Ref<Sampler>>,
     },
+    /// Of either extension: see [`Structure::of`].
+    AccelerationStructure(AnyObject),
     NullBuffer,
     /// Another null descriptor, a handle that was not valid, or a type that is not modelled.
     Opaque,
@@ -54,6 +57,7 @@ impl Descriptor {
             Resource::Buffer { buffer, .. } => [Some(buffer.into()), None],
             Resource::Texels(view) => [Some(view.into()), None],
             Resource::Image { view, sampler, .. } => [view.as_ref().map(Into::into), sampler.as_ref().map(Into::into)],
+            Resource::AccelerationStructure(object) => [Some(object.clone()), None],
             Resource::NullBuffer | Resource::Opaque => [None, None],
         };
         objects.into_iter().flatten()
@@ -74,6 +78,7 @@ impl Descriptor {
                 let of_view = view.as_ref().and_then(|view| dead(&view.meta).or_else(|| of_image(view.image.as_ref()?)));
                 of_view.or_else(|| dead(&sampler.as_ref()?.meta))
             }
+            Resource::AccelerationStructure(object) => Structure::of(object)?.lost(cx),
             Resource::NullBuffer | Resource::Opaque => None,
         }
     }

@@ -33,6 +33,7 @@ pub enum Payload {
     Image,
     Buffer,
     Texels,
+    AccelerationStructure,
     Other,
 }
 
@@ -42,6 +43,8 @@ pub enum GivenDescriptor {
     Image { sampler: Option<vk::Sampler>, view: Option<vk::ImageView>, layout: vk::ImageLayout },
     Buffer { buffer: vk::Buffer, offset: u64, range: u64 },
     Texels(vk::BufferView),
+    AccelerationStructure(vk::AccelerationStructureKHR),
+    AccelerationStructureNv(vk::AccelerationStructureNV),
     Other,
 }
 
@@ -55,6 +58,7 @@ impl Payload {
             Type::SAMPLE_WEIGHT_IMAGE_QCOM | Type::BLOCK_MATCH_IMAGE_QCOM => Payload::Image,
             Type::UNIFORM_BUFFER | Type::STORAGE_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC | Type::STORAGE_BUFFER_DYNAMIC => Payload::Buffer,
             Type::UNIFORM_TEXEL_BUFFER | Type::STORAGE_TEXEL_BUFFER => Payload::Texels,
+            Type::ACCELERATION_STRUCTURE_KHR | Type::ACCELERATION_STRUCTURE_NV => Payload::AccelerationStructure,
             _ => Payload::Other,
         }
     }
@@ -124,6 +128,14 @@ impl<'a> Write<'a> {
                 range: it.range(),
             })?,
             (WriteSource::Struct(it), Payload::Texels) => GivenDescriptor::Texels(it.texel_buffer_view().get(index)?),
+            (WriteSource::Struct(it), Payload::AccelerationStructure) if self.ty == Type::ACCELERATION_STRUCTURE_NV => {
+                let list = it.chained::<vk::WriteDescriptorSetAccelerationStructureNV>()?;
+                GivenDescriptor::AccelerationStructureNv(list.acceleration_structures().get(index)?)
+            }
+            (WriteSource::Struct(it), Payload::AccelerationStructure) => {
+                let list = it.chained::<vk::WriteDescriptorSetAccelerationStructureKHR>()?;
+                GivenDescriptor::AccelerationStructure(list.acceleration_structures().get(index)?)
+            }
             (WriteSource::Template { data, offset, stride }, payload) => {
                 let data = data.get(usize::try_from(stride.checked_mul(index as u64)?.checked_add(offset)?).ok()?..)?;
                 let word = |position: usize| Some(u64::from_le_bytes(*data.get(position * 8..)?.first_chunk()?));
@@ -134,6 +146,10 @@ impl<'a> Write<'a> {
                         image(vk::Sampler(word(0)?), vk::ImageView(view), vk::ImageLayout(layout))
                     }
                     Payload::Buffer => GivenDescriptor::Buffer { buffer: vk::Buffer(word(0)?), offset: word(1)?, range: word(2)? },
+                    Payload::AccelerationStructure if self.ty == Type::ACCELERATION_STRUCTURE_NV => {
+                        GivenDescriptor::AccelerationStructureNv(vk::AccelerationStructureNV(word(0)?))
+                    }
+                    Payload::AccelerationStructure => GivenDescriptor::AccelerationStructure(vk::AccelerationStructureKHR(word(0)?)),
                     _ => GivenDescriptor::Texels(vk::BufferView(word(0)?)),
                 }
             }
@@ -154,6 +170,12 @@ impl GivenDescriptor {
                 cx.get(buffer).map_or(Resource::Opaque, |buffer| Resource::Buffer { buffer: buffer.clone(), offset, range })
             }
             GivenDescriptor::Texels(view) => cx.get(view).map_or(Resource::Opaque, |view| Resource::Texels(view.clone())),
+            GivenDescriptor::AccelerationStructure(it) => {
+                cx.get(it).map_or(Resource::Opaque, |it| Resource::AccelerationStructure(it.into()))
+            }
+            GivenDescriptor::AccelerationStructureNv(it) => {
+                cx.get(it).map_or(Resource::Opaque, |it| Resource::AccelerationStructure(it.into()))
+            }
             GivenDescriptor::Other => Resource::Opaque,
         }
     }

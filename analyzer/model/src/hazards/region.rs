@@ -8,6 +8,8 @@ use vk::ImageAspectFlags as Aspects;
 use vkcheck_api::schema::HandleId;
 use vkcheck_shader::Coverage;
 
+use crate::acceleration::Structure;
+use crate::addresses::AddressedBuffers;
 use crate::buffer::Buffer;
 use crate::image::Image;
 use crate::image_view::ImageView;
@@ -141,6 +143,33 @@ impl Region {
             coverage: Some(Coverage::All),
         };
         whole.part(offset, size)
+    }
+
+    /// The bytes from a device address on, as far as its buffer has them. `None` if no buffer is known to hold the address.
+    pub fn of_addresses(cx: &Context, address: u64, size: u64) -> Option<Region> {
+        let (buffer, offset) = AddressedBuffers::at(cx, address)?.roomiest();
+        Region::of_buffer(cx, buffer, offset, size)
+    }
+
+    /// All that an acceleration structure or a micromap was created with.
+    pub fn of_structure(cx: &Context, structure: Structure) -> Option<Region> {
+        let owner = Owner::of(structure.meta());
+        let AnyObject::AccelerationStructureNv(it) = structure.object else {
+            return Some(Region { owner, ..Region::of_buffer(cx, structure.buffer.as_ref()?, structure.offset, structure.size)? });
+        };
+        let size = it.requirements.get(cx, &vk::AccelerationStructureMemoryRequirementsTypeNV::OBJECT)?.size;
+        let (space, start) = (Space(structure.memory(cx)?.meta.id, 0), structure.binding(cx)?.offset);
+        Region { owner, space, start, end: u64::MAX, bounds: Bounds::ALL, coverage: Some(Coverage::All) }.part(0, size)
+    }
+
+    /// The same, of which only some unknown part is touched.
+    pub fn somewhere(self) -> Region {
+        Region { coverage: Some(Coverage::Somewhere), ..self }
+    }
+
+    /// For a run of bytes: the allocation or sparse buffer that it lies in, and where.
+    pub fn place(&self) -> (ObjectId, Range<u64>) {
+        (self.space.0, self.range())
     }
 
     /// Some of its bytes, cut to size.

@@ -8,6 +8,7 @@ use vkcheck_shader::spirv::Op;
 use vkcheck_shader::{Coverage, DescriptorKind, Footprint};
 
 use super::{Bounds, Command, Part, ReadBatch, Region, Role, Usage, Usages};
+use crate::acceleration::Structure;
 use crate::descriptors::{Descriptor, Resource};
 use crate::prelude::*;
 use crate::recording::{Action, Bound, BoundVariable, SetSlot, State};
@@ -74,6 +75,9 @@ impl ShaderPlan {
                 unknown |= stage.stage;
             } else if may_use_addresses {
                 self.unknown |= Usage::of_shader(stage.stage, Flags::SHADER_STORAGE_READ).map_or(0, Usage::bit);
+                if stage.reflection().is_some_and(|shader| shader.has_op(Op::ConvertUToAccelerationStructureKHR)) {
+                    self.unknown |= Usage::of_shader(stage.stage, Flags::ACCELERATION_STRUCTURE_READ_KHR).map_or(0, Usage::bit);
+                }
             }
         }
         if !unknown.is_empty() {
@@ -88,7 +92,19 @@ impl ShaderPlan {
         if descriptor.ty == Type::INPUT_ATTACHMENT {
             return self.add_input(cx, bound, descriptor);
         }
+        if let Resource::AccelerationStructure(object) = &descriptor.resource {
+            return self.add_structure(cx, variable, Structure::of(object)?);
+        }
         variable.variable.footprints.iter().try_for_each(|footprint| self.add_footprint(cx, variable, descriptor, footprint))
+    }
+
+    /// A ray may go anywhere in the structure, and on into the bottom-level ones that its instances name.
+    fn add_structure(&mut self, cx: &Context, variable: BoundVariable, structure: Structure) -> Option<()> {
+        let (region, usage) =
+            (Region::of_structure(cx, structure)?, Usage::of_shader(variable.stage, Flags::ACCELERATION_STRUCTURE_READ_KHR)?);
+        self.accesses.push(ShaderMemoryAccess { region, usage, role: Role::Plain, dynamic: None, batch: None });
+        self.unknown |= usage.bit();
+        Some(())
     }
 
     fn add_footprint(&mut self, cx: &Context, variable: BoundVariable, descriptor: &Descriptor, footprint: &Footprint) -> Option<()> {
@@ -161,7 +177,7 @@ impl Command<'_, '_> {
     #[inline]
     pub fn run_shaders(&mut self, action: Action) {
         let (rec, version) = (self.rec, self.version());
-        let Some(bound) = rec.bound_for(action).filter(|_| action != Action::TraceRays) else {
+        let Some(bound) = rec.bound_for(action).filter(|bound| action != Action::TraceRays || !bound.program.stages().is_empty()) else {
             return self.may_read(Usage::all_of_shaders(vk::ShaderStageFlags::ALL) | Usage::OTHERS);
         };
         let (sets, plan) = (bound.sets(), &mut self.accesses.shader_plan);

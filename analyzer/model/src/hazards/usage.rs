@@ -16,9 +16,19 @@ pub(super) const PRESENT_STAGE: Stages = Stages(1 << 62);
 pub struct Usage(u8);
 
 /// A set of [`Usage`]s, one bit each.
-pub type Usages = u64;
+pub type Usages = u128;
 
-const SHADERS: [(Shader, Stages); 8] = [
+const RAY_SHADERS: Shader = Shader::RAYGEN_KHR
+    .or(Shader::ANY_HIT_KHR)
+    .or(Shader::CLOSEST_HIT_KHR)
+    .or(Shader::MISS_KHR)
+    .or(Shader::INTERSECTION_KHR)
+    .or(Shader::CALLABLE_KHR);
+const BUILD: Stages = Stages::ACCELERATION_STRUCTURE_BUILD_KHR;
+/// Either stage orders a copy or a query of an acceleration structure.
+const BUILD_OR_COPY: Stages = BUILD.or(Stages::ACCELERATION_STRUCTURE_COPY_KHR);
+
+const SHADERS: [(Shader, Stages); 9] = [
     (Shader::VERTEX, Stages::VERTEX_SHADER),
     (Shader::TESSELLATION_CONTROL, Stages::TESSELLATION_CONTROL_SHADER),
     (Shader::TESSELLATION_EVALUATION, Stages::TESSELLATION_EVALUATION_SHADER),
@@ -27,9 +37,18 @@ const SHADERS: [(Shader, Stages); 8] = [
     (Shader::COMPUTE, Stages::COMPUTE_SHADER),
     (Shader::TASK_EXT, Stages::TASK_SHADER_EXT),
     (Shader::MESH_EXT, Stages::MESH_SHADER_EXT),
+    (RAY_SHADERS, Stages::RAY_TRACING_SHADER_KHR),
 ];
-const SHADER_ACCESSES: [Access; 4] =
-    [Access::UNIFORM_READ, Access::SHADER_SAMPLED_READ, Access::SHADER_STORAGE_READ, Access::SHADER_STORAGE_WRITE];
+const SHADER_ACCESSES: [Access; 8] = [
+    Access::UNIFORM_READ,
+    Access::SHADER_SAMPLED_READ,
+    Access::SHADER_STORAGE_READ,
+    Access::SHADER_STORAGE_WRITE,
+    Access::ACCELERATION_STRUCTURE_READ_KHR,
+    Access::DESCRIPTOR_BUFFER_READ_EXT,
+    Access::SAMPLER_HEAP_READ_EXT,
+    Access::RESOURCE_HEAP_READ_EXT,
+];
 
 macro_rules! usages {
     ($($name:ident: $stage:expr, $access:ident;)+) => {
@@ -63,6 +82,34 @@ usages! {
     RESOLVE_READ: Stages::RESOLVE, TRANSFER_READ;
     RESOLVE_WRITE: Stages::RESOLVE, TRANSFER_WRITE;
     CLEAR_WRITE: Stages::CLEAR, TRANSFER_WRITE;
+    BUILD_READ: BUILD, ACCELERATION_STRUCTURE_READ_KHR;
+    BUILD_WRITE: BUILD, ACCELERATION_STRUCTURE_WRITE_KHR;
+    BUILD_INPUT_READ: BUILD, SHADER_READ;
+    BUILD_INDIRECT_READ: BUILD, INDIRECT_COMMAND_READ;
+    BUILD_MICROMAP_READ: BUILD, MICROMAP_READ_EXT;
+    STRUCTURE_COPY_READ: BUILD_OR_COPY, ACCELERATION_STRUCTURE_READ_KHR;
+    STRUCTURE_COPY_WRITE: BUILD_OR_COPY, ACCELERATION_STRUCTURE_WRITE_KHR;
+    SERIALIZED_READ: BUILD_OR_COPY, TRANSFER_READ;
+    SERIALIZED_WRITE: BUILD_OR_COPY, TRANSFER_WRITE;
+    MICROMAP_READ: Stages::MICROMAP_BUILD_EXT, MICROMAP_READ_EXT;
+    MICROMAP_WRITE: Stages::MICROMAP_BUILD_EXT, MICROMAP_WRITE_EXT;
+    MICROMAP_INPUT_READ: Stages::MICROMAP_BUILD_EXT, SHADER_READ;
+    MICROMAP_SERIALIZED_READ: Stages::MICROMAP_BUILD_EXT, TRANSFER_READ;
+    MICROMAP_SERIALIZED_WRITE: Stages::MICROMAP_BUILD_EXT, TRANSFER_WRITE;
+    BINDING_TABLE_READ: Stages::RAY_TRACING_SHADER_KHR, SHADER_BINDING_TABLE_READ_KHR;
+    PREPROCESS_READ: Stages::COMMAND_PREPROCESS_EXT, COMMAND_PREPROCESS_READ_EXT;
+    PREPROCESS_WRITE: Stages::COMMAND_PREPROCESS_EXT, COMMAND_PREPROCESS_WRITE_EXT;
+    CONDITION_READ: Stages::CONDITIONAL_RENDERING_EXT, CONDITIONAL_RENDERING_READ_EXT;
+    FEEDBACK_WRITE: Stages::TRANSFORM_FEEDBACK_EXT, TRANSFORM_FEEDBACK_WRITE_EXT;
+    FEEDBACK_COUNTER_READ: Stages::TRANSFORM_FEEDBACK_EXT, TRANSFORM_FEEDBACK_COUNTER_READ_EXT;
+    FEEDBACK_COUNTER_WRITE: Stages::TRANSFORM_FEEDBACK_EXT, TRANSFORM_FEEDBACK_COUNTER_WRITE_EXT;
+    SHADING_RATE_READ: Stages::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR, FRAGMENT_SHADING_RATE_ATTACHMENT_READ_KHR;
+    DENSITY_MAP_READ: Stages::FRAGMENT_DENSITY_PROCESS_EXT, FRAGMENT_DENSITY_MAP_READ_EXT;
+    COPY_INDIRECT_READ: Stages::COPY_INDIRECT_KHR, INDIRECT_COMMAND_READ;
+    DECOMPRESSION_READ: Stages::MEMORY_DECOMPRESSION_EXT, MEMORY_DECOMPRESSION_READ_EXT;
+    DECOMPRESSION_WRITE: Stages::MEMORY_DECOMPRESSION_EXT, MEMORY_DECOMPRESSION_WRITE_EXT;
+    MATRIX_CONVERSION_READ: Stages::CONVERT_COOPERATIVE_VECTOR_MATRIX_NV, TRANSFER_READ;
+    MATRIX_CONVERSION_WRITE: Stages::CONVERT_COOPERATIVE_VECTOR_MATRIX_NV, TRANSFER_WRITE;
     TRANSITION: Stages::EMPTY, EMPTY;
     PRESENT: PRESENT_STAGE, EMPTY;
     FIRST_ACQUIRE: PRESENT_STAGE, EMPTY;
@@ -70,9 +117,20 @@ usages! {
 
 const COUNT: usize = NAMED.len() + SHADERS.len() * SHADER_ACCESSES.len();
 
+// `Usage::OTHERS` takes one more bit, and the classes keep a mark in the last.
+const _: () = assert!(COUNT + 2 <= Usages::BITS as usize);
+
 /// With whether it writes. What has no access mask takes the image for itself, as a write does.
 const TABLE: [(Stages, Access, bool); COUNT] = {
-    let writes = Access::SHADER_STORAGE_WRITE.or(Access::TRANSFER_WRITE).or(ATTACHMENT_WRITES);
+    let writes = Access::SHADER_STORAGE_WRITE
+        .or(Access::TRANSFER_WRITE)
+        .or(ATTACHMENT_WRITES)
+        .or(Access::ACCELERATION_STRUCTURE_WRITE_KHR)
+        .or(Access::MICROMAP_WRITE_EXT)
+        .or(Access::COMMAND_PREPROCESS_WRITE_EXT)
+        .or(Access::TRANSFORM_FEEDBACK_WRITE_EXT)
+        .or(Access::TRANSFORM_FEEDBACK_COUNTER_WRITE_EXT)
+        .or(Access::MEMORY_DECOMPRESSION_WRITE_EXT);
     let (mut table, mut index) = ([(Stages::EMPTY, Access::EMPTY, false); COUNT], 0);
     while index < COUNT {
         let (stage, access) = match index.checked_sub(NAMED.len()) {
@@ -95,19 +153,24 @@ impl Usage {
 
     /// `None` for a stage whose shaders are not modelled.
     pub fn of_shader(stage: Shader, access: Access) -> Option<Usage> {
-        let stage = SHADERS.iter().position(|(it, _)| *it == stage)?;
+        let stage = SHADERS.iter().position(|(it, _)| it.intersects(stage))?;
         Some(Usage((NAMED.len() + stage * SHADER_ACCESSES.len() + SHADER_ACCESSES.iter().position(|it| *it == access)?) as u8))
     }
 
     /// All that shaders of these stages can do.
     pub fn all_of_shaders(stages: Shader) -> Usages {
-        let stages = SHADERS.iter().filter(|(it, _)| stages.contains(*it)).fold(Stages::EMPTY, |all, (_, stage)| all | *stage);
+        let stages = SHADERS.iter().filter(|(it, _)| stages.intersects(*it)).fold(Stages::EMPTY, |all, (_, stage)| all | *stage);
         Scope::second(stages, Access::MEMORY_READ | Access::MEMORY_WRITE).usages
     }
 
     #[inline]
     pub fn stage(self) -> Stages {
         TABLE[usize::from(self.0)].0
+    }
+
+    /// The one stage to name for it. That of builds needs no further feature.
+    pub fn usual_stage(self) -> Stages {
+        if self.stage() == BUILD_OR_COPY { BUILD } else { self.stage() }
     }
 
     #[inline]
@@ -205,11 +268,12 @@ static MEANINGS: LazyLock<[Meaning; 64]> = LazyLock::new(|| {
         let from_start = when(Stages::ALL_COMMANDS | Stages::ALL_GRAPHICS | Stages::TOP_OF_PIPE, Stages::TOP_OF_PIPE);
         // Programs do not agree on which of the two covers the counter of an indirect draw.
         let counter = if access == Access::INDIRECT_COMMAND_READ { Usage::COUNTER_READ.bit() } else { 0 };
+        let table = if access == Access::SHADER_READ { Usage::BINDING_TABLE_READ.bit() } else { 0 };
         Meaning {
             earlier: (stage.with_earlier() | to_end) - SIGNAL_STAGE - PRESENT_STAGE,
             later: (stage.with_later() | from_start) - SIGNAL_STAGE - PRESENT_STAGE,
             of_stage: usages(&|it| stages.intersects(it.stage())) | if stages.intersects(other_stages) { Usage::OTHERS } else { 0 },
-            of_access: usages(&|it| accesses.intersects(it.access())) | counter | Usage::OTHERS,
+            of_access: usages(&|it| accesses.intersects(it.access().expanded())) | counter | table | Usage::OTHERS,
         }
     })
 });

@@ -54,6 +54,9 @@ pub enum QueryCommand {
     BeginIndexed,
     Timestamp,
     Timestamp2,
+    StructureProperties,
+    StructurePropertiesNv,
+    MicromapProperties,
     /// A copy that asks for partial results or for availability is ready for queries that have none.
     Copy {
         needs_result: bool,
@@ -124,6 +127,15 @@ effects! {
         },
         CmdWriteTimestamp => |cx, rec, call| write(cx, rec, call.query_pool(), call.query(), QueryCommand::Timestamp),
         CmdWriteTimestamp2 => |cx, rec, call| write(cx, rec, call.query_pool(), call.query(), QueryCommand::Timestamp2),
+        CmdWriteAccelerationStructuresPropertiesKHR => |cx, rec, call| {
+            write_many(cx, rec, call.query_pool(), call.first_query(), call.acceleration_structure_count(), QueryCommand::StructureProperties);
+        },
+        CmdWriteAccelerationStructuresPropertiesNV => |cx, rec, call| {
+            write_many(cx, rec, call.query_pool(), call.first_query(), call.acceleration_structure_count(), QueryCommand::StructurePropertiesNv);
+        },
+        CmdWriteMicromapsPropertiesEXT => |cx, rec, call| {
+            write_many(cx, rec, call.query_pool(), call.first_query(), call.micromap_count(), QueryCommand::MicromapProperties);
+        },
         CmdResetQueryPool => |cx, rec, call| {
             let Some((pool, queries)) = cx.queries(call.query_pool(), call.first_query(), call.query_count()) else { return };
             rec.summary.queries.pool(pool).leave(queries, QueryState::Unavailable);
@@ -173,7 +185,11 @@ fn begin(cx: &Context, rec: &mut Recorder, pool: vk::QueryPool, query: u32, flag
 
 /// A query ends in the recording that begins it, so to all others it is written at once.
 fn write(cx: &Context, rec: &mut Recorder, pool: vk::QueryPool, query: u32, by: QueryCommand) {
-    let Some((pool, queries)) = cx.queries(pool, query, rec.queries_per_command()) else { return };
+    write_many(cx, rec, pool, query, rec.queries_per_command(), by);
+}
+
+fn write_many(cx: &Context, rec: &mut Recorder, pool: vk::QueryPool, first: u32, count: u32, by: QueryCommand) {
+    let Some((pool, queries)) = cx.queries(pool, first, count) else { return };
     let origin = rec.origin(cx);
     let recorded = rec.summary.queries.pool(pool);
     recorded.note_use(QueryUse { queries: queries.clone(), by, origin });

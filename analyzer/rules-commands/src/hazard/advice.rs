@@ -50,7 +50,7 @@ impl Wording {
 /// The least that orders the two. After a read, no access has to be named.
 fn needed(hazard: &Hazard) -> Masks {
     let (earlier, later) = (hazard.earlier.usage, hazard.later.usage);
-    let stage = |usage: Usage| if usage.access().is_empty() { Stages::ALL_COMMANDS } else { usage.stage() };
+    let stage = |usage: Usage| if usage.access().is_empty() { Stages::ALL_COMMANDS } else { usage.usual_stage() };
     let access = |usage: Usage| if earlier.is_write() && !earlier.is_presentation() { usage.access() } else { Access::EMPTY };
     Masks { src_stages: stage(earlier), src_access: access(earlier), dst_stages: stage(later), dst_access: access(later) }
 }

@@ -80,7 +80,7 @@ fn verb(usage: Usage) -> &'static str {
 }
 
 fn manner(usage: Usage) -> String {
-    if usage.access().is_empty() { String::new() } else { format!(" as {} in {}", usage.access(), usage.stage()) }
+    if usage.access().is_empty() { String::new() } else { format!(" as {} in {}", usage.access(), usage.usual_stage()) }
 }
 
 #[cold]

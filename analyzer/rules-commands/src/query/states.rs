@@ -79,6 +79,13 @@ fn report_use(cx: &Check, running: &Running, pool: &Ref<QueryPool>, it: &QueryUs
         (QueryCommand::BeginIndexed, _) => report!(cx, at, (vkCmdBeginQueryIndexedEXT::None_00807), "{message}"),
         (QueryCommand::Timestamp, _) => report!(cx, at, (vkCmdWriteTimestamp::None_00830), "{message}"),
         (QueryCommand::Timestamp2, _) => report!(cx, at, (vkCmdWriteTimestamp2::None_03864), "{message}"),
+        (QueryCommand::StructureProperties, _) => {
+            report!(cx, at, (vkCmdWriteAccelerationStructuresPropertiesKHR::queryPool_02494), "{message}")
+        }
+        (QueryCommand::StructurePropertiesNv, _) => {
+            report!(cx, at, (vkCmdWriteAccelerationStructuresPropertiesNV::queryPool_03756), "{message}")
+        }
+        (QueryCommand::MicromapProperties, _) => report!(cx, at, (vkCmdWriteMicromapsPropertiesEXT::None_12417), "{message}"),
         (QueryCommand::Copy { .. }, QueryState::Uninitialized) => report!(cx, at, (vkCmdCopyQueryPoolResults::None_09402), "{message}"),
         (QueryCommand::Copy { .. }, _) => report!(cx, at, (vkCmdCopyQueryPoolResults::None_08752), "{message}"),
     }

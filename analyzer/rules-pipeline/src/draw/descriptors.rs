@@ -284,7 +284,7 @@ fn protection(cx: &Check, bound: Bound, access: ShaderAccess) {
         Resource::Image { view, .. } => {
             view.as_ref().and_then(|view| Some(view.image.as_ref()?.flags.contains(vk::ImageCreateFlags::PROTECTED)))
         }
-        Resource::NullBuffer | Resource::Opaque => None,
+        Resource::AccelerationStructure(_) | Resource::NullBuffer | Resource::Opaque => None,
     }) else {
         return;
     };

@@ -63,7 +63,7 @@ fn foreign_objects(cx: &Check, write: &Write) {
                     report!(cx, at, pDescriptorWrites_06239, "{} {FOREIGN}", cx.name(view));
                 }
             }
-            GivenDescriptor::Other => break,
+            GivenDescriptor::AccelerationStructure(_) | GivenDescriptor::AccelerationStructureNv(_) | GivenDescriptor::Other => break,
         }
     }
 }

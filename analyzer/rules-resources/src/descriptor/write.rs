@@ -191,7 +191,7 @@ fn descriptor(cx: &Check, at: At, ty: Type, given: GivenDescriptor, place: Optio
                 );
             }
         }
-        GivenDescriptor::Other => {}
+        GivenDescriptor::AccelerationStructure(_) | GivenDescriptor::AccelerationStructureNv(_) | GivenDescriptor::Other => {}
     }
 }
 

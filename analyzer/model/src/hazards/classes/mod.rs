@@ -18,7 +18,7 @@ use crate::prelude::*;
 use crate::queues::QueuePoint;
 
 /// In [`Progress::visible`]: a read that is not known may have seen the write.
-const MAYBE_READ: Usages = 1 << 63;
+const MAYBE_READ: Usages = 1 << (Usages::BITS - 1);
 
 /// Commands that barriers order in the order of recording. Two lanes run in any order, unless something joins them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

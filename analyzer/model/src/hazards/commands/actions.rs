@@ -3,7 +3,7 @@
 use vk::{ImageAspectFlags as Aspects, SubpassContents as Contents};
 
 use super::ranges::{bytes, pieces};
-use crate::hazards::{AttachmentSlot, AttachmentUse, Command, Run, Usage};
+use crate::hazards::{AttachmentSlot, AttachmentUse, Command, Run, Usage, Usages};
 use crate::prelude::*;
 use crate::recording::{Action, Pass};
 
@@ -75,14 +75,13 @@ effects! {
     }
     // What these read is behind device addresses, or belongs to an extension that is not modelled.
     accesses! {
-        CmdTraceRaysKHR | CmdTraceRaysNV | CmdTraceRaysIndirectKHR | CmdTraceRaysIndirect2KHR | CmdBuildAccelerationStructuresKHR
-        | CmdBuildAccelerationStructuresIndirectKHR | CmdBuildAccelerationStructureNV | CmdCopyMemoryToAccelerationStructureKHR
-        | CmdBuildMicromapsEXT | CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
+        CmdTraceRaysKHR | CmdTraceRaysNV | CmdTraceRaysIndirectKHR | CmdTraceRaysIndirect2KHR
+        | CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
         | CmdPreprocessGeneratedCommandsEXT | CmdDrawIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndirectByteCount2EXT
         | CmdDrawIndexedIndirect2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirect2EXT | CmdDrawMeshTasksIndirectCount2EXT
         | CmdDispatchIndirect2KHR | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryIndirectKHR
-        | CmdCopyMemoryToImageIndirectKHR | CmdDecompressMemoryEXT => |command, _| command.may_read(u64::MAX),
-        CmdBeginConditionalRenderingEXT | CmdBeginTransformFeedbackEXT => |command, _| command.may_read(Usage::OTHERS),
+        | CmdCopyMemoryToImageIndirectKHR | CmdDecompressMemoryEXT => |command, _| command.may_read(Usages::MAX),
+        CmdBeginConditionalRenderingEXT | CmdBeginTransformFeedbackEXT => |command, _| command.may_read(Usage::CONDITION_READ.bit() | Usage::FEEDBACK_COUNTER_READ.bit() | Usage::COUNTER_READ.bit()),
     }
 }
 

@@ -1,5 +1,6 @@
 //! What each command accesses or orders.
 
+mod acceleration;
 mod actions;
 mod barriers;
 mod queues;
@@ -8,4 +9,4 @@ mod transfers;
 
 use crate::effects::Effects;
 
-pub(crate) const EFFECTS: &[Effects] = &[barriers::EFFECTS, actions::EFFECTS, transfers::EFFECTS, queues::EFFECTS];
+pub(crate) const EFFECTS: &[Effects] = &[barriers::EFFECTS, acceleration::EFFECTS, actions::EFFECTS, transfers::EFFECTS, queues::EFFECTS];

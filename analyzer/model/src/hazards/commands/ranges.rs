@@ -13,6 +13,13 @@ pub fn bytes(command: &mut Command, buffer: vk::Buffer, offset: u64, size: u64, 
     }
 }
 
+/// As [`bytes`], from a device address.
+pub fn addresses(command: &mut Command, address: u64, size: u64, usage: Usage) {
+    if let Some(region) = Region::of_addresses(command.cx, address, size) {
+        command.access(region, usage);
+    }
+}
+
 /// The offsets and sizes of `count` pieces, `stride` bytes apart.
 pub fn pieces(offset: u64, size: u64, stride: u64, count: u64) -> impl Iterator<Item = (u64, u64)> {
     let (count, size) = if stride == size { (count.min(1), size.saturating_mul(count)) } else { (count, size) };
