@@ -10,13 +10,13 @@ use vkcheck_api::schema::{CommandId, Type};
 use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk as captured};
 
-use crate::fit::{Fit, is_unavailable};
 use crate::functions::Functions;
-use crate::grace::Grace;
 use crate::instance::{self, Instance};
+use crate::mapping::{DeviceMapping, is_unavailable};
 use crate::memory::{Addresses, Memory};
 use crate::objects::OwnerId;
 use crate::player::{Call, is_destroy};
+use crate::wait_before_destroy::WaitBeforeDestroy;
 use crate::waits::Fences;
 use crate::window::Swapchain;
 
@@ -24,41 +24,41 @@ pub struct Device {
     pub id: OwnerId,
     pub raw: ash::Device,
     pub functions: Functions,
-    pub fit: Rc<Fit>,
+    pub mapping: Rc<DeviceMapping>,
     /// Those that were made with no flags.
     pub queues: Vec<vk::Queue>,
     pub memory: Memory,
     pub addresses: Addresses,
     pub fences: Fences,
     /// `None` where a destroy that comes too early is meant to show.
-    pub grace: Option<Grace>,
+    pub wait_before_destroy: Option<WaitBeforeDestroy>,
     pub swapchains: FxHashMap<captured::SwapchainKHR, Swapchain>,
 }
 
 impl Device {
-    pub fn adapt(call: Call, fit: &Fit) {
+    pub fn adapt(call: Call, mapping: &DeviceMapping) {
         let Some((info, captured)) = call.params.child("pCreateInfo").zip(call.view::<cmd::CreateDevice>().create_info().get()) else {
             return;
         };
-        let mut extensions = instance::available(captured.enabled_extension_names(), &fit.extensions);
+        let mut extensions = instance::available(captured.enabled_extension_names(), &mapping.extensions);
         if extensions.len() < captured.enabled_extension_names().len() {
             call.reporter.alter("the replay enables fewer extensions");
         }
         const SUBSET: &str = "VK_KHR_portability_subset";
-        extensions.extend((fit.extensions.contains(SUBSET) && !extensions.contains(&SUBSET)).then_some(SUBSET));
+        extensions.extend((mapping.extensions.contains(SUBSET) && !extensions.contains(&SUBSET)).then_some(SUBSET));
         instance::enable(call, info, &[], &extensions);
-        fit.queues.merge_requests(info, captured);
-        for link in info.chain().filter(|link| is_unavailable(link.id, &fit.extensions)) {
+        mapping.queues.merge_requests(info, captured);
+        for link in info.chain().filter(|link| is_unavailable(link.id, &mapping.extensions)) {
             link.id.fields.iter().filter(|field| field.ty == Type::Bool32).for_each(|feature| link.set(feature.name, 0));
         }
         let with_addresses = [captured::PhysicalDeviceVulkan12Features::ID, captured::PhysicalDeviceBufferDeviceAddressFeatures::ID];
-        for features in info.chain().filter(|link| fit.keeps_addresses && with_addresses.contains(&link.id)) {
+        for features in info.chain().filter(|link| mapping.keeps_addresses && with_addresses.contains(&link.id)) {
             features.set("bufferDeviceAddressCaptureReplay", features.get("bufferDeviceAddress"));
         }
     }
 
     /// For the call that has made it.
-    pub fn new(id: OwnerId, instance: &Instance, fit: Rc<Fit>, call: Call, handle: u64) -> Device {
+    pub fn new(id: OwnerId, instance: &Instance, mapping: Rc<DeviceMapping>, call: Call, handle: u64) -> Device {
         let requests = call.params.child("pCreateInfo").into_iter().flat_map(|info| info.children("pQueueCreateInfos"));
         let requests = requests.filter(|request| request.get("flags") == 0);
         let queues = requests.flat_map(|request| (0..request.get("queueCount")).map(move |index| (request.get("queueFamilyIndex"), index)));
@@ -70,24 +70,24 @@ impl Device {
                 functions: Functions::new(handle, instance.raw.fp_v1_0().get_device_proc_addr as _),
                 queues: queues.map(|(family, index)| raw.get_device_queue(family as u32, index as u32)).collect(),
                 raw,
-                fit,
+                mapping,
                 memory: Memory::default(),
                 addresses: Addresses::default(),
                 fences: Fences::default(),
-                grace: None,
+                wait_before_destroy: None,
                 swapchains: FxHashMap::default(),
             }
         }
     }
 
     pub fn give_grace(&mut self, command: CommandId) {
-        let Some(mut grace) = self.grace.take() else { return };
+        let Some(mut wait_before_destroy) = self.wait_before_destroy.take() else { return };
         match command.params {
-            cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID | cmd::QueueBindSparse::ID => grace.note_submit(),
-            _ if is_destroy(command) => grace.wait(self),
+            cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID | cmd::QueueBindSparse::ID => wait_before_destroy.note_submit(),
+            _ if is_destroy(command) => wait_before_destroy.wait(self),
             _ => {}
         }
-        self.grace = Some(grace);
+        self.wait_before_destroy = Some(wait_before_destroy);
     }
 
     /// Signals a semaphore and a fence, either of which may be null, after the work that a queue has.

@@ -9,17 +9,17 @@
 mod decode;
 mod device;
 mod files;
-mod fit;
 mod functions;
 mod generated;
-mod grace;
 mod instance;
+mod mapping;
 mod memory;
 mod objects;
 mod order;
 mod outcome;
 mod player;
 mod reporter;
+mod wait_before_destroy;
 mod waits;
 mod window;
 
@@ -103,7 +103,7 @@ pub fn replay(trace: &Path, options: &Options, observer: &'static dyn Observer) 
     let entry = unsafe { ash::Entry::load() }.map_err(|error| Error::NoDriver(format!("the Vulkan loader is missing ({error})")))?;
     // Unloading the loader, or freeing what a callback uses, would pull them from under the threads of a device that is still alive.
     let (entry, reporter) = (&*Box::leak(Box::new(entry)), &*Box::leak(Box::new(reporter::Reporter::new(observer))));
-    let plan = fit::Plan::new(entry, trace, options, reporter)?;
+    let plan = mapping::Plan::new(entry, trace, options, reporter)?;
     let mut player = player::Player::new(entry, &plan, options, reporter);
     match order::each_step(trace, options.until, |step| player.step(step)).and_then(|()| player.finish()) {
         Ok(()) => Ok(Ending::Finished),

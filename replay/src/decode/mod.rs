@@ -15,7 +15,7 @@ use vkcheck_trace_format::Record;
 
 use crate::device::Device;
 use crate::files::Files;
-use crate::fit::{Fit, Plan};
+use crate::mapping::{DeviceMapping, Plan};
 use crate::objects::{Objects, OwnerId};
 use crate::reporter::Reporter;
 use roles::{Role, Roles};
@@ -42,7 +42,7 @@ pub struct Decoder<'a, 'p> {
     pub plan: &'p Plan,
     pub reporter: &'p Reporter,
     pub owner: Option<OwnerId>,
-    pub fit: Option<&'p Fit>,
+    pub mapping: Option<&'p DeviceMapping>,
     pub device: Option<&'p Device>,
     /// Whether a dead handle has been replaced by one that only the layer may see.
     pub has_stand_in: bool,
@@ -104,9 +104,9 @@ impl<'a, 'p> Decoder<'a, 'p> {
         for (index, member) in members.enumerate().filter(|(_, member)| !is_link || member.field.shape != Shape::Chain) {
             self.member(place, member, node.skip(index))?;
         }
-        if let Some(fit) = self.fit.filter(|_| roles.has_several_families) {
+        if let Some(mapping) = self.mapping.filter(|_| roles.has_several_families) {
             let family = || self.objects.get(self.owner, self.dispatcher()?).map(|buffer| buffer.family);
-            fit.queues.merge_families(self.arena, place, node, family);
+            mapping.queues.merge_families(self.arena, place, node, family);
         }
         Ok(())
     }
@@ -210,7 +210,7 @@ impl<'a, 'p> Decoder<'a, 'p> {
                 self.reporter.alter_and_remark("chained structs of types that vkcheck does not know are left out");
                 continue;
             };
-            if self.plan.leaves_out(self.fit, id) {
+            if self.plan.leaves_out(self.mapping, id) {
                 self.reporter.alter(&format!("the replay leaves {id} out"));
                 continue;
             }

@@ -28,8 +28,8 @@ impl<'p> Decoder<'_, 'p> {
                 ty.map_or(Ok(0), |ty| self.handle((ty, word), false))?
             }
             (Role::Plain, ..) => word,
-            (Role::QueueFamily, ..) => self.fit.map_or(word, |fit| fit.queues.family(word as u32).into()),
-            (Role::MemoryType, ..) => self.fit.map_or(word, |fit| fit.memory.real_type(word as u32).into()),
+            (Role::QueueFamily, ..) => self.mapping.map_or(word, |mapping| mapping.queues.family(word as u32).into()),
+            (Role::MemoryType, ..) => self.mapping.map_or(word, |mapping| mapping.memory.real_type(word as u32).into()),
             (Role::ImageLayout, ..) => self.layout(word),
             (Role::FileDescriptor, ..) if word as i32 == -1 => word,
             (Role::FileDescriptor, ..) => {
@@ -48,7 +48,7 @@ impl<'p> Decoder<'_, 'p> {
     }
 
     fn layout(&self, layout: u64) -> u64 {
-        self.fit.map_or(layout, |fit| fit.layout(vk::ImageLayout(layout as i32)).0 as u32 as u64)
+        self.mapping.map_or(layout, |mapping| mapping.layout(vk::ImageLayout(layout as i32)).0 as u32 as u64)
     }
 
     /// A handle that is not live never keeps its captured number, which might be another object's or a wild pointer.

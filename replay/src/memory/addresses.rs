@@ -8,7 +8,7 @@ use vkcheck_api::{cmd, vk};
 
 use crate::decode::Refusal;
 use crate::device::Device;
-use crate::fit::Fit;
+use crate::mapping::DeviceMapping;
 use crate::objects::key;
 use crate::player::Call;
 
@@ -62,8 +62,8 @@ impl Addresses {
 }
 
 /// Asks for the opaque address that a buffer or an allocation had.
-pub fn restore(call: Call, fit: &Fit) {
-    let Some(address) = call.plan.opaque_addresses.get(&call.record.number).filter(|_| fit.keeps_addresses) else { return };
+pub fn restore(call: Call, mapping: &DeviceMapping) {
+    let Some(address) = call.plan.opaque_addresses.get(&call.record.number).filter(|_| mapping.keeps_addresses) else { return };
     let is_buffer = call.params.id == cmd::CreateBuffer::ID;
     let Some(info) = call.params.child(if is_buffer { "pCreateInfo" } else { "pAllocateInfo" }) else { return };
     let link = |id| info.chained(id).unwrap_or_else(|| info.extend(call.arena, id));

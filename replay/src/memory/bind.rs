@@ -7,7 +7,7 @@ use ash::vk::{self, Handle};
 use vkcheck_api::view::{Handle as _, View};
 use vkcheck_api::{cmd, vk as captured};
 
-use super::contents::Home;
+use super::contents::ReplacementAllocation;
 use super::opaque::SEARCHED;
 use super::{Allocation, Resource, WHOLE};
 use crate::decode::Place;
@@ -24,7 +24,7 @@ struct Bind {
     offset: u64,
 }
 
-fn fits(needs: vk::MemoryRequirements, memory_type: u32, offset: u64, size: u64) -> bool {
+fn mappings(needs: vk::MemoryRequirements, memory_type: u32, offset: u64, size: u64) -> bool {
     needs.memory_type_bits.checked_shr(memory_type).is_some_and(|bits| bits & 1 != 0)
         && offset.is_multiple_of(needs.alignment.max(1))
         && offset.checked_add(needs.size).is_some_and(|end| end <= size)
@@ -51,12 +51,12 @@ impl Device {
 
     /// Memory that is dedicated to a resource must have exactly its size. Where that has changed, it becomes ordinary memory.
     pub(super) fn loosen_dedication(&mut self, call: Call) -> Option<()> {
-        let info = call.view::<cmd::AllocateMemory>().allocate_info().get().filter(|_| self.fit.is_foreign)?;
+        let info = call.view::<cmd::AllocateMemory>().allocate_info().get().filter(|_| self.mapping.is_foreign)?;
         let dedicated = info.chained::<captured::MemoryDedicatedAllocateInfo>()?;
         let resource = if dedicated.image().is_null() { key(dedicated.buffer()) } else { key(dedicated.image()) };
         let before = *self.memory.resources.get(&resource)?.captured.get(&WHOLE)?;
         let (now, size) = (self.requirements(resource, WHOLE)?, info.allocation_size());
-        if before.size == size && (now.size != size || !fits(now, self.fit.memory.real_type(info.memory_type_index()), 0, size)) {
+        if before.size == size && (now.size != size || !mappings(now, self.mapping.memory.real_type(info.memory_type_index()), 0, size)) {
             call.params.child("pAllocateInfo")?.unchain(|id| id == captured::MemoryDedicatedAllocateInfo::ID);
         }
         Some(())
@@ -90,14 +90,14 @@ impl Device {
     }
 
     fn must_move(&self, bind: &Bind, resource: &Resource, allocation: &Allocation, now: vk::MemoryRequirements) -> bool {
-        let (before, types) = (resource.captured.get(&bind.plane), &self.fit.memory);
-        let was_valid =
-            before.map_or(bind.offset < allocation.size, |before| fits(*before, allocation.captured_type, bind.offset, allocation.size));
+        let (before, types) = (resource.captured.get(&bind.plane), &self.mapping.memory);
+        let was_valid = before
+            .map_or(bind.offset < allocation.size, |before| mappings(*before, allocation.captured_type, bind.offset, allocation.size));
         // It might now reach into its neighbour, share a page with it, or have its rows elsewhere.
         let is_in_the_way = before.is_some_and(|before| now.size > before.size)
-            || (resource.is_optimal && self.fit.has_coarser_pages)
+            || (resource.is_optimal && self.mapping.has_coarser_pages)
             || (resource.is_linear_image && types.is_mappable(allocation.captured_type));
-        was_valid && (is_in_the_way || !fits(now, types.real_type(allocation.captured_type), bind.offset, allocation.size))
+        was_valid && (is_in_the_way || !mappings(now, types.real_type(allocation.captured_type), bind.offset, allocation.size))
     }
 
     /// `place` has the `memory` and the `memoryOffset` that the driver is to get.
@@ -109,26 +109,27 @@ impl Device {
             allocation.places.buffers.insert(bind.resource.1, (bind.offset..bind.offset.saturating_add(buffer.size), buffer.usage));
         }
         let is_unbound = self.memory.resources.get(&bind.resource).is_some_and(|resource| !resource.bound.contains_key(&bind.plane));
-        if !self.fit.is_foreign || !is_unbound || call.record.head.blocked {
+        if !self.mapping.is_foreign || !is_unbound || call.record.head.blocked {
             return Ok(());
         }
         let Some(now) = self.requirements(bind.resource, bind.plane) else { return Ok(()) };
         let Some((resource, allocation)) = self.memory.resources.get(&bind.resource).zip(self.memory.allocations.get(&bind.memory)) else {
             return Ok(());
         };
-        let home = if self.must_move(&bind, resource, allocation, now) {
+        let replacement = if self.must_move(&bind, resource, allocation, now) {
             call.reporter.alter_and_remark("resources that need other memory here are given their own, so they no longer alias anything");
             let size = resource.captured.get(&bind.plane).map_or(now.size, |before| before.size);
-            let home = Home::new(self, bind.resource, bind.offset..bind.offset.saturating_add(size), allocation, now)?;
-            self.with_contents(allocation, |start, contents| home.copy_from(&resource.layouts, start, contents));
-            place.set("memory", home.memory.as_raw());
+            let replacement =
+                ReplacementAllocation::new(self, bind.resource, bind.offset..bind.offset.saturating_add(size), allocation, now)?;
+            self.with_contents(allocation, |start, contents| replacement.copy_from(&resource.layouts, start, contents));
+            place.set("memory", replacement.memory.as_raw());
             place.set("memoryOffset", 0);
-            Some(home)
+            Some(replacement)
         } else {
             None
         };
-        self.memory.resources.entry(bind.resource).or_default().bound.insert(bind.plane, (bind.memory, home.is_some()));
-        self.memory.allocations.entry(bind.memory).and_modify(|allocation| allocation.homes.extend(home));
+        self.memory.resources.entry(bind.resource).or_default().bound.insert(bind.plane, (bind.memory, replacement.is_some()));
+        self.memory.allocations.entry(bind.memory).and_modify(|allocation| allocation.replacements.extend(replacement));
         Ok(())
     }
 }

@@ -25,7 +25,7 @@ pub struct Layout {
 }
 
 /// The memory of one resource that does not fit where the program put it.
-pub struct Home {
+pub struct ReplacementAllocation {
     pub resource: Key,
     pub memory: vk::DeviceMemory,
     /// Where it was in the program's allocation.
@@ -60,15 +60,15 @@ fn copy_rows(to: Mapped, layouts: &[(Layout, Layout)], offset: u64, bytes: &[u8]
     }
 }
 
-impl Home {
+impl ReplacementAllocation {
     pub(super) fn new(
         device: &Device,
         resource: Key,
         captured: Range<u64>,
         from: &Allocation,
         needs: vk::MemoryRequirements,
-    ) -> VkResult<Home> {
-        let (types, allowed) = (&device.fit.memory, needs.memory_type_bits);
+    ) -> VkResult<ReplacementAllocation> {
+        let (types, allowed) = (&device.mapping.memory, needs.memory_type_bits);
         let flags = types.captured_flags(from.captured_type).unwrap_or_default();
         // Nothing that the host writes means anything to an optimal image, and a discrete device cannot put one in its sight.
         let mappable = types.best(flags, allowed).filter(|_| flags.contains(Flags::HOST_VISIBLE));
@@ -76,14 +76,14 @@ impl Home {
             mappable.or_else(|| types.best(flags & !Flags::HOST_VISIBLE, allowed)).ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
         let mut with_flags = vk::MemoryAllocateFlagsInfo::default().flags(from.flags);
         let info = vk::MemoryAllocateInfo::default().allocation_size(needs.size).memory_type_index(memory_type);
-        // SAFETY: the device is alive, and only memory that is host-visible is mapped, for as long as the home lasts.
+        // SAFETY: the device is alive, and only memory that is host-visible is mapped, for as long as the replacement lasts.
         unsafe {
             let memory = device.raw.allocate_memory(&if from.flags.is_empty() { info } else { info.push_next(&mut with_flags) }, None)?;
             let bytes = match mappable {
                 Some(_) => Mapped::new(map(&device.raw, memory)?, needs.size),
                 None => Mapped::EMPTY,
             };
-            Ok(Home { resource, memory, captured, bytes })
+            Ok(ReplacementAllocation { resource, memory, captured, bytes })
         }
     }
 
@@ -116,7 +116,7 @@ impl Device {
         unsafe {
             if let Some(Mapping { range, real, .. }) = &allocation.mapping {
                 visit(range.start, Mapped::new(*real, range.end - range.start));
-            } else if self.fit.memory.is_mappable(allocation.captured_type)
+            } else if self.mapping.memory.is_mappable(allocation.captured_type)
                 && let Ok(start) = map(&self.raw, allocation.real)
             {
                 visit(0, Mapped::new(start, allocation.size));
@@ -133,8 +133,14 @@ impl Device {
                 if let Some((offset, bytes)) = clip(&(start..u64::MAX), offset, &bytes) {
                     contents.write(offset, bytes);
                 }
-                for home in allocation.homes.iter().filter(|home| clip(&home.captured, offset, &bytes).is_some()) {
-                    home.write(self.memory.resources.get(&home.resource).map_or(&[], |resource| &resource.layouts), offset, &bytes);
+                for replacement in
+                    allocation.replacements.iter().filter(|replacement| clip(&replacement.captured, offset, &bytes).is_some())
+                {
+                    replacement.write(
+                        self.memory.resources.get(&replacement.resource).map_or(&[], |resource| &resource.layouts),
+                        offset,
+                        &bytes,
+                    );
                 }
             }
         });
@@ -170,8 +176,8 @@ impl Device {
         // The program may have guessed the layout, and written before it asked.
         let (memory, _) = *resource.bound.get(&super::WHOLE).filter(|_| before != now)?;
         let allocation = self.memory.allocations.get(&memory)?;
-        let home = allocation.homes.iter().find(|home| home.resource == image)?;
-        self.with_contents(allocation, |start, contents| home.copy_from(&[(before, now)], start, contents));
+        let replacement = allocation.replacements.iter().find(|replacement| replacement.resource == image)?;
+        self.with_contents(allocation, |start, contents| replacement.copy_from(&[(before, now)], start, contents));
         Some(())
     }
 }
@@ -188,10 +194,15 @@ mod tests {
     #[test]
     fn a_home_takes_only_its_part_of_a_mapping() {
         let (mut allocation, mut own) = ([1, 2, 3, 4, 5, 6], [0; 5]);
-        let home = Home { resource: key(captured::Buffer(1)), memory: vk::DeviceMemory::null(), captured: 8..12, bytes: mapped(&mut own) };
-        home.copy_from(&[], 9, mapped(&mut allocation));
-        home.bytes.write(4, &[7, 7, 7]);
-        home.bytes.write(u64::MAX, &[8]);
+        let replacement = ReplacementAllocation {
+            resource: key(captured::Buffer(1)),
+            memory: vk::DeviceMemory::null(),
+            captured: 8..12,
+            bytes: mapped(&mut own),
+        };
+        replacement.copy_from(&[], 9, mapped(&mut allocation));
+        replacement.bytes.write(4, &[7, 7, 7]);
+        replacement.bytes.write(u64::MAX, &[8]);
         assert_eq!(own, [0, 1, 2, 3, 7]);
     }
 

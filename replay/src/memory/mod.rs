@@ -23,7 +23,7 @@ use crate::decode::Refusal;
 use crate::device::Device;
 use crate::objects::{Key, key};
 use crate::player::{Call, Failure};
-use contents::{Home, Layout};
+use contents::{Layout, ReplacementAllocation};
 
 #[derive(Default)]
 pub struct Memory {
@@ -31,7 +31,7 @@ pub struct Memory {
     resources: FxHashMap<Key, Resource>,
     /// By the address that the program had for each mapping.
     mapped_at: BTreeMap<u64, captured::DeviceMemory>,
-    /// The homes that the last call has left empty.
+    /// The replacements that the last call has left empty.
     pub vacated: Vec<vk::DeviceMemory>,
     values: opaque::Values,
     /// The memory of each acceleration structure.
@@ -45,7 +45,7 @@ struct Allocation {
     flags: vk::MemoryAllocateFlags,
     mapping: Option<Mapping>,
     /// The memory of the resources that did not fit in here.
-    homes: Vec<Home>,
+    replacements: Vec<ReplacementAllocation>,
     places: opaque::Places,
 }
 
@@ -75,7 +75,7 @@ struct Resource {
     captured: FxHashMap<captured::ImageAspectFlags, vk::MemoryRequirements>,
     /// The captured and the real layout of each subresource that the program has asked about.
     layouts: Vec<(Layout, Layout)>,
-    /// The memory that each plane was bound to, and whether it has a home of its own instead.
+    /// The memory that each plane was bound to, and whether it has a replacement of its own instead.
     bound: FxHashMap<captured::ImageAspectFlags, (captured::DeviceMemory, bool)>,
     address: Option<u64>,
 }
@@ -111,14 +111,14 @@ impl Device {
         match call.params.id {
             cmd::AllocateMemory::ID => {
                 self.loosen_dedication(call);
-                addresses::restore(call, &self.fit);
+                addresses::restore(call, &self.mapping);
             }
-            cmd::CreateBuffer::ID => addresses::restore(call, &self.fit),
+            cmd::CreateBuffer::ID => addresses::restore(call, &self.mapping),
             cmd::BindBufferMemory::ID | cmd::BindImageMemory::ID | cmd::BindBufferMemory2::ID | cmd::BindImageMemory2::ID => {
                 self.bind(call)?
             }
             cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID => self.refresh_values(),
-            cmd::FlushMappedMemoryRanges::ID | cmd::InvalidateMappedMemoryRanges::ID if !self.fit.memory.has_same_atoms => {
+            cmd::FlushMappedMemoryRanges::ID | cmd::InvalidateMappedMemoryRanges::ID if !self.mapping.memory.has_same_atoms => {
                 return Err(Refusal::Emulated.into());
             }
             _ => {}
@@ -193,7 +193,7 @@ impl Device {
             captured_type: info.memory_type_index(),
             flags: vk::MemoryAllocateFlags::from_raw(flags) & vk::MemoryAllocateFlags::DEVICE_ADDRESS,
             mapping: None,
-            homes: Vec::new(),
+            replacements: Vec::new(),
             places: opaque::Places::default(),
         };
         // Memory that is shared with another allocation already has its contents.
@@ -220,13 +220,13 @@ impl Device {
 
     fn free(&mut self, memory: captured::DeviceMemory) {
         self.unmap(memory);
-        let homes = self.memory.allocations.remove(&memory).into_iter().flat_map(|freed| freed.homes);
-        self.memory.vacated.extend(homes.map(|home| home.memory));
+        let replacements = self.memory.allocations.remove(&memory).into_iter().flat_map(|freed| freed.replacements);
+        self.memory.vacated.extend(replacements.map(|replacement| replacement.memory));
     }
 
-    pub fn free_homes(&self, homes: &[vk::DeviceMemory]) {
+    pub fn free_homes(&self, replacements: &[vk::DeviceMemory]) {
         // SAFETY: the resource of each has been destroyed, or the memory that it stood for has been freed.
-        homes.iter().for_each(|home| unsafe { self.raw.free_memory(*home, None) });
+        replacements.iter().for_each(|replacement| unsafe { self.raw.free_memory(*replacement, None) });
     }
 
     fn forget_resource(&mut self, key: Key) {
@@ -237,7 +237,9 @@ impl Device {
         }
         for (memory, _) in resource.bound.values().filter(|(_, has_home)| *has_home) {
             let Some(allocation) = self.memory.allocations.get_mut(memory) else { continue };
-            self.memory.vacated.extend(allocation.homes.extract_if(.., |home| home.resource == key).map(|home| home.memory));
+            self.memory.vacated.extend(
+                allocation.replacements.extract_if(.., |replacement| replacement.resource == key).map(|replacement| replacement.memory),
+            );
         }
     }
 }

@@ -9,9 +9,9 @@ use vkcheck_trace_format::Record;
 use super::{Call, Player, has_succeeded};
 use crate::decode::Template;
 use crate::device::Device;
-use crate::grace::Grace;
 use crate::instance::Instance;
 use crate::objects::{Key, Object, OwnerId, Real, key};
+use crate::wait_before_destroy::WaitBeforeDestroy;
 
 pub fn is_destroy(command: CommandId) -> bool {
     ["vkDestroy", "vkFree", "vkReleasePerformanceConfiguration"].iter().any(|start| command.name.starts_with(start))
@@ -94,10 +94,10 @@ impl Player<'_> {
         match call.params.id {
             cmd::CreateInstance::ID => _ = self.instances.insert(id, Instance::new(self.entry, call, call.made().1)),
             cmd::CreateDevice::ID => {
-                let (instance, fit) = (self.instances.get(&parent?)?, self.plan.fit(call.record.args.word(0))?);
+                let (instance, mapping) = (self.instances.get(&parent?)?, self.plan.mapping(call.record.args.word(0))?);
                 let is_watched = self.options.validate || instance.has_validation_layer(call.params.get("physicalDevice"));
-                let device = Device::new(id, instance, fit.clone(), call, call.made().1);
-                self.devices.insert(id, Device { grace: (!is_watched).then(Grace::default), ..device });
+                let device = Device::new(id, instance, mapping.clone(), call, call.made().1);
+                self.devices.insert(id, Device { wait_before_destroy: (!is_watched).then(WaitBeforeDestroy::default), ..device });
             }
             _ => return parent,
         }

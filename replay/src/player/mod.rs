@@ -19,9 +19,9 @@ use vkcheck_trace_format::memory::{Note, Target};
 use crate::decode::{Decoder, Place, Refusal};
 use crate::device::Device;
 use crate::files::Files;
-use crate::fit::Plan;
 use crate::functions::Function;
 use crate::instance::Instance;
+use crate::mapping::Plan;
 use crate::memory::HostData;
 use crate::objects::{Objects, OwnerId, Real, key};
 use crate::order::{self, Step};
@@ -244,9 +244,9 @@ impl<'p> Player<'p> {
             return Ok(());
         }
         let device = owner.and_then(|owner| self.devices.get(&owner));
-        let fit = device.map(|device| &device.fit).or_else(|| plan.fit(record.args.word(0))).map(|fit| &**fit);
+        let mapping = device.map(|device| &device.mapping).or_else(|| plan.mapping(record.args.word(0))).map(|mapping| &**mapping);
         let (objects, files, reporter) = (&self.objects, &self.files, self.reporter);
-        let mut decoder = Decoder { arena, record, objects, files, plan, reporter, owner, fit, device, has_stand_in: false };
+        let mut decoder = Decoder { arena, record, objects, files, plan, reporter, owner, mapping, device, has_stand_in: false };
         let params = match decoder.arguments() {
             Ok(params) => params,
             Err(refusal) => return self.instead_of_import(record, owner).and(Err(refusal.into())),
@@ -288,11 +288,11 @@ impl<'p> Player<'p> {
         }
         self.after(call, owner, result);
         if let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) {
-            let homes = std::mem::take(&mut device.memory.vacated);
+            let replacements = std::mem::take(&mut device.memory.vacated);
             if is_held {
-                self.postponed.add(device, function, args, homes)
+                self.postponed.add(device, function, args, replacements)
             } else {
-                device.free_homes(&homes)
+                device.free_homes(&replacements)
             }
             if order::is_wait(command) {
                 self.postponed.retry(device, reporter);
@@ -318,7 +318,9 @@ impl<'p> Player<'p> {
         let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) else {
             match call.params.id {
                 cmd::CreateInstance::ID => Instance::adapt(call),
-                cmd::CreateDevice::ID => call.plan.fit(call.record.args.word(0)).into_iter().for_each(|fit| Device::adapt(call, fit)),
+                cmd::CreateDevice::ID => {
+                    call.plan.mapping(call.record.args.word(0)).into_iter().for_each(|mapping| Device::adapt(call, mapping))
+                }
                 cmd::DestroyInstance::ID => {
                     owner.and_then(|owner| self.instances.get_mut(&owner)).into_iter().for_each(Instance::stop_listening)
                 }
@@ -329,12 +331,13 @@ impl<'p> Player<'p> {
         match call.params.id {
             cmd::GetDeviceQueue::ID => {
                 let captured = call.view::<cmd::GetDeviceQueue>();
-                call.params.set("queueIndex", device.fit.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
+                call.params
+                    .set("queueIndex", device.mapping.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
             }
             cmd::GetDeviceQueue2::ID => {
                 if let Some((info, captured)) = call.params.child("pQueueInfo").zip(call.view::<cmd::GetDeviceQueue2>().queue_info().get())
                 {
-                    info.set("queueIndex", device.fit.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
+                    info.set("queueIndex", device.mapping.queues.queue((captured.queue_family_index(), captured.queue_index())).1.into());
                 }
             }
             cmd::BeginCommandBuffer::ID => _ = self.gapped.remove(&call.record.args.word(0)),

@@ -25,7 +25,7 @@ struct Destroy {
     /// What the arguments point into. `None` until the call's own step is over.
     arena: Option<Bump>,
     /// The replay's own memory that goes with the object.
-    homes: Vec<vk::DeviceMemory>,
+    replacements: Vec<vk::DeviceMemory>,
 }
 
 impl Postponed {
@@ -33,8 +33,8 @@ impl Postponed {
         is_destroy(command) && !matches!(command.params, cmd::DestroyDevice::ID | cmd::DestroyInstance::ID)
     }
 
-    pub fn add(&mut self, device: &Device, function: Function, args: &[u64], homes: Vec<vk::DeviceMemory>) {
-        self.0.push(Destroy { device: device.id, function, args: args.to_vec(), arena: None, homes });
+    pub fn add(&mut self, device: &Device, function: Function, args: &[u64], replacements: Vec<vk::DeviceMemory>) {
+        self.0.push(Destroy { device: device.id, function, args: args.to_vec(), arena: None, replacements });
     }
 
     /// Takes the arena of a call that has just been added, and otherwise gives it back.
@@ -50,7 +50,7 @@ impl Postponed {
         let run = |destroy: &Destroy| reporter.stopping(Stops::Repeats, || unsafe { destroy.function.call(&destroy.args) });
         self.0
             .extract_if(.., |destroy| destroy.device == device.id && run(destroy).is_some())
-            .for_each(|done| device.free_homes(&done.homes));
+            .for_each(|done| device.free_homes(&done.replacements));
     }
 
     /// Comes before the device is destroyed, so that what is held back is not taken for a leak.

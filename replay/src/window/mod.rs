@@ -57,7 +57,7 @@ impl Swapchain {
     fn new(device: &Device, info: captured::SwapchainCreateInfoKHR, is_read: bool) -> Swapchain {
         let is_shared = info.image_sharing_mode() == captured::SharingMode::CONCURRENT;
         let mut families: Vec<_> =
-            info.queue_family_indices().iter().filter(|_| is_shared).map(|at| device.fit.queues.family(at)).collect();
+            info.queue_family_indices().iter().filter(|_| is_shared).map(|at| device.mapping.queues.family(at)).collect();
         families.sort_unstable();
         families.dedup();
         let formats = info.chained::<captured::ImageFormatListCreateInfo>().into_iter().flat_map(|list| list.view_formats());
@@ -84,7 +84,7 @@ impl Swapchain {
 impl Device {
     /// Memory of a type that has these flags, as far as there is one.
     fn allocate(&self, needs: vk::MemoryRequirements, flags: vk::MemoryPropertyFlags) -> VkResult<vk::DeviceMemory> {
-        let memory_type = self.fit.memory.best(flags, needs.memory_type_bits).ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
+        let memory_type = self.mapping.memory.best(flags, needs.memory_type_bits).ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
         // SAFETY: the device is alive.
         unsafe {
             self.raw.allocate_memory(&vk::MemoryAllocateInfo::default().allocation_size(needs.size).memory_type_index(memory_type), None)
@@ -214,7 +214,7 @@ impl Player<'_> {
             let (image, info) = (image.real, swapchain.info);
             if let Some(folder) = &self.options.screenshots {
                 let name = if position == 0 { format!("frame-{frame:06}.png") } else { format!("frame-{frame:06}-{position}.png") };
-                let family = self.objects.get(None, key(call.queue())).map_or(0, |queue| device.fit.queues.family(queue.family));
+                let family = self.objects.get(None, key(call.queue())).map_or(0, |queue| device.mapping.queues.family(queue.family));
                 screenshot::save(device, (queue, family), image, &info, &folder.join(name))?;
             }
         }

@@ -85,7 +85,7 @@ fn read_back(
     texel_size: usize,
 ) -> VkResult<Vec<u8>> {
     let (raw, size) = (&device.raw, extent.width as usize * extent.height as usize * texel_size);
-    let presented = vk::ImageLayout::from_raw(device.fit.layout(captured::ImageLayout::PRESENT_SRC_KHR).0);
+    let presented = vk::ImageLayout::from_raw(device.mapping.layout(captured::ImageLayout::PRESENT_SRC_KHR).0);
     let (color, copied) = (vk::ImageAspectFlags::COLOR, vk::ImageLayout::TRANSFER_SRC_OPTIMAL);
     let range = vk::ImageSubresourceRange::default().aspect_mask(color).level_count(1).layer_count(1);
     let layer = vk::ImageSubresourceLayers::default().aspect_mask(color).layer_count(1);

@@ -43,13 +43,13 @@ pub struct Plan {
     /// The opaque capture address of what a record makes.
     pub opaque_addresses: FxHashMap<u64, u64>,
     /// By captured physical device.
-    fits: BTreeMap<u64, Rc<Fit>>,
+    mappings: BTreeMap<u64, Rc<DeviceMapping>>,
     default_gpu: usize,
     dropped: ProviderSet,
 }
 
 /// How one captured physical device is played by a real one.
-pub struct Fit {
+pub struct DeviceMapping {
     gpu: usize,
     /// Whether it is another device or driver, whose resources may need other memory.
     pub is_foreign: bool,
@@ -102,17 +102,17 @@ impl Plan {
         })?;
 
         let (dropped, mut lacking) = missing_extensions(&survey.instance_extensions, &machine.extensions);
-        let (default_gpu, mut fits, mut used) = (options.gpu.unwrap_or(0), BTreeMap::new(), BTreeSet::new());
+        let (default_gpu, mut mappings, mut used) = (options.gpu.unwrap_or(0), BTreeMap::new(), BTreeSet::new());
         for (handle, physical) in &survey.physicals {
             let is_same_model = |gpu: &Gpu| gpu.facts.identity[..2] == physical.facts.identity[..2];
             let index = options.gpu.or_else(|| machine.gpus.iter().position(is_same_model)).unwrap_or(0);
-            let fit = Fit::new(&machine, index, physical, &survey);
+            let mapping = DeviceMapping::new(&machine, index, physical, &survey);
             if physical.is_used {
-                lacking.extend(fit.lacking(&machine, physical, &survey));
-                fit.remark(&machine.gpus[index], physical, reporter);
+                lacking.extend(mapping.lacking(&machine, physical, &survey));
+                mapping.remark(&machine.gpus[index], physical, reporter);
                 used.insert(index);
             }
-            fits.insert(*handle, Rc::new(fit));
+            mappings.insert(*handle, Rc::new(mapping));
         }
         used.extend(used.is_empty().then_some(default_gpu));
         let device = used.iter().map(|index| machine.gpus[*index].facts.name.as_str()).collect::<Vec<_>>().join(" and ");
@@ -133,21 +133,21 @@ impl Plan {
             reporter.remark("the trace was captured without --memory, so mapped memory is zeroed and pictures will differ");
         }
         let instance_extensions = machine.extensions.clone();
-        Ok(Plan { has_layer, instance_extensions, written_allocations, opaque_addresses, fits, default_gpu, dropped })
+        Ok(Plan { has_layer, instance_extensions, written_allocations, opaque_addresses, mappings, default_gpu, dropped })
     }
 
-    pub fn fit(&self, physical: u64) -> Option<&Rc<Fit>> {
-        self.fits.get(&physical)
+    pub fn mapping(&self, physical: u64) -> Option<&Rc<DeviceMapping>> {
+        self.mappings.get(&physical)
     }
 
     /// The index of the device that plays a captured one.
     pub fn gpu(&self, physical: u64) -> usize {
-        self.fit(physical).map_or(self.default_gpu, |fit| fit.gpu)
+        self.mapping(physical).map_or(self.default_gpu, |mapping| mapping.gpu)
     }
 
     /// Whether a chained struct is kept from the driver.
-    pub fn leaves_out(&self, fit: Option<&Fit>, id: StructId) -> bool {
-        NEVER_PASSED.contains(&id) || is_dropped(&self.dropped, id) || fit.is_some_and(|fit| is_dropped(&fit.dropped, id))
+    pub fn leaves_out(&self, mapping: Option<&DeviceMapping>, id: StructId) -> bool {
+        NEVER_PASSED.contains(&id) || is_dropped(&self.dropped, id) || mapping.is_some_and(|mapping| is_dropped(&mapping.dropped, id))
     }
 }
 
@@ -155,12 +155,12 @@ fn version(packed: u32) -> String {
     format!("{}.{}", ash::vk::api_version_major(packed), ash::vk::api_version_minor(packed))
 }
 
-impl Fit {
-    fn new(machine: &Machine, index: usize, physical: &Physical, survey: &Survey) -> Fit {
+impl DeviceMapping {
+    fn new(machine: &Machine, index: usize, physical: &Physical, survey: &Survey) -> DeviceMapping {
         let (gpu, captured) = (&machine.gpus[index], &physical.facts);
         let addresses = vk::PhysicalDeviceBufferDeviceAddressFeatures::ID;
         let is_foreign = captured.identity != gpu.facts.identity || captured.name != gpu.facts.name;
-        Fit {
+        DeviceMapping {
             gpu: index,
             is_foreign,
             has_coarser_pages: captured.granularity != 0 && gpu.facts.granularity > captured.granularity,

@@ -13,13 +13,13 @@ use crate::device::Device;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub struct Grace {
+pub struct WaitBeforeDestroy {
     has_new_work: bool,
     /// One fence behind the work of each queue.
     marks: Vec<vk::Fence>,
 }
 
-impl Grace {
+impl WaitBeforeDestroy {
     pub fn note_submit(&mut self) {
         self.has_new_work = true;
     }
