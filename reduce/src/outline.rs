@@ -114,7 +114,9 @@ impl Outline {
     /// The records with these numbers.
     pub fn set_of(&self, numbers: impl IntoIterator<Item = u64>) -> CallSet {
         let mut set = CallSet::new(self.places);
-        numbers.into_iter().for_each(|number| set.insert(number as usize - 1));
+        for place in numbers.into_iter().filter_map(|number| number.checked_sub(1)) {
+            set.insert(place as usize);
+        }
         set
     }
 
