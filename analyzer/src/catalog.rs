@@ -6,12 +6,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 use vkcheck_api::schema::{CommandId, StructId, Type};
 use vkcheck_api::vuid::{self, Rule, Vuid};
-use vkcheck_check::{Group, Hook, Level, NamedCheck, Route, Severity, Site, Status, Unchecked, inventory};
-use vkcheck_rules_common::implicit;
+use vkcheck_check::{Group, Hook, Level, NamedCheck, OutOfReach, Route, Severity, Site, Status, Unchecked, inventory};
+use vkcheck_rules_common::implicit::{self, NOT_WRITTEN};
 
 use crate::registry;
 
-const NOT_WRITTEN: &str = "not written yet";
+const LEFT_TO_SPIRV_VAL: &str = "vkcheck has no rule of its own for it, but passes the id on where spirv-val cites it";
 
 #[derive(Serialize)]
 pub struct RuleEntry {
@@ -35,6 +35,11 @@ impl RuleEntry {
     fn new(id: String, topic: Option<&'static str>, unchecked: Option<(Status, &'static str)>) -> RuleEntry {
         let (status, reason) = (unchecked.map_or(Status::Checked, |(status, _)| status), unchecked.map(|(_, reason)| reason));
         RuleEntry { id, checked: reason.is_none(), status, reason, topic, severity: Severity::Error, on_by_default: true, summary: None }
+    }
+
+    /// Whether its reason says more than that the rule is not written.
+    pub fn has_own_reason(&self) -> bool {
+        self.reason.is_some_and(|reason| reason != NOT_WRITTEN)
     }
 
     /// Whether something stands in the way of the rule, as opposed to its not being written. [`RuleEntry::status`] says what.
@@ -102,13 +107,14 @@ pub fn claims() -> Vec<Route> {
     for group in registry::groups() {
         let (owners, mut modules) = (owners_within(commands_of(group), &links), FxHashSet::default());
         modules_of(group, &mut modules);
+        let out_of_reach: Vec<_> = inventory::iter::<OutOfReach>().filter(|it| it.group == group.module).flat_map(|it| it.owners).collect();
         for site in modules.iter().filter(|_| !owners.is_empty()).filter_map(|module| sites.get(module)).flatten() {
             let can_report = |id: &Vuid| match site.owner {
                 Some(owner) => owner == id.owner,
                 // Owners such as RuntimeSpirv belong to no call.
                 None => owners.contains(id.owner) || !(id.owner.starts_with("vk") || id.owner.starts_with("Vk")),
             };
-            let is_excepted = |id: &Vuid| declared.get(id).is_some_and(|it| !it.owners.is_empty());
+            let is_excepted = |id: &Vuid| out_of_reach.contains(&&id.owner) || declared.get(id).is_some_and(|it| !it.owners.is_empty());
             let ids = site.rules.iter().flat_map(|rule| rule.ids()).filter(|id| can_report(id) && !is_excepted(id));
             claims.extend(ids.map(|id| Route { group: group.module, site: site.module, id }));
         }
@@ -117,16 +123,22 @@ pub fn claims() -> Vec<Route> {
     claims
 }
 
+/// The rules of `StandaloneSpirv` and of the built-in variables.
+fn is_about_spirv_alone(id: Vuid) -> bool {
+    !["vk", "Vk", "PFN_", "RuntimeSpirv"].iter().any(|prefix| id.owner.starts_with(prefix))
+}
+
 /// In the order of the ids.
 pub fn catalog() -> Vec<RuleEntry> {
     let mut status: FxHashMap<_, _> = declarations().into_iter().map(|(id, it)| (id, (it.module, Some((it.status, it.reason))))).collect();
     status.extend(claims().into_iter().map(|claim| (claim.id, (claim.site, None))));
     let allocator_rules = CommandId::all().filter_map(|command| command.allocator_rules).flatten().filter_map(Rule::numbered);
     let allocators = vkcheck_rules_resources::object::allocator::RULES.module;
-    status.extend(allocator_rules.flat_map(Rule::ids).map(|id| (id, (allocators, None))));
+    status.extend(allocator_rules.filter_map(|rule| rule.ids().next()).map(|id| (id, (allocators, None))));
 
     let explicit = Rule::all().flat_map(Rule::ids).map(|id| match status.get(&id) {
         Some((module, unchecked)) => RuleEntry::new(id.to_string(), topic(module), *unchecked),
+        None if is_about_spirv_alone(id) => RuleEntry::new(id.to_string(), None, Some((Status::NotWritten, LEFT_TO_SPIRV_VAL))),
         None => RuleEntry::new(id.to_string(), None, Some((Status::NotWritten, NOT_WRITTEN))),
     });
     let implicit = vuid::implicit_ids()

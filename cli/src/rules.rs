@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use miette::Result;
 use serde::Serialize;
-use vkcheck_analyzer::{RuleEntry, catalog};
+use vkcheck_analyzer::{RuleEntry, Status, catalog};
 
 use crate::output::{self, Format};
 
@@ -34,12 +34,17 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             for rule in &rules {
                 let status = if rule.on_by_default { "checked" } else { "checked with --warn" };
                 match (rule.reason, rule.summary) {
+                    (Some(reason), _) if rule.has_own_reason() => writeln!(out, "{}  not checked ({}): {reason}", rule.id, rule.status)?,
                     (Some(reason), _) => writeln!(out, "{}  not checked: {reason}", rule.id)?,
                     (None, Some(summary)) => writeln!(out, "{}  {status}: {summary}", rule.id)?,
                     (None, None) => writeln!(out, "{}  {status}", rule.id)?,
                 }
             }
-            writeln!(out, "{} of {} ids are checked", rules.iter().filter(|rule| rule.checked).count(), rules.len())
+            let count = |status| rules.iter().filter(|rule| rule.status == status).count();
+            let others = Status::ALL.into_iter().filter(|status| *status != Status::Checked && count(*status) > 0);
+            let others: Vec<_> = others.map(|status| format!("{status}: {}", count(status))).collect();
+            let others = if others.is_empty() { String::new() } else { format!(" ({})", others.join(", ")) };
+            writeln!(out, "{} of {} ids are checked{others}", count(Status::Checked), rules.len())
         }
     })?;
     Ok(ExitCode::SUCCESS)

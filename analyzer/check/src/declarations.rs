@@ -39,6 +39,12 @@ pub struct Unchecked {
     pub module: &'static str,
 }
 
+/// Commands and structs whose ids a group never reports, though it reaches a file that has their rules.
+pub struct OutOfReach {
+    pub owners: &'static [&'static str],
+    pub group: &'static str,
+}
+
 pub struct NamedCheck {
     pub id: &'static str,
     pub level: Level,
@@ -55,4 +61,23 @@ pub enum Level {
 
 inventory::collect!(Site);
 inventory::collect!(Unchecked);
+inventory::collect!(OutOfReach);
 inventory::collect!(NamedCheck);
+
+impl Status {
+    pub const ALL: [Status; 6] =
+        [Status::Checked, Status::OtherId, Status::NotRecorded, Status::NeedsExecution, Status::Undecidable, Status::NotWritten];
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Status::Checked => "checked",
+            Status::OtherId => "under another id",
+            Status::NotRecorded => "not recorded",
+            Status::NeedsExecution => "needs execution",
+            Status::Undecidable => "undecidable",
+            Status::NotWritten => "not written",
+        })
+    }
+}

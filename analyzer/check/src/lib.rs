@@ -63,7 +63,7 @@ mod spirv_validator;
 mod stories;
 
 pub use check::{Check, CommandCheck, QueueCheck};
-pub use declarations::{Level, NamedCheck, Site, Status, Unchecked};
+pub use declarations::{Level, NamedCheck, OutOfReach, Site, Status, Unchecked};
 pub use enabling::provider_name;
 pub use finding::{Concerns, Confirmation, Finding, FindingObject, Findings, Mark, Related, Route, Severity, frames_per_part};
 pub use group::{BoundCheck, Group, Hook};
@@ -89,5 +89,5 @@ pub mod prelude {
 
     pub use crate::{Check, CommandCheck, QueueCheck, Reported};
     pub use crate::{action_checks, bound_checks, checks, command_checks, every_call, groups, queue_checks, rules};
-    pub use crate::{aligned, at_most, named_check, report, require, require_feature, unchecked};
+    pub use crate::{aligned, at_most, named_check, out_of_reach, report, require, require_feature, unchecked};
 }

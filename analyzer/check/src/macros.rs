@@ -103,6 +103,15 @@ macro_rules! unchecked {
     )+};
 }
 
+/// `out_of_reach! { vkCmdDraw VkSubmitInfo }`: the hooks of this file never report an id of these, so the catalog does not count
+/// on them for it. A case in which they do fails.
+#[macro_export]
+macro_rules! out_of_reach {
+    ($($owner:ident)+) => {
+        $crate::inventory::submit!($crate::OutOfReach { owners: &[$(stringify!($owner)),+], group: module_path!() });
+    };
+}
+
 /// Declares a check that has no VUID, for [`crate::Check::flag`]: `named_check!(NAME, "lint::name", Warning, "what it finds")`.
 /// The level is `Error`, `Warning`, or `Advice` for a warning that is off by default.
 #[macro_export]

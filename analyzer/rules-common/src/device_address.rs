@@ -25,6 +25,9 @@ rules! {
     }
 }
 
+// `in_use` runs from the implicit rules.
+out_of_reach! { VkDeviceAddress }
+
 /// Any member that has to be a valid `VkDeviceAddress`.
 pub fn in_use(cx: &Check, at: At, member: &dyn Display, address: u64) {
     // Elsewhere an address is one to be given to a new object, or is there only to be measured.

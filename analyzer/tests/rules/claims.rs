@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{LazyLock, Mutex};
 
 use libtest_mimic::Failed;
-use vkcheck_analyzer::Finding;
 use vkcheck_analyzer::testing::{Route, claims};
+use vkcheck_analyzer::{Finding, catalog};
 use vkcheck_api::schema::CommandId;
 use vkcheck_model::recording::Action;
 
@@ -31,6 +31,18 @@ pub fn note(routes: impl Iterator<Item = Route>) -> Result<(), String> {
         FIRED.lock().unwrap().insert((group, id.owner));
     }
     Ok(())
+}
+
+/// Implicit ids and others that are made at run time have no route, but the catalog has to list them as checked too.
+pub fn note_ids(findings: &[Finding]) -> Result<(), String> {
+    static CHECKED: LazyLock<HashSet<String>> =
+        LazyLock::new(|| catalog().into_iter().filter(|entry| entry.checked).map(|entry| entry.id).collect());
+    // Which ids spirv-val cites depends on its version.
+    let is_ours = |finding: &&Finding| !finding.message.starts_with("spirv-val rejects");
+    match findings.iter().filter(is_ours).find(|finding| !CHECKED.contains(&finding.id)) {
+        Some(finding) => Err(format!("{} is reported, but the catalog does not list it as checked", finding.id)),
+        None => Ok(()),
+    }
 }
 
 /// Keeps the traces in which a command that runs shaders breaks a rule.

@@ -5,13 +5,13 @@ use std::fs;
 use std::path::Path;
 
 use libtest_mimic::Failed;
-use vkcheck_analyzer::{RuleEntry, catalog};
+use vkcheck_analyzer::{RuleEntry, Status, catalog};
+use vkcheck_api::schema::{CommandId, StructId};
 
 const INTRODUCTION: &str = "# Coverage
 
-A rule is all the ids that end in one number, or one check without a VUID. It counts as checked if vkcheck can report one of its ids,
-and as fired if a test case expects it. `vkcheck rules` lists each id, with the reason why no trace can decide it where that is so.
-A rule that is not written stands under the topic of its command or struct, if that has one.
+`vkcheck rules` lists each id with its status, and with the reason if it is not checked. [Reports](reports.md#the-json-of-rules) says what each
+status means.
 
 `VKCHECK_BLESS=1 cargo test -p vkcheck-analyzer --test rules coverage` writes this page, and the same test fails when it is stale.
 ";
@@ -40,8 +40,25 @@ fn owner(entry: &RuleEntry) -> &str {
     entry.id.split('-').nth(1).unwrap_or_default()
 }
 
-/// By topic: how many rules are checked, fired, undecidable and not written.
-fn count(entries: &[RuleEntry], fired: &BTreeSet<String>) -> BTreeMap<&'static str, [usize; 4]> {
+/// How many have each of [`Status::ALL`].
+#[derive(Default)]
+struct Counts([usize; Status::ALL.len()]);
+
+impl Counts {
+    fn add(&mut self, status: Status) {
+        self.0[Status::ALL.iter().position(|known| *known == status).unwrap()] += 1;
+    }
+}
+
+fn table<'a>(subject: &str, rows: impl IntoIterator<Item = (&'a str, Counts)>) -> String {
+    let headings = Status::ALL.map(|status| status.to_string()).map(|words| words[..1].to_uppercase() + &words[1..]);
+    let row = |(name, counts): (&str, Counts)| format!("| {name} | {} |\n", counts.0.map(|count| count.to_string()).join(" | "));
+    let rows: String = rows.into_iter().map(row).collect();
+    format!("| {subject} | {} |\n|---|{}\n{rows}", headings.join(" | "), "--:|".repeat(headings.len()))
+}
+
+/// Counts rules, each with the best status among its ids.
+fn by_topic(entries: &[RuleEntry]) -> String {
     let mut rules = BTreeMap::<_, Vec<_>>::new();
     let mut topics_of_owner = BTreeMap::<_, BTreeMap<_, usize>>::new();
     for entry in entries {
@@ -51,35 +68,67 @@ fn count(entries: &[RuleEntry], fired: &BTreeSet<String>) -> BTreeMap<&'static s
         }
     }
     let usual_topic = |entry: &RuleEntry| Some(*topics_of_owner.get(owner(entry))?.iter().max_by_key(|(_, count)| **count)?.0);
-    let mut counts = BTreeMap::<_, [usize; 4]>::new();
-    for (rule, ids) in &rules {
-        let checked = ids.iter().find(|entry| entry.checked);
-        let decided = checked.or_else(|| ids.iter().find(|entry| entry.is_undecidable()));
-        let topic = decided.and_then(|entry| entry.topic).or_else(|| ids.iter().find_map(|entry| usual_topic(entry)));
-        let marks =
-            [checked.is_some(), checked.is_some() && fired.contains(rule), checked.is_none() && decided.is_some(), decided.is_none()];
-        let row = counts.entry(topic.unwrap_or(NO_TOPIC)).or_default();
-        row.iter_mut().zip(marks).for_each(|(count, mark)| *count += usize::from(mark));
+    let (mut counts, mut all) = (BTreeMap::<_, Counts>::new(), Counts::default());
+    for ids in rules.values() {
+        let best = ids.iter().min_by_key(|entry| entry.status).unwrap();
+        let topic = best.topic.or_else(|| ids.iter().find_map(|entry| usual_topic(entry)));
+        counts.entry(topic.unwrap_or(NO_TOPIC)).or_default().add(best.status);
+        all.add(best.status);
     }
-    counts
+    let others = counts.remove_entry(NO_TOPIC);
+    table("Topic", counts.into_iter().chain(others).chain([("**All**", all)]))
 }
 
-fn page(fired: &BTreeSet<String>) -> String {
+/// Counts ids, each under every version and extension that provides its command or struct.
+fn by_extension(entries: &[RuleEntry]) -> String {
+    let mut providers = BTreeMap::<_, BTreeSet<_>>::new();
+    let of_commands = CommandId::all().map(|command| (command.params, command.info().providers));
+    for (id, list) in StructId::all().map(|id| (id, id.info().providers)).chain(of_commands) {
+        providers.entry(id.info().name).or_default().extend(list.iter().map(|provider| provider.info().name));
+    }
+    let (mut counts, mut others) = (BTreeMap::<_, Counts>::new(), Counts::default());
+    for entry in entries.iter().filter(|entry| entry.id.starts_with("VUID-")) {
+        match providers.get(owner(entry)).filter(|names| !names.is_empty()) {
+            Some(names) => names.iter().for_each(|name| counts.entry(*name).or_default().add(entry.status)),
+            None => others.add(entry.status),
+        }
+    }
+    let mut rows: Vec<_> = counts.into_iter().chain([("SPIR-V and others", others)]).collect();
+    rows.sort_by_key(|(name, _)| !name.contains("VERSION_"));
+    table("Version or extension", rows)
+}
+
+fn page() -> String {
     let (implicit, explicit): (Vec<_>, Vec<_>) = catalog().into_iter().partition(is_generated);
-    let mut rows: Vec<_> = count(&explicit, fired).into_iter().collect();
-    rows.sort_by_key(|(topic, _)| *topic == NO_TOPIC);
-    rows.push(("**All**", std::array::from_fn(|column| rows.iter().map(|(_, row)| row[column]).sum())));
-    let table: String = rows.iter().map(|(topic, [a, b, c, d])| format!("| {topic} | {a} | {b} | {c} | {d} |\n")).collect();
-    let checked = implicit.iter().filter(|entry| entry.checked).count();
+    let mut implicit_counts = Counts::default();
+    implicit.iter().for_each(|entry| implicit_counts.add(entry.status));
     format!(
-        "{INTRODUCTION}\n| Topic | Checked | Fired by tests | Undecidable | Not yet written |\n|---|--:|--:|--:|--:|\n{table}\n\
-         Implicit rules are generated from the registry and tested by kind, so they are not in the table. {checked} of their {} ids are checked.\n",
-        implicit.len()
+        "{INTRODUCTION}
+## Rules by topic
+
+A rule is all the ids that end in one number, or one check without a VUID. It counts as checked if vkcheck can report one of its ids,
+and a test makes each checked rule fire. A rule that is not written stands under the topic of its command or struct, if that has one.
+
+{}
+## Implicit ids
+
+These are generated from the registry and tested by kind, and are in neither of the other tables.
+
+{}
+## Ids by extension
+
+An id counts under each version and extension that provides its command or struct. The registry does not say which extension added a
+rule, so one that an extension adds to a core struct counts under the core version. A draw command has some hundreds of ids.
+
+{}",
+        by_topic(&explicit),
+        table("Ids", [("implicit", implicit_counts)]),
+        by_extension(&explicit)
     )
 }
 
-pub fn page_is_current(fired: &BTreeSet<String>) -> Result<(), Failed> {
-    let (path, page) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/coverage.md"), page(fired));
+pub fn page_is_current() -> Result<(), Failed> {
+    let (path, page) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/coverage.md"), page());
     if std::env::var_os("VKCHECK_BLESS").is_some() {
         fs::write(&path, &page)?;
     }

@@ -72,6 +72,7 @@ fn feed(text: &str, mut analysis: Analysis, window: usize) -> Result<Vec<Finding
     }
     claims::note(analysis.routes())?;
     let findings = analysis.finish().findings;
+    claims::note_ids(&findings)?;
     let story = |finding: &Finding| (finding.call, finding.id.clone(), finding.message.clone());
     if taken.iter().map(story).ne(findings.iter().map(story)) {
         return Err("the findings that are taken after each window are not those of the verdict".to_owned());
@@ -149,8 +150,7 @@ fn main() {
     let mut trials: Vec<_> = cases.into_iter().map(trial).collect();
     trials.extend(shaders::trials(&scenes));
     trials.extend(repetition::trials());
-    let counted = fired.clone();
-    trials.push(Trial::test("coverage_page_is_current", move || coverage::page_is_current(&counted)));
+    trials.push(Trial::test("coverage_page_is_current", coverage::page_is_current));
     trials.push(Trial::test("every_claimed_rule_is_fired", move || coverage::every_claimed_rule_is_fired(&fired)));
     let device = build(&scenes, "device").unwrap();
     trials.push(Trial::test("a_profile_may_lack_an_extension", move || Ok(profiles::check_extensions(&device)?)));

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use miette::{Result, bail};
-use vkcheck_analyzer::{RuleEntry, Severity, catalog, id_matches, wordings};
+use vkcheck_analyzer::{RuleEntry, Severity, Status, catalog, id_matches, wordings};
 use vkcheck_api::schema::CommandId;
 
 use crate::report::{Screen, specification_link};
@@ -42,7 +42,17 @@ fn find<'a>(typed: &str, rules: &'a [RuleEntry]) -> Result<&'a RuleEntry> {
 fn status(rule: &RuleEntry) -> String {
     let topic = rule.topic.map_or(String::new(), |topic| format!(" Its topic is `{topic}`."));
     match (rule.reason, rule.severity) {
-        (Some(reason), _) => format!("vkcheck does not check this rule: {reason}."),
+        (Some(reason), _) => {
+            let opening = match rule.status {
+                Status::OtherId => "vkcheck reports this mistake under another id",
+                Status::NotRecorded => "vkcheck does not check this rule, since a capture does not record what it takes",
+                Status::NeedsExecution => "vkcheck does not check this rule, since it depends on what happens on the device",
+                Status::Undecidable => "vkcheck does not check this rule, and no trace can decide it",
+                Status::NotWritten if rule.has_own_reason() => "vkcheck does not check this rule yet",
+                Status::NotWritten | Status::Checked => "vkcheck does not check this rule",
+            };
+            format!("{opening}: {reason}.")
+        }
         (None, Severity::Error) => format!("vkcheck reports this as an error.{topic}"),
         (None, Severity::Warning) if rule.on_by_default => format!("vkcheck reports this as a warning.{topic}"),
         (None, Severity::Warning) => format!("This is advice, which `--warn {}` turns on.{topic}", rule.id),

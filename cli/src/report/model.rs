@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use vkcheck_analyzer::{Confirmation, Related, Severity, Verdict};
+use vkcheck_analyzer::{Confirmation, FindingObject, Related, Severity, Verdict};
 use vkcheck_trace_format::Metadata;
 
 use crate::gate::{Entry, Shard};
@@ -102,6 +102,8 @@ pub struct Finding {
     pub labels: Vec<String>,
     #[serde(default)]
     pub related: Vec<Related>,
+    #[serde(default)]
+    pub objects: Vec<FindingObject>,
     #[serde(default)]
     pub last_call: u64,
     #[serde(default)]
@@ -244,6 +246,7 @@ impl From<vkcheck_analyzer::Finding> for Finding {
             help: found.help,
             labels: found.labels,
             related: found.related,
+            objects: found.objects,
             last_call: found.last_call,
             frame: found.frame,
             last_frame: found.last_frame,

@@ -68,3 +68,19 @@ fn an_entry_of_the_baseline_is_obsolete_only_if_no_shard_matches_it() {
     let merged = folder.vkcheck("merge 1.json 2.json").exits(0).says(&["\"rock\""]);
     assert_eq!(merged.out.matches("no longer found").count(), 1);
 }
+
+#[test]
+fn a_finding_keeps_its_objects_through_a_merge_and_a_report_without_them_opens() {
+    let folder = five_traces();
+    run_shards(&folder, 1, "all/sky.jsonl");
+    let mut report = folder.vkcheck("merge --format json 1.json").exits(1).json();
+    let finding = report["traces"][0]["findings"][0].as_object_mut().unwrap();
+    let objects = finding.remove("objects").unwrap();
+    assert_eq!([&objects[0]["type"], &objects[0]["name"]], ["VkBuffer", "sky"]);
+    assert!(folder.read("all/sky.jsonl").contains(&format!("\"objectHandle\":{}", objects[0]["handle"])));
+    assert!(objects.as_array().unwrap().contains(&serde_json::json!({"type": "VkDevice", "handle": "0x3"})));
+
+    folder.write("old.json", report.to_string());
+    let merged = folder.vkcheck("merge --format json old.json").exits(1).json();
+    assert_eq!(merged["traces"][0]["findings"][0]["objects"], serde_json::json!([]));
+}

@@ -1,8 +1,9 @@
 //! The commands that make a dependency, and each barrier in them.
 
 use vk::DependencyFlags as Flags;
+use vkcheck_api::view::Element;
 use vkcheck_check::prelude::*;
-use vkcheck_model::barrier::{Barrier, BarrierTarget, Dependency};
+use vkcheck_model::barrier::{Barrier, BarrierSide, BarrierTarget, Dependency};
 
 use super::{families, image, in_pass, masks};
 
@@ -40,6 +41,23 @@ fn dependency(cx: &Check, rec: &Recorder, it: Dependency) {
         }
         families::check(cx, rec, &barrier);
     }
+    if it.stages.is_none()
+        && let Some(ranges) = vk::DependencyInfo::read(it.at.0).chained::<vk::MemoryRangeBarriersInfoKHR>()
+    {
+        ranges.memory_range_barriers().iter().for_each(|range| address_range(cx, rec, range));
+    }
+}
+
+/// A barrier on a range of addresses names no buffer, so only its masks and its queue families are checked.
+fn address_range(cx: &Check, rec: &Recorder, it: vk::MemoryRangeBarrierKHR) {
+    let barrier = Barrier {
+        at: At(it.node()),
+        src: BarrierSide { stages: it.src_stage_mask(), access: it.src_access_mask(), family: it.src_queue_family_index() },
+        dst: BarrierSide { stages: it.dst_stage_mask(), access: it.dst_access_mask(), family: it.dst_queue_family_index() },
+        target: BarrierTarget::Global,
+    };
+    masks::of_second_version(cx, &barrier);
+    families::check(cx, rec, &barrier);
 }
 
 /// `VkMemoryBarrier2` also extends subpass dependencies, so its own chain has no implicit rule.

@@ -32,6 +32,9 @@ rules! {
     }
 }
 
+// The stages of barriers are checked in `dependency`.
+out_of_reach! { VkMemoryBarrier2 VkBufferMemoryBarrier2 VkImageMemoryBarrier2 VkMemoryRangeBarrierKHR }
+
 fn on_one_device(cx: &Check, rec: &Recorder) {
     let Some(device) = cx.device.filter(|device| device.group_size() > 1) else { return };
     let initial =

@@ -23,15 +23,21 @@ pub fn of_command(cx: &Check, rec: &Recorder, it: Dependency) {
     }
 }
 
+/// What holds of a barrier with stages of its own, on any queue.
+#[inline]
+pub fn of_second_version(cx: &Check, barrier: &Barrier) {
+    check_features(cx, barrier.at, "srcStageMask", barrier.src.stages);
+    check_features(cx, barrier.at, "dstStageMask", barrier.dst.stages);
+    second_version_accesses(cx, barrier.at, "srcAccessMask", barrier.src);
+    second_version_accesses(cx, barrier.at, "dstAccessMask", barrier.dst);
+}
+
 pub fn of_barrier(cx: &Check, rec: &Recorder, it: Dependency, barrier: &Barrier) {
     let Some(pool) = &rec.buffer.pool else { return };
     if it.stages.is_some() {
         return first_version_accesses(cx, pool, barrier);
     }
-    check_features(cx, barrier.at, "srcStageMask", barrier.src.stages);
-    check_features(cx, barrier.at, "dstStageMask", barrier.dst.stages);
-    second_version_accesses(cx, barrier.at, "srcAccessMask", barrier.src);
-    second_version_accesses(cx, barrier.at, "dstAccessMask", barrier.dst);
+    of_second_version(cx, barrier);
 
     // The half of a transfer that runs on the other queue may name that queue's stages.
     let ownership_transfer = barrier

@@ -16,6 +16,9 @@ rules! {
     }
 }
 
+// Of a render pass's rules, only the need for a graphics queue is shared.
+out_of_reach! { VkAttachmentReferenceStencilLayout }
+
 fn create(cx: &Check, call: cmd::CreateFramebuffer) {
     has_graphics(cx, call);
     let Some(info) = call.create_info().get() else { return };

@@ -13,7 +13,7 @@ use crate::queue::acquire::is_held;
 named_check!(NOT_ACQUIRED, "lint::image-not-acquired", Warning, "a swapchain image changes its layout while the program does not hold it");
 
 rules! {
-    uses: [crate::queue::acquire::RULES, super::report::RULES];
+    uses: [super::report::RULES];
     queue_checks! {
         CopyMemoryToImage | CopyImageToMemory | CopyImageToImage => |cx, queues, _| transfer(cx, |need| on_host(cx, queues, need)),
         TransitionImageLayout => |cx, queues, call| {
@@ -29,6 +29,9 @@ rules! {
         },
     }
 }
+
+// `check` runs from `queue::execution`.
+out_of_reach! { vkCmdBeginRendering vkCmdDraw }
 
 /// A batch that still seems held back may have been let go by a signal that the trace does not show.
 fn on_host(cx: &Check, queues: &Queues, need: &LayoutNeed) -> Option<LayoutConflict> {

@@ -16,6 +16,9 @@ rules! {
             range(cx, At(call.node()), call.query_pool(), call.first_query(), call.query_count());
         },
         CmdCopyQueryPoolResults => |cx, _, call| copy(cx, call),
+        CmdCopyQueryPoolResultsToMemoryKHR => |cx, _, call| if let Some(range) = call.dst_range().get() {
+            layout(cx, At(call.node()), call.query_pool(), call.query_count(), range.stride(), call.query_result_flags());
+        },
     }
 }
 

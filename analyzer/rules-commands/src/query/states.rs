@@ -28,6 +28,9 @@ rules! {
     }
 }
 
+// `check_submitted` runs from `queue::execution`.
+out_of_reach! { vkCmdBeginQuery vkCmdBeginQueryIndexedEXT vkCmdCopyQueryPoolResults vkCmdWriteTimestamp vkCmdWriteTimestamp2 }
+
 fn host_reset(cx: &Check, queues: &Queues, call: cmd::ResetQueryPool, pool: &Ref<QueryPool>, queries: Range<u32>) {
     let name = cx.name(pool);
     let uses_them = |flight: &InFlight| {

@@ -22,7 +22,8 @@ rules! {
 }
 
 unchecked! {
-    Undecidable: fd_01541 | fd_01544 | handleType_03263 => "needs to know what the file behind a descriptor is",
+    NotRecorded: fd_01541 | fd_01544 => "a trace has the number of a file descriptor, but not what kind of file it is",
+    NotRecorded: handleType_03263 => "a trace does not show which semaphore a file descriptor was exported from, if it was duplicated or passed on",
 }
 
 fn export_fence(cx: &Check, queues: &Queues, info: vk::FenceGetFdInfoKHR) {

@@ -19,6 +19,9 @@ rules! {
     }
 }
 
+// `copy_is_disjoint` runs from `submit`.
+out_of_reach! { vkCmdCopyBuffer }
+
 /// What a buffer and an image have in common here.
 struct Resource {
     object: AnyObject,

@@ -29,6 +29,11 @@ rules! {
     }
 }
 
+// The binds themselves are checked in `sparse`.
+out_of_reach! {
+    VkDeviceGroupBindSparseInfo VkSparseImageMemoryBind VkSparseImageMemoryBindInfo VkSparseImageOpaqueMemoryBindInfo VkSparseMemoryBind
+}
+
 /// Follows the command buffers of one call in order.
 struct Buffers<'c, 'a> {
     cx: &'c QueueCheck<'a>,

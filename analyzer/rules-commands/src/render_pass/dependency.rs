@@ -10,7 +10,7 @@ rules! {
 }
 
 unchecked! {
-    Undecidable: attachment_03050 => "a render pass is created before its attachments have memory; overlaps are checked when it is begun",
+    NotWritten: attachment_03050 => "a render pass is created before its attachments have memory, and this id is not reported later",
 }
 
 pub fn check(cx: &Check, pass: &RenderPass) {

@@ -34,6 +34,9 @@ rules! {
     }
 }
 
+// Only the rules for a clear value and for the shape of a view are shared with other commands.
+out_of_reach! { VkAttachmentReferenceStencilLayout vkCmdClearAttachments vkCmdNextSubpass2 }
+
 fn contents<'a>(cx: &Check, at: impl View<'a>, contents: vk::SubpassContents) {
     let is_allowed = contents != vk::SubpassContents::INLINE_AND_SECONDARY_COMMAND_BUFFERS_KHR || can_mix_contents(cx);
     require!(cx, at, contents_09640 | contents_09382, is_allowed, "{contents} needs the maintenance7 or the nestedCommandBuffer feature");

@@ -20,6 +20,9 @@ rules! {
     }
 }
 
+// Of `clear`, only the rule for a depth value is used.
+out_of_reach! { vkCmdClearAttachments }
+
 fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginRendering) {
     require_feature!(cx, call, dynamicRendering_06446, true, dynamicRendering, "vkCmdBeginRendering");
     let continues =

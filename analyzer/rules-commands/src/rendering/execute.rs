@@ -9,16 +9,19 @@ use super::clear;
 use super::rendering_attachment::Kind;
 
 rules! {
-    uses: [super::clear::RULES, super::rendering_attachment::RULES];
+    uses: [super::clear::RULES];
     command_checks! {
         CmdExecuteCommands => execute,
     }
 }
 
+// A clear value is checked where it is recorded.
+out_of_reach! { VkClearDepthStencilValue }
+
 unchecked! {
-    Undecidable: commandBuffer_06533 | commandBuffer_06534 | pCommandBuffers_06535 | pCommandBuffers_06536 =>
-        "depends on which texels the shaders really read and write",
-    Undecidable: pDepthAttachment_11535 => "it has the same words as 06029, which is reported",
+    NotWritten: commandBuffer_06533 | commandBuffer_06534 | pCommandBuffers_06535 | pCommandBuffers_06536 =>
+        "a trace shows the attachments and the images that shaders read, but they are not compared across command buffers",
+    OtherId: pDepthAttachment_11535 => "the same mistake is reported as VUID-vkCmdExecuteCommands-pDepthAttachment-06029",
 }
 
 struct Secondary<'a> {

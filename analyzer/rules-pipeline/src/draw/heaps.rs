@@ -14,8 +14,8 @@ use vkcheck_shader::{Access, Descriptor as Variable, DescriptorKind as Kind, Ref
 use super::stories::VariableName;
 
 unchecked! {
-    Undecidable: None_12472 => "needs what a descriptor heap holds, which lies in device memory",
-    Undecidable: None_11306 => "needs an address that the GPU reads from a buffer",
+    NeedsExecution: None_12472 => "what a descriptor heap holds lies in device memory",
+    NeedsExecution: None_11306 => "the address lies in a buffer, which the device reads when the command runs",
 }
 
 #[derive(Clone, Copy)]
@@ -29,6 +29,9 @@ rules! {
         ALL reads HEAPS | SETS | OBJECTS => check,
     }
 }
+
+// The stages of a ray tracing pipeline are not modelled.
+out_of_reach! { vkCmdTraceRaysKHR vkCmdTraceRaysNV vkCmdTraceRaysIndirectKHR vkCmdTraceRaysIndirect2KHR }
 
 fn check(cx: &Check, bound: Bound) {
     if bound.program.descriptor_source() == DescriptorSource::Heaps {

@@ -19,6 +19,9 @@ rules! {
     }
 }
 
+// The rules of the code itself are checked when a pipeline is created.
+out_of_reach! { RuntimeSpirv }
+
 fn check(cx: &Check, bound: Bound) {
     let Some(objects) = bound.program.objects() else { return };
     let (at, dynamic) = (At::default(), bound.dynamic());

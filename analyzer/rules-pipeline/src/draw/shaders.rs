@@ -18,6 +18,9 @@ rules! {
     }
 }
 
+// The rules of the code itself are checked when a pipeline is created.
+out_of_reach! { RuntimeSpirv }
+
 fn check(cx: &Check, bound: Bound) {
     let Some(draw) = &bound.draw() else { return };
     if let Some(shader) = bound_shader(draw.bound, Stages::VERTEX) {

@@ -15,6 +15,9 @@ rules! {
     }
 }
 
+// The stages of a ray tracing pipeline are not modelled.
+out_of_reach! { vkCmdTraceRaysKHR vkCmdTraceRaysNV vkCmdTraceRaysIndirectKHR vkCmdTraceRaysIndirect2KHR }
+
 fn check(cx: &Check, bound: Bound) {
     let Some(pass) = bound.pass().filter(|pass| pass.tile_shading.contains(vk::TileShadingRenderPassFlagsQCOM::ENABLE)) else { return };
     let bound = bound.also_reading(State::SETS | State::MODES);

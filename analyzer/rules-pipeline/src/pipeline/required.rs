@@ -107,7 +107,8 @@ fn handles(cx: &Check, info: GraphicsInfo, flags: vk::PipelineCreateFlags2) {
 }
 
 unchecked! {
-    Undecidable: pRasterizationState_09039 => "Vulkan ignores pMultisampleState in such a library, and a missing pRasterizationState is reported as 06601",
+    OtherId: pRasterizationState_09039 =>
+        "Vulkan ignores pMultisampleState in such a library, and a missing pRasterizationState is reported as VUID-VkGraphicsPipelineCreateInfo-pRasterizationState-06601",
 }
 
 fn before_rasterization(cx: &Check, info: GraphicsInfo) {

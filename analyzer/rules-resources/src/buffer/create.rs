@@ -6,7 +6,7 @@ use vkcheck_model::buffer::buffer_usage;
 use vkcheck_rules_common::sharing::concurrent_sharing;
 
 rules! {
-    uses: [vkcheck_rules_common::implicit::values::RULES, vkcheck_rules_common::sharing::RULES];
+    uses: [vkcheck_rules_common::sharing::RULES];
     checks! {
         GetPhysicalDeviceExternalBufferProperties => |cx, call| {
             if let Some(info) = call.external_buffer_info().get() {

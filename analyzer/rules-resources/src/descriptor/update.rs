@@ -25,7 +25,7 @@ rules! {
 }
 
 unchecked! {
-    Undecidable: pDescriptorWrites_06993 | descriptorSet_06995 => "updates of one set that overlap in time are reported as thread::collision",
+    OtherId: pDescriptorWrites_06993 | descriptorSet_06995 => "updates of one set that overlap in time are reported as thread::collision",
 }
 
 fn update(cx: &Check, write: vk::WriteDescriptorSet) {

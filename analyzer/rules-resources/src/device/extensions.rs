@@ -7,7 +7,6 @@ use vkcheck_model::device::Device;
 use vkcheck_rules_common::implicit::one_of;
 
 rules! {
-    uses: [vkcheck_rules_common::implicit::values::RULES];
     checks! {
         CreateDevice => |cx, call| if let Some(info) = call.create_info().get() {
             device_extensions(cx, info);

@@ -23,11 +23,15 @@ rules! {
     }
 }
 
+// `binding` runs from the commands that bind memory.
+out_of_reach! { VkExportMemoryAllocateInfo VkImportMemoryFdInfoKHR VkImportMemoryHostPointerInfoEXT VkMemoryAllocateInfo }
+
 unchecked! {
-    Undecidable: pNext_02388 | pNext_08944 | pNext_08946 | pNext_10396 => "needs the description of another API's buffer, which is not in a trace",
-    Undecidable: image_01876 | buffer_01877 => "needs to know which memory a Windows handle or name refers to, which the system decides",
-    Undecidable: fd_01520 => "needs to know what the file behind a descriptor is",
-    Undecidable: handleType_01754 | handleType_01755 | handleType_01750 | handleType_01751 => "needs to know what kind of memory lies behind a host pointer",
+    NotRecorded: pNext_02388 | pNext_08944 | pNext_08946 | pNext_10396 => "the description of another API's buffer is not in a trace",
+    NotRecorded: image_01876 | buffer_01877 => "a trace does not show which memory a Windows handle or name refers to",
+    NotRecorded: fd_01520 => "a trace has the number of a file descriptor, but not what kind of file it is",
+    NotRecorded: handleType_01754 | handleType_01755 | handleType_01750 | handleType_01751 =>
+        "a trace has the address of a host pointer, but not what kind of memory lies there",
 }
 
 const FD_TYPES: HandleTypes = HandleTypes::OPAQUE_FD.or(HandleTypes::DMA_BUF_EXT);

@@ -40,7 +40,7 @@ rules! {
 }
 
 unchecked! {
-    Undecidable: None_04769 => "a trace does not show which calls come from inside a callback of the program's",
+    NotRecorded: None_04769 => "a trace does not show which calls come from inside a callback of the program's",
 }
 
 enum Target<'a> {

@@ -95,18 +95,18 @@ impl<'a> Shader<'a> {
 }
 
 unchecked! {
-    Undecidable: UniformBufferArrayNonUniformIndexing_10134 | SampledImageArrayNonUniformIndexing_10135 | StorageBufferArrayNonUniformIndexing_10136
+    NeedsExecution: UniformBufferArrayNonUniformIndexing_10134 | SampledImageArrayNonUniformIndexing_10135 | StorageBufferArrayNonUniformIndexing_10136
         | StorageImageArrayNonUniformIndexing_10137 | InputAttachmentArrayNonUniformIndexing_10138
         | UniformTexelBufferArrayNonUniformIndexing_10139 | StorageTexelBufferArrayNonUniformIndexing_10140 | subgroupSize_10141
         | subgroupSize_10142 | subgroupSize_10143 | subgroupSize_10144 | subgroupSize_10145 | subgroupSize_10146 | subgroupSize_10147
         | None_10148 | subgroupSize_10149 | None_04745 | OpImageBlockMatchSADQCOM_06982 | OpImageBlockMatchWindow_09219 =>
         "whether invocations agree on a value shows only when the shader runs",
-    Undecidable: PhysicalStorageBuffer64_06315 | PhysicalStorageBuffer64_11819 | protectedNoFault_09645 =>
+    NeedsExecution: PhysicalStorageBuffer64_06315 | PhysicalStorageBuffer64_11819 | protectedNoFault_09645 =>
         "needs the addresses that a shader computes when it runs",
-    Undecidable: stage_02596 | stage_02597 => "needs the values that a shader computes for each vertex",
-    Undecidable: stage_06685 | stage_06686 | maintenance5_09190 | maintenance5_10934 =>
-        "which paths through a shader are taken depends on values that only the GPU computes",
-    Undecidable: stage_00702 | pStages_00742 | None_04889 => "each way of breaking the linking rules is reported under an id of its own",
+    NeedsExecution: stage_02596 | stage_02597 => "needs the values that a shader computes for each vertex",
+    NotWritten: stage_06685 | stage_06686 | maintenance5_09190 | maintenance5_10934 =>
+        "the code shows whether every path writes the variable, but its control flow is not followed",
+    OtherId: stage_00702 | pStages_00742 | None_04889 => "each way of breaking the linking rules has an id of its own, such as VUID-RuntimeSpirv-OpEntryPoint-08743",
 }
 
 /// The first item with each key, so that a fault repeated all over a shader gives one finding.
