@@ -23,7 +23,7 @@ rules! {
 
 unchecked! {
     NotRecorded: fd_01541 | fd_01544 => "a trace has the number of a file descriptor, but not what kind of file it is",
-    NotRecorded: handleType_03263 => "a trace does not show which semaphore a file descriptor was exported from, if it was duplicated or passed on",
+    OtherId: handleType_03263 => "a semaphore has no flags yet, so any that differ are reported as VUID-VkSemaphoreCreateInfo-flags-zerobitmask",
 }
 
 fn export_fence(cx: &Check, queues: &Queues, info: vk::FenceGetFdInfoKHR) {

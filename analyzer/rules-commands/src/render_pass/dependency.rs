@@ -10,7 +10,8 @@ rules! {
 }
 
 unchecked! {
-    NotWritten: attachment_03050 => "a render pass is created before its attachments have memory, and this id is not reported later",
+    OtherId: attachment_03050 =>
+        "attachments have memory only once a framebuffer is chosen, so this is reported as VUID-vkCmdBeginRenderPass-framebuffer-02532",
 }
 
 pub fn check(cx: &Check, pass: &RenderPass) {

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use vkcheck_api::node::Node;
-use vkcheck_api::schema::StructId;
+use vkcheck_api::schema::{Field, Link, StructId, field_traits::*};
 use vkcheck_check::prelude::*;
 
 pub struct Condition {
@@ -30,6 +30,12 @@ macro_rules! read_when {
             vkcheck_check::inventory::submit!($crate::implicit::Condition { holder: $module::$holder::ID, field: stringify!($field), is_read });
         };
     )+};
+}
+
+/// A union with a selector needs none, since the selector says which member is read.
+#[inline]
+pub(super) fn needs_condition(field: &Field) -> bool {
+    field.is(CONDITIONAL) && !field.is(PARAMETER_RULE | PARENT_RULE) && !matches!(field.link, Link::Selector(_))
 }
 
 pub(super) fn is_read<'a>(cx: &Check<'a>, holder: StructId, field: usize, node: Node<'a>) -> bool {

@@ -6,7 +6,7 @@ use vkcheck_api::schema::{CommandId, Field, Link, Shape, StructId, Type, field_t
 use vkcheck_check::Status;
 use vkcheck_check::prelude::*;
 
-use super::Condition;
+use super::conditions::{Condition, needs_condition};
 
 pub const NOT_WRITTEN: &str = "not written yet";
 
@@ -15,6 +15,9 @@ type Obstacle = (Status, &'static str);
 const NO_SUCH_FIELD: Obstacle = (Status::NotWritten, "it names something that the registry does not declare");
 const UNWRITTEN: Obstacle = (Status::NotWritten, NOT_WRITTEN);
 const OUTPUT: Obstacle = (Status::Undecidable, "the driver writes this, so a program cannot get it wrong");
+
+/// Out of the walk's reach, but reported by the rules of a topic.
+const REPORTED_ELSEWHERE: &[(&str, &str)] = &[("VkDescriptorBufferInfo", "buffer-parameter")];
 
 /// How far the walk gets into each struct, from any command.
 #[derive(Default)]
@@ -73,13 +76,16 @@ impl Reach {
 fn is_walked(holder: StructId, field: &Field) -> bool {
     let has_condition = || inventory::iter::<Condition>().any(|condition| condition.holder == holder && condition.field == field.name);
     let is_selectable = !holder.is(struct_traits::UNION) || matches!(field.link, Link::SelectedBy(_));
-    is_selectable && (!field.is(CONDITIONAL) || field.is(PARAMETER_RULE | PARENT_RULE) || has_condition())
+    is_selectable && (!needs_condition(field) || has_condition())
 }
 
 /// Why `VUID-{owner}-{rest}` cannot be reported, or `None` if it can.
 pub fn why_unchecked(owner: &str, rest: &str) -> Option<(Status, &'static str)> {
     static REACH: LazyLock<Reach> = LazyLock::new(Reach::of_all_commands);
     const NOT_REACHED: Obstacle = (Status::NotWritten, "the checks of a call's arguments do not reach this struct");
+    if REPORTED_ELSEWHERE.contains(&(owner, rest)) {
+        return None;
+    }
     let Some(id) = StructId::named(owner) else { return Some(NO_SUCH_FIELD) };
     if matches!(rest, "sType-sType" | "pNext-pNext" | "sType-unique") {
         return match (REACH.heads.contains(&id), REACH.links.contains(&id)) {
@@ -121,9 +127,10 @@ fn of_value(field: &Field) -> Option<Obstacle> {
         Type::Handle(_) | Type::Enum(_) | Type::Flags(_) | Type::FlagBit(_) => None,
         Type::Opaque64 if !field.is(OPTIONAL) => None,
         Type::Opaque32 | Type::Opaque64 => Some((Status::NotRecorded, "the pointer is never followed, so a trace shows only its address")),
-        Type::U64 => {
-            Some((Status::OtherId, "an address in no buffer is reported as VUID-VkDeviceAddress-size-11364 where a command uses it"))
-        }
+        Type::U64 => Some((
+            Status::NotWritten,
+            "zero goes unnoticed, and another address in no buffer is reported as VUID-VkDeviceAddress-size-11364",
+        )),
         _ => Some(UNWRITTEN),
     }
 }

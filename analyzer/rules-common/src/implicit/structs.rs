@@ -28,8 +28,7 @@ impl<'a> Walk<'_, 'a> {
     }
 
     fn field(&mut self, holder: Holder<'a>, index: usize, field: &'static Field, at: Node<'a>) {
-        if field.is(CONDITIONAL) && !field.is(PARAMETER_RULE | PARENT_RULE) && !conditions::is_read(self.cx, holder.id, index, holder.node)
-        {
+        if conditions::needs_condition(field) && !conditions::is_read(self.cx, holder.id, index, holder.node) {
             return;
         }
         let slot = Slot { holder, field, index: None };
@@ -121,9 +120,11 @@ impl<'a> Walk<'_, 'a> {
     fn union(&mut self, slot: Slot<'a>, id: StructId, node: Node<'a>) {
         let Link::Selector(selector) = slot.field.link else { return };
         let selector = slot.holder.node.word(selector.into()) as i32;
-        let is_selected = |member: &&Field| matches!(member.link, Link::SelectedBy(values) if values.contains(&selector));
-        if let Some(member) = id.info().fields.get(node.word(0) as usize).filter(is_selected) {
-            self.field(Holder { id, owner: slot.holder.id, node }, node.word(0) as usize, member, node.skip(1));
+        let is_selected = |member: &Field| matches!(member.link, Link::SelectedBy(values) if values.contains(&selector));
+        // A text trace may leave out a union that is zero, which is then zero in the selected member too.
+        let is_held = |index: &usize| *index as u64 == node.word(0) || (node.word(0) == 0 && node.word(1) == 0);
+        if let Some(index) = id.fields.iter().position(is_selected).filter(is_held) {
+            self.field(Holder { id, owner: slot.holder.id, node }, index, &id.info().fields[index], node.skip(1));
         }
     }
 
