@@ -50,7 +50,12 @@ impl RuleEntry {
 
 /// The folder below the `src/` of a family.
 fn topic(module: &'static str) -> Option<&'static str> {
-    module.split("::").nth(1)
+    Some(match module.split("::").nth(1)? {
+        // These files are shared between families, but `--allow image` and the like select their rules too.
+        "image_formats" | "image_range" => "image",
+        "device_address" => "memory",
+        folder => folder,
+    })
 }
 
 fn commands_of(group: &Group) -> Vec<StructId> {

@@ -33,3 +33,11 @@ fn the_status_of_an_unchecked_id_is_told_in_words() {
     listed.says(&["not checked (needs execution): the arguments lie in a buffer", "0 of 1 ids are checked (needs execution: 1)"]);
     folder.vkcheck("explain pDepthAttachment-11535").says(&["under another id", "pDepthAttachment-06029"]);
 }
+
+#[test]
+fn a_rule_that_families_share_has_the_topic_of_its_subject() {
+    let folder = Folder::new();
+    for (id, topic) in [("aspectMask-01670", "image"), ("viewFormatCount-09540", "image"), ("size-11364", "memory")] {
+        assert_eq!(folder.vkcheck(&format!("rules --format json {id}")).json()["rules"][0]["topic"], topic);
+    }
+}
