@@ -4,6 +4,7 @@ mod dynamic_states;
 mod graphics;
 mod graphics_info;
 mod sampling;
+mod switches;
 mod values;
 
 pub use dynamic_states::*;
@@ -11,6 +12,7 @@ pub use graphics::*;
 pub use graphics_info::*;
 pub(crate) use sampling::EFFECTS;
 pub use sampling::*;
+pub use switches::Switches;
 pub use values::*;
 
 use std::sync::OnceLock;

@@ -2,7 +2,7 @@
 
 use vk::{BlendFactor as Factor, ColorComponentFlags as Channels};
 
-use crate::pipeline::{FRAGMENT_OUTPUT, FRAGMENT_SHADER, Graphics, GraphicsInfo, PRE_RASTERIZATION, VERTEX_INPUT};
+use crate::pipeline::{FRAGMENT_OUTPUT, FRAGMENT_SHADER, Graphics, GraphicsInfo, PRE_RASTERIZATION, Switches, VERTEX_INPUT};
 use crate::prelude::*;
 
 #[derive(Clone, Default)]
@@ -30,6 +30,7 @@ pub struct StateValues {
     pub stencil_write_masks: [u32; 2],
     pub stencil_operations: [StencilOperations; 2],
     pub logic_op: bool,
+    pub switches: Switches,
     /// These are by color attachment.
     pub blends: Slots,
     pub uses_constants: Slots,
@@ -189,7 +190,7 @@ impl StateValues {
     }
 
     pub(super) fn of(graphics: &Graphics) -> StateValues {
-        let mut values = StateValues::default();
+        let mut values = StateValues { switches: Switches::of(graphics), ..StateValues::default() };
         if let Some(info) = graphics.part(VERTEX_INPUT) {
             values.read_vertex_input(info);
         }

@@ -42,6 +42,8 @@ pub struct VertexBuffers {
 pub struct BoundState {
     shaders: [Shaders; 3],
     sets: [BoundSets; 3],
+    /// The stages that have ever been given a shader object or `VK_NULL_HANDLE`.
+    pub given_stages: vk::ShaderStageFlags,
     pub constants: PushedConstants,
     pub dynamic: DynamicState,
     pub vertices: VertexBuffers,

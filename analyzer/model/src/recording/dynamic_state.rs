@@ -17,9 +17,15 @@ pub struct DynamicState {
     pub values: StateValues,
     pub viewports: Slots,
     pub scissors: Slots,
+    pub discard_rectangles: Slots,
+    /// The viewports that have a value.
+    pub w_scalings: Slots,
+    pub swizzles: Slots,
+    pub palettes: Slots,
     /// The color attachments that have a value.
     pub blend_enables: Slots,
     pub equations: Slots,
+    /// Not those that were given an equation since.
     pub advanced_blends: Slots,
     pub write_masks: Slots,
     pub color_write_count: u32,
@@ -42,6 +48,10 @@ impl DynamicState {
         for (state, slots) in [
             (D::VIEWPORT, &mut self.viewports),
             (D::SCISSOR, &mut self.scissors),
+            (D::DISCARD_RECTANGLE_EXT, &mut self.discard_rectangles),
+            (D::VIEWPORT_W_SCALING_NV, &mut self.w_scalings),
+            (D::VIEWPORT_SWIZZLE_NV, &mut self.swizzles),
+            (D::VIEWPORT_SHADING_RATE_PALETTE_NV, &mut self.palettes),
             (D::COLOR_BLEND_ENABLE_EXT, &mut self.blend_enables),
             (D::COLOR_BLEND_EQUATION_EXT, &mut self.equations),
             (D::COLOR_BLEND_ADVANCED_EXT, &mut self.advanced_blends),
@@ -117,16 +127,18 @@ effects! {
         CmdSetLineWidth => LINE_WIDTH;
         CmdSetDepthBias | CmdSetDepthBias2EXT => DEPTH_BIAS;
         CmdSetDepthBiasEnable => DEPTH_BIAS_ENABLE, |it, call| it.values.depth_bias = call.depth_bias_enable();
-        CmdSetCullMode => CULL_MODE;
+        CmdSetCullMode => CULL_MODE, |it, call| it.values.switches.cull_mode = call.cull_mode();
         CmdSetFrontFace => FRONT_FACE;
         CmdSetRasterizerDiscardEnable => RASTERIZER_DISCARD_ENABLE, |it, call| it.values.discards = call.rasterizer_discard_enable();
         CmdSetLineStipple => LINE_STIPPLE;
         CmdSetPatchControlPointsEXT => PATCH_CONTROL_POINTS_EXT;
-        CmdSetDepthClampEnableEXT => DEPTH_CLAMP_ENABLE_EXT;
+        CmdSetDepthClampEnableEXT => DEPTH_CLAMP_ENABLE_EXT, |it, call| it.values.switches.depth_clamp = call.depth_clamp_enable();
         CmdSetPolygonModeEXT => POLYGON_MODE_EXT, |it, call| it.values.polygon_mode = call.polygon_mode();
         CmdSetTessellationDomainOriginEXT => TESSELLATION_DOMAIN_ORIGIN_EXT;
-        CmdSetRasterizationStreamEXT => RASTERIZATION_STREAM_EXT;
-        CmdSetConservativeRasterizationModeEXT => CONSERVATIVE_RASTERIZATION_MODE_EXT;
+        CmdSetRasterizationStreamEXT => RASTERIZATION_STREAM_EXT, |it, call| it.values.switches.rasterization_stream = call.rasterization_stream();
+        CmdSetConservativeRasterizationModeEXT => CONSERVATIVE_RASTERIZATION_MODE_EXT, |it, call| {
+            it.values.switches.conservative_mode = call.conservative_rasterization_mode()
+        };
         CmdSetExtraPrimitiveOverestimationSizeEXT => EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT;
         CmdSetDepthClipEnableEXT => DEPTH_CLIP_ENABLE_EXT;
         CmdSetProvokingVertexModeEXT => PROVOKING_VERTEX_MODE_EXT;
@@ -134,16 +146,24 @@ effects! {
         CmdSetLineStippleEnableEXT => LINE_STIPPLE_ENABLE_EXT, |it, call| it.values.stipples = call.stippled_line_enable();
         CmdSetDepthClipNegativeOneToOneEXT => DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT;
         CmdSetDepthClampRangeEXT => DEPTH_CLAMP_RANGE_EXT;
-        CmdSetDiscardRectangleEXT => DISCARD_RECTANGLE_EXT;
-        CmdSetDiscardRectangleEnableEXT => DISCARD_RECTANGLE_ENABLE_EXT;
+        CmdSetDiscardRectangleEXT => DISCARD_RECTANGLE_EXT, |it, call| {
+            it.discard_rectangles.0 |= Slots::range(call.first_discard_rectangle(), call.discard_rectangle_count()).0
+        };
+        CmdSetDiscardRectangleEnableEXT => DISCARD_RECTANGLE_ENABLE_EXT, |it, call| it.values.switches.discard_rectangles = call.discard_rectangle_enable();
         CmdSetDiscardRectangleModeEXT => DISCARD_RECTANGLE_MODE_EXT;
-        CmdSetViewportWScalingNV => VIEWPORT_W_SCALING_NV;
-        CmdSetViewportWScalingEnableNV => VIEWPORT_W_SCALING_ENABLE_NV;
-        CmdSetViewportSwizzleNV => VIEWPORT_SWIZZLE_NV;
-        CmdSetViewportShadingRatePaletteNV => VIEWPORT_SHADING_RATE_PALETTE_NV;
+        CmdSetViewportWScalingNV => VIEWPORT_W_SCALING_NV, |it, call| it.w_scalings.0 |= Slots::range(call.first_viewport(), call.viewport_count()).0;
+        CmdSetViewportWScalingEnableNV => VIEWPORT_W_SCALING_ENABLE_NV, |it, call| it.values.switches.w_scaling = call.viewport_w_scaling_enable();
+        CmdSetViewportSwizzleNV => VIEWPORT_SWIZZLE_NV, |it, call| it.swizzles.0 |= Slots::range(call.first_viewport(), call.viewport_count()).0;
+        CmdSetViewportShadingRatePaletteNV => VIEWPORT_SHADING_RATE_PALETTE_NV, |it, call| {
+            it.palettes.0 |= Slots::range(call.first_viewport(), call.viewport_count()).0
+        };
         CmdSetCoarseSampleOrderNV => VIEWPORT_COARSE_SAMPLE_ORDER_NV;
-        CmdSetShadingRateImageEnableNV => SHADING_RATE_IMAGE_ENABLE_NV;
-        CmdSetExclusiveScissorEnableNV => EXCLUSIVE_SCISSOR_ENABLE_NV;
+        CmdSetShadingRateImageEnableNV => SHADING_RATE_IMAGE_ENABLE_NV, |it, call| it.values.switches.shading_rate_image = call.shading_rate_image_enable();
+        CmdSetExclusiveScissorEnableNV => EXCLUSIVE_SCISSOR_ENABLE_NV, |it, call| {
+            for (at, is_on) in (call.first_exclusive_scissor() as usize..).zip(call.exclusive_scissor_enables()) {
+                it.values.switches.exclusive_scissors.put(at, is_on);
+            }
+        };
         CmdSetExclusiveScissorNV => EXCLUSIVE_SCISSOR_NV;
         CmdSetFragmentShadingRateKHR | CmdSetFragmentShadingRateEnumNV => FRAGMENT_SHADING_RATE_KHR;
         CmdSetDepthTestEnable => DEPTH_TEST_ENABLE, |it, call| it.values.depth_test = call.depth_test_enable();
@@ -165,11 +185,13 @@ effects! {
         CmdSetAlphaToCoverageEnableEXT => ALPHA_TO_COVERAGE_ENABLE_EXT, |it, call| it.values.alpha_to_coverage = call.alpha_to_coverage_enable();
         CmdSetAlphaToOneEnableEXT => ALPHA_TO_ONE_ENABLE_EXT, |it, call| it.values.alpha_to_one = call.alpha_to_one_enable();
         CmdSetSampleLocationsEXT => SAMPLE_LOCATIONS_EXT;
-        CmdSetSampleLocationsEnableEXT => SAMPLE_LOCATIONS_ENABLE_EXT;
-        CmdSetCoverageToColorEnableNV => COVERAGE_TO_COLOR_ENABLE_NV;
-        CmdSetCoverageToColorLocationNV => COVERAGE_TO_COLOR_LOCATION_NV;
-        CmdSetCoverageModulationModeNV => COVERAGE_MODULATION_MODE_NV;
-        CmdSetCoverageModulationTableEnableNV => COVERAGE_MODULATION_TABLE_ENABLE_NV;
+        CmdSetSampleLocationsEnableEXT => SAMPLE_LOCATIONS_ENABLE_EXT, |it, call| it.values.switches.sample_locations = call.sample_locations_enable();
+        CmdSetCoverageToColorEnableNV => COVERAGE_TO_COLOR_ENABLE_NV, |it, call| it.values.switches.coverage_to_color = call.coverage_to_color_enable();
+        CmdSetCoverageToColorLocationNV => COVERAGE_TO_COLOR_LOCATION_NV, |it, call| it.values.switches.coverage_location = call.coverage_to_color_location();
+        CmdSetCoverageModulationModeNV => COVERAGE_MODULATION_MODE_NV, |it, call| it.values.switches.coverage_modulation = call.coverage_modulation_mode();
+        CmdSetCoverageModulationTableEnableNV => COVERAGE_MODULATION_TABLE_ENABLE_NV, |it, call| {
+            it.values.switches.coverage_table = call.coverage_modulation_table_enable()
+        };
         CmdSetCoverageModulationTableNV => COVERAGE_MODULATION_TABLE_NV;
         CmdSetCoverageReductionModeNV => COVERAGE_REDUCTION_MODE_NV;
         CmdSetAttachmentFeedbackLoopEnableEXT => ATTACHMENT_FEEDBACK_LOOP_ENABLE_EXT;
@@ -185,7 +207,9 @@ effects! {
             (call.first_attachment() as usize..).zip(call.color_blend_enables()).for_each(|(at, is_on)| it.values.blends.put(at, is_on))
         };
         CmdSetColorBlendEquationEXT => COLOR_BLEND_EQUATION_EXT, |it, call| {
-            it.equations.0 |= Slots::range(call.first_attachment(), call.attachment_count()).0;
+            let given = Slots::range(call.first_attachment(), call.attachment_count());
+            it.equations.0 |= given.0;
+            it.advanced_blends.0 &= !given.0;
             let equations = (call.first_attachment() as usize..).zip(call.color_blend_equations());
             equations.for_each(|(at, equation)| it.values.set_blend_factors(at, equation_factors(equation)))
         };

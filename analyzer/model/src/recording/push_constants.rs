@@ -15,6 +15,8 @@ pub struct PushedConstants {
     /// For each group of layouts with the same ranges, a bit for every four bytes that are set. The last bit stands for all the rest.
     words: SmallVec<[(Ref<PipelineLayout>, u64); 2]>,
     is_unknown: bool,
+    /// Whether the last layout is known to lack independent sets.
+    pub lacks_independent_sets: bool,
 }
 
 #[inline]
@@ -59,7 +61,9 @@ impl Recorder {
     #[inline]
     fn push_constants(&mut self, layout: Option<&Ref<PipelineLayout>>, offset: u32, size: u32) {
         let sets_more = self.bound.constants.set(layout, offset, size);
-        if sets_more {
+        let lacks = layout.is_some_and(|layout| !layout.has_independent_sets());
+        let lacked = std::mem::replace(&mut self.bound.constants.lacks_independent_sets, lacks);
+        if sets_more || lacks != lacked {
             self.changes.add(State::PUSH_CONSTANTS);
         }
     }

@@ -10,13 +10,12 @@ use crate::shader_object::ShaderObject;
 pub struct BoundShaderObjects {
     objects: Vec<Ref<ShaderObject>>,
     pub(super) stages: Vec<Arc<Stage>>,
-    /// The stages that have been given a shader or `VK_NULL_HANDLE`, since any pipeline was bound.
-    pub given: Stages,
-    /// Those of them that were given a handle which was not valid, or that generated commands may have changed.
+    /// The stages that have an object.
+    pub stage_flags: Stages,
+    /// The stages that were given a handle which was not valid, or that generated commands may have changed.
     pub unknown: Stages,
     /// `None` at the compute bind point.
     pub(super) graphics: Option<Graphics>,
-    /// Unless that is the heaps, it is whichever kind is bound.
     pub(super) descriptor_source: DescriptorSource,
 }
 
@@ -32,9 +31,9 @@ impl BoundShaderObjects {
 
     /// What a bind point holds after `vkCmdBindShadersEXT`, if that names any of its stages.
     fn after(cx: &Context, point: BindPoint, before: &Shaders, call: cmd::CmdBindShadersEXT) -> Option<BoundShaderObjects> {
-        let (mut objects, mut given, mut unknown) = match before {
-            Shaders::Known { program: Program::Objects(it), .. } => (it.objects.clone(), it.given, it.unknown),
-            Shaders::Unknown if point == BindPoint::GRAPHICS => (Vec::new(), GRAPHICS_STAGE_FLAGS, GRAPHICS_STAGE_FLAGS),
+        let (mut objects, mut unknown) = match before {
+            Shaders::Known { program: Program::Objects(it), .. } => (it.objects.clone(), it.unknown),
+            Shaders::Unknown if point == BindPoint::GRAPHICS => (Vec::new(), GRAPHICS_STAGE_FLAGS),
             _ => Default::default(),
         };
         let own = if point == BindPoint::GRAPHICS { GRAPHICS_STAGE_FLAGS } else { Stages::COMPUTE };
@@ -45,20 +44,19 @@ impl BoundShaderObjects {
             let object = handle.and_then(|handle| cx.get(handle)).filter(|object| object.stage.stage == stage);
             objects.retain(|object| !stage.intersects(object.stage.stage));
             objects.extend(object.cloned());
-            given |= stage;
             unknown = if object.is_some() || handle.is_some_and(vk::ShaderEXT::is_null) { unknown - stage } else { unknown | stage };
         }
         let stage_flags = objects.iter().fold(Stages::EMPTY, |all, object| all | object.stage.stage);
         let graphics = (point == BindPoint::GRAPHICS)
             .then(|| Graphics::of_shader_objects(dynamic_states(cx, stage_flags), stage_flags, unknown.is_empty()));
         let stages = objects.iter().map(|object| object.stage.clone()).collect();
-        let uses_heaps = objects.iter().any(|object| object.info().flags().contains(vk::ShaderCreateFlagsEXT::DESCRIPTOR_HEAP));
-        let descriptor_source = if uses_heaps { DescriptorSource::Heaps } else { DescriptorSource::Sets };
-        Some(BoundShaderObjects { objects, stages, given, unknown, graphics, descriptor_source })
+        let mut sources = objects.iter().map(|object| object.descriptor_source);
+        let descriptor_source = sources.find(|source| *source != DescriptorSource::Sets).unwrap_or(DescriptorSource::Sets);
+        Some(BoundShaderObjects { objects, stages, stage_flags, unknown, graphics, descriptor_source })
     }
 }
 
-const GRAPHICS_STAGE_FLAGS: Stages =
+pub const GRAPHICS_STAGE_FLAGS: Stages =
     Stages::VERTEX.or(TESSELLATION_STAGES).or(Stages::GEOMETRY).or(Stages::FRAGMENT).or(Stages::TASK_EXT).or(Stages::MESH_EXT);
 
 /// With shader objects all state is dynamic. That of a feature which is off keeps its default, and needs no command.
@@ -110,6 +108,8 @@ fn dynamic_states(cx: &Context, stages: Stages) -> DynamicStates {
 effects! {
     record! {
         CmdBindShadersEXT => |cx, rec, call| {
+            let named = call.stages().iter().fold(Stages::EMPTY, |all, stage| all | stage);
+            rec.bound.given_stages |= if call.stages().is_known() { named } else { Stages::ALL };
             for point in [BindPoint::GRAPHICS, BindPoint::COMPUTE] {
                 if !call.stages().is_known() {
                     rec.bind_program(cx, point, None);

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use vk::{DynamicState as D, PrimitiveTopology as Topology, ShaderStageFlags as Stages};
+use vkcheck_shader::spirv::ExecutionMode as Mode;
 use vkcheck_shader::{Access, Reflection};
 
 use crate::command_buffer::{CommandBuffer, Recording};
@@ -214,14 +215,52 @@ impl<'r> Draw<'r> {
         Slots(self.slots(D::COLOR_BLEND_ENABLE_EXT, |it| it.blends).0 & self.colors().0)
     }
 
+    /// Whether the state of fragment output counts. With shader objects it does only while a fragment shader is bound.
+    #[inline]
+    pub fn outputs_fragments(&self) -> bool {
+        self.bound.program.pipeline().is_some() || self.graphics.stage_flags.contains(Stages::FRAGMENT)
+    }
+
+    /// The class of what the last stage before rasterization puts out.
+    fn produced_class(&self) -> Option<Topology> {
+        let stages = self.graphics.stage_flags;
+        let class_by_mode = |stage, lines| {
+            let shader = self.bound.reflection(stage)?;
+            Some(match (shader.has_mode(Mode::OutputPoints), shader.has_mode(lines)) {
+                (true, _) => Topology::POINT_LIST,
+                (_, true) => Topology::LINE_LIST,
+                _ => Topology::TRIANGLE_LIST,
+            })
+        };
+        if stages.contains(Stages::MESH_EXT) {
+            class_by_mode(Stages::MESH_EXT, Mode::OutputLinesEXT)
+        } else if stages.contains(Stages::GEOMETRY) {
+            class_by_mode(Stages::GEOMETRY, Mode::OutputLineStrip)
+        } else if stages.intersects(TESSELLATION_STAGES) {
+            let both = [self.bound.reflection(Stages::TESSELLATION_CONTROL)?, self.bound.reflection(Stages::TESSELLATION_EVALUATION)?];
+            let classes = [(Mode::PointMode, Topology::POINT_LIST), (Mode::Isolines, Topology::LINE_LIST)];
+            let chosen = classes.into_iter().find(|(mode, _)| both.iter().any(|shader| shader.has_mode(*mode)));
+            Some(chosen.map_or(Topology::TRIANGLE_LIST, |(_, class)| class))
+        } else {
+            self.topology().map(topology_class)
+        }
+    }
+
+    /// The class of what is rasterized, after the polygon mode, as its list topology.
+    pub fn rasterized_class(&self) -> Option<Topology> {
+        match self.produced_class()? {
+            Topology::TRIANGLE_LIST => Some(match self.values(D::POLYGON_MODE_EXT)?.polygon_mode {
+                vk::PolygonMode::POINT => Topology::POINT_LIST,
+                vk::PolygonMode::LINE => Topology::LINE_LIST,
+                _ => Topology::TRIANGLE_LIST,
+            }),
+            other => Some(other),
+        }
+    }
+
     /// Whether it is known that lines reach the rasterizer.
     pub fn draws_lines(&self) -> bool {
-        let is_reshaped = self.graphics.stage_flags.intersects(TESSELLATION_STAGES | vk::ShaderStageFlags::GEOMETRY);
-        match self.topology().filter(|_| !is_reshaped).map(topology_class) {
-            Some(vk::PrimitiveTopology::LINE_LIST) => true,
-            Some(vk::PrimitiveTopology::TRIANGLE_LIST) => self.is_on(D::POLYGON_MODE_EXT, |it| it.polygon_mode == vk::PolygonMode::LINE),
-            _ => false,
-        }
+        self.rasterized_class() == Some(Topology::LINE_LIST)
     }
 
     /// By their place in the vertex layout, the attributes that the vertex shader takes.

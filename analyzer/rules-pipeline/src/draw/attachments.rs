@@ -1,4 +1,4 @@
-//! A draw's pipeline and state against the render pass instance that it is in.
+//! A draw's shaders and state against the render pass instance that it is in.
 
 use vk::{DynamicState as D, Format, ImageLayout as Layout};
 use vkcheck_check::prelude::*;
@@ -15,12 +15,13 @@ rules! {
 
 fn check(cx: &Check, bound: Bound) {
     let Some(draw) = &bound.draw() else { return };
-    let Some((pass, source)) = draw.pass().zip(draw.graphics.target()) else { return };
+    let Some(pass) = draw.pass() else { return };
     let before = cx.findings_so_far();
-    if pass.is_dynamic {
-        dynamic_rendering(cx, draw, pass, source);
-    } else {
-        render_pass(cx, draw, pass, source);
+    // Shader objects are made for no particular attachments.
+    match draw.graphics.target() {
+        Some(source) if pass.is_dynamic => dynamic_rendering(cx, draw, pass, source),
+        Some(source) => render_pass(cx, draw, pass, source),
+        None => {}
     }
     if draw.rasterizes() {
         // A pipeline that is made for another pass says nothing about this one's samples.
@@ -181,7 +182,7 @@ fn locations(cx: &Check, draw: &Draw, pass: &Pass, output: GraphicsInfo) {
 fn sample_counts(cx: &Check, draw: &Draw, pass: &Pass) {
     let Some(samples) = draw.samples() else { return };
     let (at, is_dynamic) = (At::default(), draw.is_dynamic(D::RASTERIZATION_SAMPLES_EXT));
-    if is_dynamic && pass.targets().next().is_none() {
+    if is_dynamic && draw.bound.program.pipeline().is_some() && pass.targets().next().is_none() {
         let allowed = cx.limit(limit::framebufferNoAttachmentsSampleCounts).unwrap_or(samples);
         require!(
             cx,
@@ -190,6 +191,16 @@ fn sample_counts(cx: &Check, draw: &Draw, pass: &Pass) {
             allowed.contains(samples),
             "without attachments the device rasterizes {allowed}, but not {samples}"
         );
+    }
+    if let Some(implicit) = pass.implicit_samples.filter(|_| is_dynamic) {
+        require!(
+            cx,
+            at,
+            None_09211,
+            samples == implicit,
+            "the draw rasterizes {samples}, but the pass renders to single samples from {implicit}"
+        )
+        .see(pass.began, "it begins here");
     }
     let Some(other) = pass.targets().map(|target| target.samples).find(|its| *its != samples) else { return };
     let may_mix = [ext::AMD_mixed_attachment_samples, ext::NV_framebuffer_mixed_samples].into_iter().any(|it| cx.has(it))
@@ -237,7 +248,7 @@ fn colors(cx: &Check, draw: &Draw, pass: &Pass) {
             cx,
             At::default(),
             blendEnable_04727,
-            !(blended.has(index) && cannot_blend()),
+            !(blended.has(index) && draw.outputs_fragments() && cannot_blend()),
             "color attachment {index} is blended, but the device cannot blend {format}"
         );
         let splits = split.has(index) && format == Format::E5B9G9R9_UFLOAT_PACK32;

@@ -89,7 +89,8 @@ fn set_is_bound(cx: &Check, bound: Bound, it: ShaderVariable) -> bool {
     let (number, user) = (it.set, VariableName(it.shader, it.variable, None));
     let (at, before) = (At::default(), cx.findings_so_far());
     let (name, wants_buffers) = (bound.program.name(cx), bound.program.descriptor_source() == DescriptorSource::Buffers);
-    let rebind = "bind the set with the pipeline's own layout, after binding any lower set";
+    let is_pipeline = bound.program.pipeline().is_some();
+    let rebind = "bind the set with the layout that the shaders were made for, after binding any lower set";
     match bound.sets().slot(number) {
         SetSlot::Unknown => {}
         SetSlot::Unbound => {
@@ -104,11 +105,21 @@ fn set_is_bound(cx: &Check, bound: Bound, it: ShaderVariable) -> bool {
                 .see(*call, "this binds another set with a layout that is not compatible, which unbinds it")
                 .help(rebind);
         }
+        SetSlot::Buffered(call) if !is_pipeline => {
+            require!(
+                cx,
+                at,
+                None_08600,
+                wants_buffers,
+                "set {number} is in a descriptor buffer, but the set layouts of {name} are not for those"
+            )
+            .see(*call, "set here");
+        }
         SetSlot::Buffered(call) => {
             require!(cx, at, None_08117, wants_buffers, "set {number} is in a descriptor buffer, but {name} is not made for those")
                 .see(*call, "set here");
         }
-        SetSlot::Set(set) if wants_buffers => {
+        SetSlot::Set(set) if wants_buffers && is_pipeline => {
             require!(cx, at, None_08115, set.set.is_none(), "{name} is made for descriptor buffers, but a set is bound")
                 .see(set.call, "bound here");
         }
@@ -129,7 +140,7 @@ fn set_is_bound(cx: &Check, bound: Bound, it: ShaderVariable) -> bool {
                 let (other, why) = (cx.name(&set.bound_with), set.bound_with.difference_from(layout));
                 report!(cx, at, None_08600, "set {number} is bound with {other}, which is not compatible with the layout of {name}: {why}")
                     .see(set.call, "bound here")
-                    .see(created, "the pipeline's layout is created here")
+                    .see(created, "the shaders' layout is described here")
                     .help(rebind);
             }
         }
@@ -144,7 +155,7 @@ fn push_constants(cx: &Check, bound: Bound) {
         let Some(block) = reflection.push_constants.as_ref().filter(|block| !block.used.is_empty()) else { continue };
         if !block.used.iter().any(|bytes| bound.push_constants().has_any(layout, bytes)) {
             let shader = Shader::new(At::default(), reflection);
-            let how = if bound.push_constants().is_empty() { "" } else { " with a layout that has the pipeline's ranges" };
+            let how = if bound.push_constants().is_empty() { "" } else { " with a layout that has the shader's ranges" };
             let reported = report!(
                 cx,
                 At::default(),
@@ -153,7 +164,10 @@ fn push_constants(cx: &Check, bound: Bound) {
                 shader.variable(block.variable)
             );
             let has_others = bound.push_constants().has_any(layout, &(0..u32::MAX));
-            return reported.warning_if(has_others).help("call vkCmdPushConstants with the pipeline's layout first").see_loss(bound.lost());
+            return reported
+                .warning_if(has_others)
+                .help("call vkCmdPushConstants first, with a layout that has the shader's ranges")
+                .see_loss(bound.lost());
         }
     }
 }

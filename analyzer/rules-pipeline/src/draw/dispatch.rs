@@ -1,6 +1,7 @@
 //! Where a dispatch may be recorded, and how many workgroups it may have.
 
 use vkcheck_check::prelude::*;
+use vkcheck_model::recording::{Action, Program};
 
 rules! {
     command_checks! {
@@ -22,9 +23,12 @@ fn outside_render_pass(cx: &Check, rec: &Recorder) {
 
 fn dispatch_base(cx: &Check, rec: &Recorder, call: cmd::CmdDispatchBase) {
     let base = [call.base_group_x(), call.base_group_y(), call.base_group_z()];
-    if let Some(pipeline) = rec.bound.pipeline(vk::PipelineBindPoint::COMPUTE).filter(|_| base != [0; 3]) {
-        let is_allowed = pipeline.flags.contains(vk::PipelineCreateFlags2::DISPATCH_BASE);
-        require!(cx, call, baseGroupX_00427, is_allowed, "the base group is {base:?}, but {} lacks DISPATCH_BASE", cx.name(pipeline));
+    if let Some(bound) = rec.bound_for(Action::Dispatch).filter(|_| base != [0; 3]) {
+        let is_allowed = match bound.program {
+            Program::Pipeline(pipeline) => pipeline.flags.contains(vk::PipelineCreateFlags2::DISPATCH_BASE),
+            Program::Objects(objects) => objects.all().all(|object| object.flags.contains(vk::ShaderCreateFlagsEXT::DISPATCH_BASE)),
+        };
+        require!(cx, call, baseGroupX_00427, is_allowed, "the base group is {base:?}, but {} lacks DISPATCH_BASE", bound.program.name(cx));
     }
     let Some(limits) = cx.limit(limit::maxComputeWorkGroupCount) else { return };
     macro_rules! axis {

@@ -11,17 +11,18 @@ mod descriptors;
 mod dispatch;
 mod heaps;
 mod indirect;
-mod shader_objects;
+mod rasterization;
 mod shaders;
 mod state;
-mod stories;
+pub mod stories;
 mod texels;
 mod tiles;
 mod transform_feedback;
 mod unset;
+mod unset_extensions;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, heaps, indirect, shader_objects,
-    shaders, state, texels, tiles, transform_feedback, unset, vertices,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, heaps, indirect, rasterization,
+    shaders, state, texels, tiles, transform_feedback, unset, unset_extensions, vertices,
 }

@@ -3,7 +3,7 @@
 use vk::{DynamicState as D, ShaderStageFlags as Stages};
 use vkcheck_check::prelude::*;
 use vkcheck_model::pipeline::{FRAGMENT_OUTPUT, FRAGMENT_SHADER, GraphicsInfo, StateValues, TESSELLATION_STAGES};
-use vkcheck_model::recording::{AttachmentMapping, Bound, Draw, Pass};
+use vkcheck_model::recording::{AttachmentMapping, Bound, Draw, Pass, Program};
 use vkcheck_rules_shader::shader::{Shader, fragment, vertex_input};
 use vkcheck_shader::Access;
 use vkcheck_shader::spirv::{BuiltIn, Capability};
@@ -30,7 +30,13 @@ fn check(cx: &Check, bound: Bound) {
     let Some(shader) = bound_shader(draw.bound, Stages::FRAGMENT).filter(|_| draw.rasterizes()) else { return };
     let is_set = |state, switch: fn(&StateValues) -> bool| draw.is_dynamic(state) && draw.is_on(state, switch);
     let lacks_alpha = is_set(D::ALPHA_TO_COVERAGE_ENABLE_EXT, |it| it.alpha_to_coverage) && !fragment::may_have_alpha(shader);
-    require!(cx, shader, alphaToCoverageEnable_08919, !lacks_alpha, "alpha to coverage is on, but {shader} has no alpha at location 0");
+    if lacks_alpha {
+        let message = format_args!("alpha to coverage is on, but {shader} has no alpha at location 0");
+        match bound.program {
+            Program::Pipeline(_) => report!(cx, shader, alphaToCoverageEnable_08919, "{message}"),
+            Program::Objects(_) => report!(cx, shader, alphaToCoverageEnable_08920, "{message}"),
+        };
+    }
     let writes_stencil = is_set(D::STENCIL_WRITE_MASK, |it| it.stencil_write_masks != [0; 2]);
     fragment::early_writes(cx, shader, is_set(D::DEPTH_WRITE_ENABLE, |it| it.depth_write), writes_stencil);
     dual_source(cx, draw, shader);

@@ -2,8 +2,10 @@
 
 use vk::{DynamicState as D, LineRasterizationMode as Lines, PrimitiveTopology as Topology, ShaderStageFlags as Stages};
 use vkcheck_check::prelude::*;
+use vkcheck_model::pipeline::TESSELLATION_STAGES;
 use vkcheck_model::recording::{Action, Bound, Draw, topology_class};
 
+use super::stories::BoundStory;
 use crate::pipeline::{rasterization, vertex_input};
 
 rules! {
@@ -16,10 +18,22 @@ rules! {
 fn check(cx: &Check, bound: Bound) {
     let Some(draw) = &bound.draw() else { return };
     let (stages, name) = (draw.graphics.stage_flags, draw.bound.program.name(cx));
+    let (at, is_pipeline) = (At::default(), bound.program.pipeline().is_some());
     if draw.bound.action == Action::MeshDraw {
-        require!(cx, At::default(), stage_06480, !stages.contains(Stages::VERTEX), "{name} has a vertex shader, and cannot draw meshes");
+        let others = stages & (Stages::VERTEX | TESSELLATION_STAGES | Stages::GEOMETRY);
+        if is_pipeline {
+            require!(cx, at, stage_06480, !stages.contains(Stages::VERTEX), "{name} has a vertex shader, and cannot draw meshes");
+        } else {
+            require!(cx, at, pStages_10680, others.is_empty(), "meshes are drawn, but shader objects are bound to {others}")
+                .see_bind(bound);
+        }
     } else {
-        require!(cx, At::default(), stage_06481, !stages.contains(Stages::MESH_EXT), "{name} has a mesh shader, and cannot draw vertices");
+        let others = stages & (Stages::TASK_EXT | Stages::MESH_EXT);
+        if is_pipeline {
+            require!(cx, at, stage_06481, !stages.contains(Stages::MESH_EXT), "{name} has a mesh shader, and cannot draw vertices");
+        } else {
+            require!(cx, at, None_08885, others.is_empty(), "vertices are drawn, but shader objects are bound to {others}").see_bind(bound);
+        }
         topology(cx, draw);
     }
     if draw.rasterizes() {

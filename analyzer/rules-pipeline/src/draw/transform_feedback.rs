@@ -3,7 +3,7 @@
 use vk::ShaderStageFlags as Stages;
 use vkcheck_check::prelude::*;
 use vkcheck_model::pipeline::Stage;
-use vkcheck_model::recording::Shaders;
+use vkcheck_model::recording::{Action, Bound, Draw, Shaders};
 use vkcheck_shader::spirv::ExecutionMode;
 
 use super::buffers::usable_buffer;
@@ -95,10 +95,12 @@ fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginTransformFeedbackEXT) {
     );
     let is_unbound = matches!(rec.bound.shaders(vk::PipelineBindPoint::GRAPHICS), Shaders::Unbound) && !cx.has(feature::shaderObject);
     require!(cx, call, None_06233, !is_unbound, "no graphics pipeline is bound");
-    if let Some(pipeline) = rec.bound.pipeline(vk::PipelineBindPoint::GRAPHICS) {
-        let last = [Stages::GEOMETRY, Stages::TESSELLATION_EVALUATION, Stages::VERTEX].into_iter().find_map(|stage| pipeline.stage(stage));
+    if let Some(Draw { bound: Bound { program, .. }, .. }) = rec.bound_for(Action::Draw).and_then(Bound::draw) {
+        let last = [Stages::GEOMETRY, Stages::TESSELLATION_EVALUATION, Stages::VERTEX].into_iter().find_map(|stage| program.stage(stage));
         let captures = last.and_then(Stage::reflection).is_none_or(|shader| shader.has_mode(ExecutionMode::Xfb));
-        require!(cx, call, None_04128, captures, "the last shader before rasterization in {} lacks the Xfb mode", cx.name(pipeline))
+        require!(cx, call, None_04128, captures, "the last shader before rasterization in {} lacks the Xfb mode", program.name(cx))
+            // Unlike a pipeline, shader objects may still be replaced before the draw.
+            .warning_if(program.objects().is_some())
             .help("give its outputs xfb_buffer and xfb_offset");
     }
     if let Some(pass) = rec.pass.as_ref().filter(|pass| pass.view_mask != 0) {

@@ -15,6 +15,9 @@ rules! {
 
 fn check(cx: &Check, bound: Bound) {
     let Some(draw) = &bound.draw() else { return };
+    if draw.graphics.stage_flags.is_empty() && bound.program.objects().is_some() {
+        return;
+    }
     let dynamic = draw.bound.dynamic();
     for state in (dynamic.set_since_bind & draw.graphics.fixed).iter() {
         let reported = report!(
@@ -34,15 +37,18 @@ fn check(cx: &Check, bound: Bound) {
     if !inherits_viewports(draw.bound) {
         viewports(cx, draw, unset);
     }
-    if draw.rasterizes() {
+    if draw.rasterizes() && draw.outputs_fragments() {
         each_attachment(cx, draw, draw.graphics.dynamic & dynamic.set);
     }
 }
 
 /// `vkCmdSetLineWidth` for `VK_DYNAMIC_STATE_LINE_WIDTH`.
-fn setter(state: D) -> String {
+pub(super) fn setter(state: D) -> String {
     if state == D::VERTEX_INPUT_BINDING_STRIDE {
         return "vkCmdBindVertexBuffers2 with pStrides".to_owned();
+    }
+    if state == D::VIEWPORT_COARSE_SAMPLE_ORDER_NV {
+        return "vkCmdSetCoarseSampleOrderNV".to_owned();
     }
     let word =
         |word: &str| if matches!(word, "EXT" | "KHR" | "NV") { word.to_owned() } else { word[..1].to_owned() + &word[1..].to_lowercase() };
@@ -50,7 +56,7 @@ fn setter(state: D) -> String {
 }
 
 #[cold]
-fn explain(draw: &Draw, state: D, reported: Reported) {
+pub(super) fn explain(draw: &Draw, state: D, reported: Reported) {
     let reported = reported.see_bind(draw.bound);
     if draw.bound.dynamic().ever_set.has(state) {
         reported.help(format_args!("call {} again: binding a pipeline in which the state is static discarded its value", setter(state)));
@@ -59,14 +65,20 @@ fn explain(draw: &Draw, state: D, reported: Reported) {
     }
 }
 
-/// `STATE: rule if the draw uses it;`
+/// `STATE: rule if the draw uses it;`, with `, warning if …` where leaving it out does no harm.
 macro_rules! needs_values {
-    ($cx:expr, $draw:expr, $unset:expr; $($state:ident: $rule:ident $(if $is_used:expr)?;)+) => {$(
+    ($cx:expr, $draw:expr, $unset:expr; $($state:ident: $rule:ident $(if $is_used:expr)? $(, warning if $is_harmless:expr)?;)+) => {$(
         if $unset.has(D::$state) $(&& $is_used)? {
             let reported = report!($cx, At::default(), $rule, "{} is dynamic in {}, but has no value", D::$state, $draw.bound.program.name($cx));
-            explain($draw, D::$state, reported);
+            explain($draw, D::$state, reported$(.warning_if($is_harmless))?);
         }
     )+};
+}
+pub(super) use needs_values;
+
+/// Rasterizer discard that has no value is an error of its own. What a draw would lack without it is told at once too.
+pub(super) fn may_rasterize(draw: &Draw) -> bool {
+    !draw.is_on(D::RASTERIZER_DISCARD_ENABLE, |it| it.discards)
 }
 
 fn whole_states(cx: &Check, draw: &Draw, unset: DynamicStates) {
@@ -83,23 +95,29 @@ fn whole_states(cx: &Check, draw: &Draw, unset: DynamicStates) {
         DEPTH_CLIP_ENABLE_EXT: None_07633 if cx.has(feature::depthClipEnable);
         DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT: None_07639 if cx.has(feature::depthClipControl);
     }
-    if draw.rasterizes() {
+    if may_rasterize(draw) {
         rasterization(cx, draw, unset);
-        fragments(cx, draw, unset);
+        depth_stencil(cx, draw, unset);
+        if draw.outputs_fragments() {
+            fragment_output(cx, draw, unset);
+        }
     }
 }
 
 fn rasterization(cx: &Check, draw: &Draw, unset: DynamicStates) {
     let can_stipple =
         cx.has(feature::stippledRectangularLines) || cx.has(feature::stippledBresenhamLines) || cx.has(feature::stippledSmoothLines);
+    let ignores_facing =
+        draw.is_on(D::CULL_MODE, |it| it.switches.cull_mode.is_empty()) && draw.is_on(D::STENCIL_TEST_ENABLE, |it| !it.stencil_test);
+    let has_vertices = draw.bound.program.pipeline().is_some() || draw.graphics.stage_flags.contains(Stages::VERTEX);
     needs_values! { cx, draw, unset;
         CULL_MODE: None_07840;
-        FRONT_FACE: None_07841;
+        FRONT_FACE: None_07841, warning if ignores_facing && draw.bound.program.objects().is_some();
         POLYGON_MODE_EXT: None_07621;
         DEPTH_CLAMP_ENABLE_EXT: None_07620 if cx.has(feature::depthClamp);
         DEPTH_BIAS_ENABLE: None_04877;
         DEPTH_BIAS: None_07834 if draw.is_on(D::DEPTH_BIAS_ENABLE, |it| it.depth_bias);
-        PROVOKING_VERTEX_MODE_EXT: None_07636 if cx.has(ext::EXT_provoking_vertex);
+        PROVOKING_VERTEX_MODE_EXT: None_07636 if has_vertices && cx.has(ext::EXT_provoking_vertex);
         LINE_WIDTH: None_08617 if draw.draws_lines();
         LINE_RASTERIZATION_MODE_EXT: None_08666 if can_stipple && draw.draws_lines();
         LINE_STIPPLE_ENABLE_EXT: None_08669 if can_stipple && draw.draws_lines();
@@ -111,7 +129,7 @@ fn rasterization(cx: &Check, draw: &Draw, unset: DynamicStates) {
     }
 }
 
-fn fragments(cx: &Check, draw: &Draw, unset: DynamicStates) {
+fn depth_stencil(cx: &Check, draw: &Draw, unset: DynamicStates) {
     let tests_depth = draw.is_on(D::DEPTH_TEST_ENABLE, |it| it.depth_test);
     let tests_stencil = draw.is_on(D::STENCIL_TEST_ENABLE, |it| it.stencil_test);
     needs_values! { cx, draw, unset;
@@ -125,6 +143,11 @@ fn fragments(cx: &Check, draw: &Draw, unset: DynamicStates) {
         STENCIL_COMPARE_MASK: None_07837 if tests_stencil;
         STENCIL_WRITE_MASK: None_07838 if tests_stencil;
         STENCIL_REFERENCE: None_07839 if tests_stencil;
+    }
+}
+
+fn fragment_output(cx: &Check, draw: &Draw, unset: DynamicStates) {
+    needs_values! { cx, draw, unset;
         LOGIC_OP_ENABLE_EXT: None_07626 if cx.has(feature::logicOp);
         LOGIC_OP_EXT: logicOp_04878 if draw.is_on(D::LOGIC_OP_ENABLE_EXT, |it| it.logic_op);
         COLOR_BLEND_ENABLE_EXT: None_07627 if draw.colors().0 != 0;
@@ -135,7 +158,7 @@ fn fragments(cx: &Check, draw: &Draw, unset: DynamicStates) {
     }
 }
 
-fn inherits_viewports(bound: Bound) -> bool {
+pub(super) fn inherits_viewports(bound: Bound) -> bool {
     let inherited =
         || bound.recording().begin_info().inheritance_info().get()?.chained::<vk::CommandBufferInheritanceViewportScissorInfoNV>();
     bound.buffer().is_secondary && inherited().is_some_and(|it| it.viewport_scissor2_d())
@@ -180,8 +203,9 @@ fn each_attachment(cx: &Check, draw: &Draw, set: DynamicStates) {
     if let Some(index) = lacking(D::COLOR_WRITE_ENABLE_EXT, Slots::range(0, dynamic.color_write_count)) {
         report!(cx, At::default(), attachmentCount_07750, "vkCmdSetColorWriteEnableEXT has given no value for color attachment {index}");
     }
+    let takes_advanced = draw.is_dynamic(D::COLOR_BLEND_ADVANCED_EXT) || draw.bound.program.objects().is_some();
     if draw.is_dynamic(D::COLOR_BLEND_EQUATION_EXT)
-        && !draw.is_dynamic(D::COLOR_BLEND_ADVANCED_EXT)
+        && !takes_advanced
         && let Some(index) = draw.blended().first_outside(dynamic.equations)
     {
         report!(
@@ -191,7 +215,7 @@ fn each_attachment(cx: &Check, draw: &Draw, set: DynamicStates) {
             "color attachment {index} is blended, but vkCmdSetColorBlendEquationEXT has given it no equation"
         );
     }
-    if draw.is_dynamic(D::COLOR_BLEND_ADVANCED_EXT) {
+    if takes_advanced {
         let has_both = draw.is_dynamic(D::COLOR_BLEND_EQUATION_EXT);
         let given = Slots(dynamic.advanced_blends.0 | if has_both { dynamic.equations.0 } else { 0 });
         let Some(index) = draw.blended().first_outside(given) else { return };

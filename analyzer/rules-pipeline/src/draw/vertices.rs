@@ -106,7 +106,9 @@ fn index_range(cx: &Check, rec: &Recorder, at: Node, first: u32, count: u32) {
 
 fn mesh_queries(cx: &Check, bound: Bound) {
     let counts_meshes = |query: &&ActiveQuery| query.pool.ty == vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT;
-    if let Some(query) = bound.active_queries().iter().find(counts_meshes).filter(|_| bound.draw().is_some()) {
+    if let Some(query) =
+        bound.active_queries().iter().find(counts_meshes).filter(|_| bound.draw().is_some() && bound.program.pipeline().is_some())
+    {
         report!(cx, At::default(), stage_07073, "vertices are drawn while a query counts mesh primitives")
             .see(&query.began, "it begins here");
     }

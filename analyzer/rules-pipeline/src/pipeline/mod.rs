@@ -10,7 +10,7 @@ mod library;
 mod library_layouts;
 pub mod rasterization;
 mod required;
-mod stages;
+pub mod stages;
 pub mod values;
 pub mod vertex_input;
 pub mod viewport;

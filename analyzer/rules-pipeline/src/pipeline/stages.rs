@@ -103,7 +103,7 @@ fn stage<'a>(
         module(cx, info);
     }
     subgroups(cx, info);
-    specialization(cx, info);
+    specialization(cx, info.specialization_info().get());
     flags::robustness(cx, info);
     if let Some(layout) = layout {
         let count = resources(layout, kind) + attachments;
@@ -155,6 +155,10 @@ fn subgroups(cx: &Check, info: vk::PipelineShaderStageCreateInfo) {
     if let Some(stages) = cx.limit(limit::requiredSubgroupSizeStages).filter(|_| cx.has(feature::subgroupSizeControl)) {
         require!(cx, info, pNext_02755, stages.contains(kind), "the device can require a subgroup size for {stages}, but not for {kind}");
     }
+    subgroup_size(cx, required);
+}
+
+pub fn subgroup_size(cx: &Check, required: vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo) {
     let size = required.required_subgroup_size();
     require!(cx, required, requiredSubgroupSize_02760, size.is_power_of_two(), "the subgroup size {size} is not a power of two");
     if let Some(least) = cx.limit(limit::minSubgroupSize) {
@@ -169,8 +173,8 @@ fn subgroups(cx: &Check, info: vk::PipelineShaderStageCreateInfo) {
     at_most!(cx, required, requiredSubgroupSize_02762, size, maxSubgroupSize, "the subgroup size");
 }
 
-fn specialization(cx: &Check, stage: vk::PipelineShaderStageCreateInfo) {
-    let Some(info) = stage.specialization_info().get() else { return };
+pub fn specialization(cx: &Check, info: Option<vk::SpecializationInfo>) {
+    let Some(info) = info else { return };
     let total = info.data_size();
     for entry in info.map_entries() {
         let (offset, size) = (entry.offset(), entry.size());

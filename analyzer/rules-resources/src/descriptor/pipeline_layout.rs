@@ -10,6 +10,7 @@ type Info<'a> = vk::PipelineLayoutCreateInfo<'a>;
 rules! {
     checks! {
         CreatePipelineLayout => create_layout,
+        CreateShadersEXT => |cx, call| call.create_infos().iter().for_each(|info| push_constant_ranges(cx, info.push_constant_ranges())),
     }
 }
 
@@ -17,7 +18,7 @@ fn create_layout(cx: &Check, call: cmd::CreatePipelineLayout) {
     let Some(info) = call.create_info().get() else { return };
     at_most!(cx, info, setLayoutCount_00286, info.set_layout_count(), maxBoundDescriptorSets, "the number of sets");
     set_layouts(cx, info);
-    push_constant_ranges(cx, info);
+    push_constant_ranges(cx, info.push_constant_ranges());
     let totals = Totals::of(cx, info);
     per_stage_limits(cx, info, &totals);
     whole_layout_limits(cx, info, &totals);
@@ -46,14 +47,20 @@ fn set_layouts(cx: &Check, info: Info) {
     }
 }
 
-fn push_constant_ranges(cx: &Check, info: Info) {
+fn push_constant_ranges<'a>(cx: &Check, ranges: List<'a, vk::PushConstantRange<'a>>) {
     let mut taken = Stages::EMPTY;
-    for range in info.push_constant_ranges() {
+    for range in ranges {
         let (offset, size, repeated) = (range.offset(), range.size(), range.stage_flags() & taken);
         taken |= range.stage_flags();
-        require!(cx, range, pPushConstantRanges_00292, repeated.is_empty(), "{repeated} already has a push constant range")
-            .member("stageFlags")
-            .help("give each stage one range that covers all of its push constants");
+        require!(
+            cx,
+            range,
+            pPushConstantRanges_00292 | pPushConstantRanges_10063,
+            repeated.is_empty(),
+            "{repeated} already has a push constant range"
+        )
+        .member("stageFlags")
+        .help("give each stage one range that covers all of its push constants");
         require!(cx, range, offset_00295, offset % 4 == 0, "push constant offset {offset} is not a multiple of 4");
         require!(cx, range, size_00296, size > 0, "a push constant range cannot be empty");
         require!(cx, range, size_00297, size % 4 == 0, "push constant size {size} is not a multiple of 4");

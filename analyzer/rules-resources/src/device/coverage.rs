@@ -25,6 +25,7 @@ const COVERED: &[Provider] = &[
     ext::EXT_primitive_topology_list_restart,
     ext::EXT_provoking_vertex,
     ext::EXT_robustness2,
+    ext::EXT_shader_object,
     ext::EXT_swapchain_maintenance1,
     ext::EXT_transform_feedback,
     ext::EXT_vertex_input_dynamic_state,

@@ -1,4 +1,4 @@
-//! A stage's descriptors and push constants, against the pipeline layout.
+//! A stage's descriptors and push constants, against its layout.
 
 use std::fmt;
 
@@ -14,23 +14,31 @@ use super::subject::lazily;
 
 rules! {}
 
-pub(super) fn check(cx: &Check, shader: Shader, layout: &Ref<PipelineLayout>) {
+/// `owner` names the pipeline layout or the shader object, which the call `created` describes.
+pub(super) fn check(cx: &Check, shader: Shader, layout: &PipelineLayout, owner: &dyn fmt::Display, created: u64) {
     if !layout.is_known {
         return;
     }
-    push_constants(cx, shader, layout);
+    push_constants(cx, shader, layout, owner, created);
     for descriptor in &shader.descriptors {
         let Some((set, number)) = descriptor.set.zip(descriptor.binding) else { continue };
         let what = lazily(|f| write!(f, "{shader} uses {} at set {set}, binding {number}", shader.variable(descriptor.variable)));
         let Some(set_layout) = layout.set(set) else {
-            report!(cx, shader, layout_07988, "{what}, but {} has no layout for set {set}", cx.name(layout))
-                .see(layout.meta.created, "the layout is created here");
+            report!(cx, shader, layout_07988 | codeType_10383, "{what}, but {owner} has no layout for set {set}")
+                .see(created, "the layout is created here");
             continue;
         };
         match set_layout.binding(number).filter(|_| set_layout.is_known) {
             Some(found) => binding(cx, shader, descriptor, found, &what).see(set_layout.meta.created, "the set layout is created here"),
-            None => require!(cx, shader, layout_07988, !set_layout.is_known, "{what}, but {} has no such binding", cx.name(set_layout))
-                .see(set_layout.meta.created, "the set layout is created here"),
+            None => require!(
+                cx,
+                shader,
+                layout_07988 | codeType_10383,
+                !set_layout.is_known,
+                "{what}, but {} has no such binding",
+                cx.name(set_layout)
+            )
+            .see(set_layout.meta.created, "the set layout is created here"),
         };
     }
 }
@@ -61,22 +69,30 @@ fn binding<'a>(cx: &Check<'a>, shader: Shader, descriptor: &Descriptor, binding:
     let SetBinding { ty, count, stages, .. } = *binding;
     let types = backing_types(descriptor.kind);
     if !stages.contains(shader.stage) {
-        return report!(cx, shader, layout_07988, "{what}, but that binding is only for the stages {stages}")
+        return report!(cx, shader, layout_07988 | codeType_10383, "{what}, but that binding is only for the stages {stages}")
             .help(format_args!("add {} to the binding's stageFlags", shader.stage));
     }
     if let Some(usual) = types.first().filter(|_| ty != Type::MUTABLE_EXT && !types.contains(&ty)) {
-        return report!(cx, shader, layout_07990, "{what} as a {usual}, but that binding is a {ty}");
+        return report!(cx, shader, layout_07990 | codeType_10384, "{what} as a {usual}, but that binding is a {ty}");
     }
     ycbcr(cx, shader, descriptor, binding, what);
     match descriptor.array {
         Some(_) if ty == Type::INLINE_UNIFORM_BLOCK => {
-            report!(cx, shader, None_10391, "{what} as an array, but that binding is one inline uniform block")
+            report!(cx, shader, None_10391 | codeType_10386, "{what} as an array, but that binding is one inline uniform block")
         }
         Some(Count::Fixed(length)) => {
-            require!(cx, shader, layout_07991, length <= count, "{what} as an array of {length}, but that binding has {count}")
+            require!(
+                cx,
+                shader,
+                layout_07991 | codeType_10385,
+                length <= count,
+                "{what} as an array of {length}, but that binding has {count}"
+            )
         }
-        Some(_) => require!(cx, shader, layout_07991, count > 0, "{what} as an array, but that binding has no descriptors"),
-        None => require!(cx, shader, layout_07988, count > 0, "{what}, but that binding has no descriptors"),
+        Some(_) => {
+            require!(cx, shader, layout_07991 | codeType_10385, count > 0, "{what} as an array, but that binding has no descriptors")
+        }
+        None => require!(cx, shader, layout_07988 | codeType_10383, count > 0, "{what}, but that binding has no descriptors"),
     }
 }
 
@@ -109,21 +125,20 @@ fn ycbcr(cx: &Check, shader: Shader, descriptor: &Descriptor, binding: &SetBindi
     }
 }
 
-fn push_constants(cx: &Check, shader: Shader, layout: &Ref<PipelineLayout>) {
+fn push_constants(cx: &Check, shader: Shader, layout: &PipelineLayout, owner: &dyn fmt::Display, created: u64) {
     let Some(block) = &shader.push_constants else { return };
     let name = lazily(|f| f.write_str(&shader.variable(block.variable)));
     let reported = match (layout.push_constants.iter().find(|range| range.stages.contains(shader.stage)), &block.declared) {
         (None, _) => report!(
             cx,
             shader,
-            layout_07987,
-            "{shader} uses the push constants {name}, but {} has no range for that stage",
-            cx.name(layout)
+            layout_07987 | codeType_10064,
+            "{shader} uses the push constants {name}, but {owner} has no range for that stage"
         ),
         (Some(range), Some(bytes)) => require!(
             cx,
             shader,
-            layout_10069,
+            layout_10069 | codeType_10065,
             range.offset <= bytes.start && u64::from(bytes.end) <= range.end(),
             "the push constants {name} of {shader} take bytes {} to {}, but the range for that stage is from {} to {}",
             bytes.start,
@@ -133,5 +148,5 @@ fn push_constants(cx: &Check, shader: Shader, layout: &Ref<PipelineLayout>) {
         ),
         (Some(_), None) => return,
     };
-    reported.see(layout.meta.created, "the layout is created here");
+    reported.see(created, "the layout is created here");
 }

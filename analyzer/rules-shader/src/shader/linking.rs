@@ -26,8 +26,7 @@ pub(super) fn before_rasterization(cx: &Check, linked: &Linked) {
         linked.graphics.stage_flags.contains(TESSELLATION_STAGES) || !linked.graphics.stage_flags.intersects(TESSELLATION_STAGES);
     for consumer in linked.shaders().filter(|shader| has_both_halves && (TESSELLATION_STAGES | Stages::GEOMETRY).contains(shader.stage)) {
         if let Some(producer) = linked.shader(linked.stage_before(consumer.stage)) {
-            user_variables(cx, producer, consumer);
-            built_in_blocks(cx, producer, consumer);
+            neighbors(cx, producer, consumer);
         }
     }
     if let Some(mesh) = linked.shader(Stages::MESH_EXT).filter(|_| linked.graphics.stage_flags.contains(Stages::TASK_EXT)) {
@@ -37,7 +36,24 @@ pub(super) fn before_rasterization(cx: &Check, linked: &Linked) {
 }
 
 pub(super) fn into_fragment(cx: &Check, linked: &Linked, fragment: Shader) {
-    let Some(producer) = linked.shader(linked.last_before_rasterization()) else { return };
+    if let Some(producer) = linked.shader(linked.last_before_rasterization()) {
+        neighbors(cx, producer, fragment);
+    }
+}
+
+/// Two stages of which one runs right after the other.
+pub fn neighbors(cx: &Check, producer: Shader, consumer: Shader) {
+    match consumer.stage {
+        Stages::FRAGMENT => fragment_inputs(cx, producer, consumer),
+        Stages::TESSELLATION_CONTROL | Stages::TESSELLATION_EVALUATION | Stages::GEOMETRY => {
+            user_variables(cx, producer, consumer);
+            built_in_blocks(cx, producer, consumer);
+        }
+        _ => {}
+    }
+}
+
+fn fragment_inputs(cx: &Check, producer: Shader, fragment: Shader) {
     // A passthrough geometry shader hands on its inputs without declaring outputs.
     if producer.module().has_capability(vkcheck_shader::spirv::Capability::GeometryShaderPassthroughNV) {
         return;

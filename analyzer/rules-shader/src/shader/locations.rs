@@ -116,5 +116,5 @@ pub(super) fn built_in_arrays(cx: &Check, shader: Shader) {
     distances(cx, shader, &shader.outputs);
     let masks = [&shader.inputs, &shader.outputs].into_iter().filter_map(|interface| interface.built_in(BuiltIn::SampleMask));
     let words = masks.filter_map(|mask| mask.array?.fixed()).max().unwrap_or(0);
-    at_most!(cx, shader, maxSampleMaskWords_00711, words, maxSampleMaskWords, "the length of the sample mask in {shader}");
+    at_most!(cx, shader, maxSampleMaskWords_00711 | pCode_08451, words, maxSampleMaskWords, "the length of the sample mask in {shader}");
 }

@@ -8,7 +8,7 @@ mod generated;
 mod instructions;
 mod layout;
 mod linked;
-mod linking;
+pub mod linking;
 mod locations;
 mod modes;
 mod module;

@@ -1,14 +1,15 @@
 //! Leads the stages of a new pipeline, or a new shader object, to the rules.
 
-use vk::ShaderStageFlags as Stages;
+use vk::{ShaderCreateFlagsEXT as ObjectFlags, ShaderStageFlags as Stages};
 use vkcheck_check::prelude::*;
 use vkcheck_model::owned_struct::OwnedStruct;
 use vkcheck_model::pipeline::{
     FRAGMENT_PARTS, FRAGMENT_SHADER, GraphicsInfo, PRE_RASTERIZATION, Parts, Pipeline, SHADER_PARTS, Stage, VERTEX_INPUT, linked_libraries,
     pipeline_flags,
 };
+use vkcheck_model::pipeline_layout::PipelineLayout;
 use vkcheck_model::shader_module::{GRAPHICS_STAGES, ShaderCode, models_of_stage};
-use vkcheck_shader::spirv::Capability;
+use vkcheck_shader::spirv::{BuiltIn, Capability, ExecutionMode as Mode};
 
 use super::fragment;
 use super::instructions;
@@ -24,7 +25,7 @@ use super::specialization;
 use super::subject::Shader;
 use super::transform_feedback;
 use super::vertex_input;
-use super::workgroup;
+use super::workgroup::{self, SubgroupRequest};
 
 rules! {
     uses: [
@@ -71,25 +72,56 @@ fn stage(cx: &Check, info: vk::PipelineShaderStageCreateInfo, stage: &Stage, fla
     };
     let shader = Shader::new(info, reflection);
     specialized(cx, shader, info.specialization_info().get());
-    workgroup::subgroups(cx, shader, info);
+    let request = SubgroupRequest {
+        is_full: info.flags().contains(vk::PipelineShaderStageCreateFlags::REQUIRE_FULL_SUBGROUPS),
+        may_vary: info.flags().contains(vk::PipelineShaderStageCreateFlags::ALLOW_VARYING_SUBGROUP_SIZE),
+        required: info.chained().map(vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo::required_subgroup_size),
+    };
+    workgroup::subgroups(cx, shader, request);
     let enqueues = shader.module().has_capability(Capability::ShaderEnqueueAMDX) && !flags.contains(vk::PipelineCreateFlags2::LIBRARY_KHR);
     require!(cx, shader, flags_09178 | flags_10188, !enqueues, "{shader} enqueues work, so its pipeline has to be a library");
     if let Some(layout) = cx.get(layout).filter(|_| !flags.contains(vk::PipelineCreateFlags2::DESCRIPTOR_HEAP_EXT)) {
-        layout::check(cx, shader, layout);
+        layout::check(cx, shader, layout, &cx.name(layout), layout.meta.created);
     }
 }
 
 fn shader_object(cx: &Check, info: vk::ShaderCreateInfoEXT) {
     if info.code_type() != vk::ShaderCodeTypeEXT::SPIRV {
-        return;
+        return cx.unchecked("some shader objects are made from binaries, so the rules that read SPIR-V were skipped for them");
     }
     let (at, code) = (At(info.node()), ShaderCode::of(info.code()));
     module::spirv(cx, at, info.code_size(), info.code(), code.as_deref());
     let Some(code) = code else { return };
-    match code.reflect_stage(info.stage(), info.name(), info.specialization_info()) {
-        Some(reflection) => specialized(cx, Shader::new(at, &reflection), info.specialization_info().get()),
-        None => missing_entry_point(cx, at, &code, info.stage(), info.name().get()),
+    let Some(reflection) = code.reflect_stage(info.stage(), info.name(), info.specialization_info()) else {
+        return missing_entry_point(cx, at, &code, info.stage(), info.name().get());
+    };
+    let (shader, flags) = (Shader::new(at, &reflection), info.flags());
+    specialized(cx, shader, info.specialization_info().get());
+    let request = SubgroupRequest {
+        is_full: flags.contains(ObjectFlags::REQUIRE_FULL_SUBGROUPS),
+        may_vary: flags.contains(ObjectFlags::ALLOW_VARYING_SUBGROUP_SIZE),
+        required: info.chained().map(vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo::required_subgroup_size),
+    };
+    workgroup::subgroups(cx, shader, request);
+    if !flags.contains(ObjectFlags::DESCRIPTOR_HEAP) {
+        layout::check(cx, shader, &PipelineLayout::of_shader_object(cx, info), &"its create info", cx.call);
     }
+    object_modes(cx, shader, flags);
+}
+
+/// What a shader object has to declare by itself, since the other stages are not known yet.
+fn object_modes(cx: &Check, shader: Shader, flags: ObjectFlags) {
+    let lacks_subdivision =
+        shader.stage == Stages::TESSELLATION_EVALUATION && primitives::mode_among(shader, &primitives::SUBDIVISIONS).is_none();
+    require!(cx, shader, codeType_08872, !lacks_subdivision, "{shader} does not choose triangles, quads or isolines");
+    let lacks_size = shader.stage == Stages::TESSELLATION_CONTROL && !shader.has_mode(Mode::OutputVertices);
+    require!(cx, shader, codeType_12226, !lacks_size, "{shader} does not give the size of the output patch");
+    let captures = flags.contains(ObjectFlags::INDIRECT_BINDABLE) && shader.has_mode(Mode::Xfb);
+    require!(cx, shader, flags_11006, !captures, "{shader} captures transform feedback, so it cannot be INDIRECT_BINDABLE");
+    let follows_task = shader.stage == Stages::MESH_EXT && !flags.contains(ObjectFlags::NO_TASK_SHADER);
+    let has_index = follows_task && shader.inputs.built_in(BuiltIn::DrawIndex).is_some();
+    require!(cx, shader, pCreateInfos_09632, !has_index, "{shader} declares DrawIndex, which only the task shader before it can")
+        .help("pass it on in the task payload, or set NO_TASK_SHADER if there is no task shader");
 }
 
 fn missing_entry_point(cx: &Check, at: At, code: &ShaderCode, stage: Stages, name: Option<&[u8]>) {

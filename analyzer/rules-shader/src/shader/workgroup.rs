@@ -1,6 +1,5 @@
 //! The size of a workgroup, its subgroups and its shared memory.
 
-use vk::PipelineShaderStageCreateFlags as Flags;
 use vkcheck_check::prelude::*;
 use vkcheck_shader::spirv::{ExecutionModel, Op, Scope, StorageClass};
 
@@ -61,11 +60,15 @@ fn invocations(shader: Shader) -> u128 {
     shader.workgroup_size.iter().map(|size| u128::from(size.unwrap_or(1))).product()
 }
 
-pub(super) fn subgroups(cx: &Check, shader: Shader, info: vk::PipelineShaderStageCreateInfo) {
+/// What the create info of a stage or of a shader object asks of its subgroups.
+pub(super) struct SubgroupRequest {
+    pub is_full: bool,
+    pub may_vary: bool,
+    pub required: Option<u32>,
+}
+
+pub(super) fn subgroups(cx: &Check, shader: Shader, SubgroupRequest { is_full, may_vary, required }: SubgroupRequest) {
     let Some(width) = shader.workgroup_size[0] else { return };
-    let (is_full, may_vary) =
-        (info.flags().contains(Flags::REQUIRE_FULL_SUBGROUPS), info.flags().contains(Flags::ALLOW_VARYING_SUBGROUP_SIZE));
-    let required = info.chained().map(vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo::required_subgroup_size);
     let misfit = |size: Option<u32>| size.filter(|size| !is_aligned(width, *size));
     let needs = format_args!("{shader} needs full subgroups, but its workgroup width of {width} is not a multiple of");
     if let Some((size, most)) = required.zip(cx.limit(limit::maxComputeWorkgroupSubgroups)) {
@@ -83,10 +86,10 @@ pub(super) fn subgroups(cx: &Check, shader: Shader, info: vk::PipelineShaderStag
         report!(cx, shader, pNext_02757, "{needs} the required subgroup size of {size}");
     }
     if let Some(size) = misfit(cx.limit(limit::maxSubgroupSize)).filter(|_| is_full && may_vary) {
-        report!(cx, shader, flags_02758, "{needs} the device's maxSubgroupSize of {size}");
+        report!(cx, shader, flags_02758 | flags_08416, "{needs} the device's maxSubgroupSize of {size}");
     }
     if let Some(size) = misfit(cx.limit(limit::subgroupSize)).filter(|_| is_full && !may_vary && required.is_none()) {
-        report!(cx, shader, flags_02759, "{needs} the device's subgroupSize of {size}");
+        report!(cx, shader, flags_02759 | flags_08417, "{needs} the device's subgroupSize of {size}");
     }
     let module = shader.module();
     let matrices = module.declared_types().filter_map(|ty| module.definition(ty)).filter(|ty| ty.is(Op::TypeCooperativeMatrixKHR));
