@@ -119,7 +119,7 @@ fn flag_features(cx: &Check, info: Info) {
     needs!(flags_09405, REQUIRE_FULL_SUBGROUPS, computeFullSubgroups);
     needs!(flags_11005, INDIRECT_BINDABLE, deviceGeneratedCommands);
     needs!(micromap_11623, OPACITY_MICROMAP_DISALLOW_MIXED_SPECIAL_INDEX, micromap);
-    needs!(flags_11758, _64_BIT_INDEXING, shader64BitIndexing);
+    needs!(flags_11758, TYPE_64_BIT_INDEXING, shader64BitIndexing);
 }
 
 /// A shader that reads descriptor heaps has neither set layouts nor push constant ranges.
