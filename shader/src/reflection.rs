@@ -165,6 +165,12 @@ impl Reflection {
         Layouts::new(self.view()).storage_size(variables.into_iter())
     }
 
+    /// Where the last member of an explicitly laid out struct ends.
+    pub fn block_size(&self, ty: Id) -> Option<u64> {
+        let layouts = Layouts::new(self.view());
+        layouts.extent(ty, layouts.matrix_layout(ty, 0))
+    }
+
     /// The value of a scalar constant.
     pub fn constant(&self, id: Id) -> Option<Constant> {
         self.view().constant(id)

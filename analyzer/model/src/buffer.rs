@@ -1,5 +1,6 @@
+use crate::bindless::ReservedRange;
 use crate::context::Tracking;
-use crate::history::Once;
+use crate::history::{Once, Versioned};
 use crate::lifecycle::Creation;
 use crate::memory::{Binding, Requirements};
 use crate::object::Model;
@@ -18,6 +19,8 @@ pub struct Buffer {
     pub binding: Once<Binding>,
     /// Once the program has asked for it.
     pub address: Once<u64>,
+    /// Of the descriptor heaps in it.
+    pub reserved_ranges: Versioned<Vec<ReservedRange>>,
     pub used_usage: UsedUsageFlags,
 }
 
@@ -41,6 +44,7 @@ impl Model for Buffer {
             requires_dedicated: Once::default(),
             binding: Once::default(),
             address: Once::default(),
+            reserved_ranges: Versioned::default(),
             used_usage: UsedUsageFlags::default(),
         }
     }

@@ -4,6 +4,7 @@ use vkcheck_api::schema::{EnumId, Provider, ProviderKind, ProviderSet};
 use super::instance::enable_extensions;
 use crate::acceleration::BuildSizes;
 use crate::addresses::Addresses;
+use crate::bindless::Bindless;
 use crate::context::Tracking;
 use crate::history::{Answers, Once, Versioned};
 use crate::lifecycle::Creation;
@@ -48,6 +49,7 @@ pub struct Device {
     pub(super) build_sizes: Answers<u64, BuildSizes>,
     pub allocation_count: Versioned<u64>,
     pub samplers: Versioned<SamplerCounts>,
+    pub bindless: Bindless,
     /// By the layout's fingerprint.
     pub(super) supported_set_layouts: Answers<u64, bool>,
     /// The address space that its sparse resources take.
@@ -96,6 +98,7 @@ impl Device {
             build_sizes: Answers::default(),
             allocation_count: Versioned::default(),
             samplers: Versioned::default(),
+            bindless: Bindless::default(),
             supported_set_layouts: Answers::default(),
             sparse_bytes: Versioned::default(),
             addresses: Versioned::default(),

@@ -41,6 +41,7 @@ const ORDER: &[&[Effects]] = &[
         crate::swapchain::EFFECTS,
     ],
     crate::acceleration::EFFECTS,
+    crate::bindless::EFFECTS,
     hazards::EFFECTS,
     recording::STATE_EFFECTS,
     queues::EFFECTS,

@@ -12,6 +12,7 @@ pub mod acceleration;
 pub mod addresses;
 pub mod arithmetic;
 pub mod barrier;
+pub mod bindless;
 pub mod bound_resources;
 pub mod buffer;
 pub mod command_buffer;

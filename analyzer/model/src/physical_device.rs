@@ -60,6 +60,7 @@ pub struct PhysicalDevice {
     pub group: Once<Vec<u64>>,
     /// `None` for a kind of image that it does not support.
     pub image_formats: Answers<ImageQuery, Option<ImageLimits>>,
+    pub descriptor_sizes: crate::bindless::DescriptorSizes,
     /// For a kind of image and one of NVIDIA's older handle types, the types that go with it.
     pub image_handle_types_nv: Answers<(ImageQuery, vk::ExternalMemoryHandleTypeFlagsNV), vk::ExternalMemoryHandleTypeFlagsNV>,
     /// The width and height of a sparse block of a 2D image.
@@ -86,6 +87,7 @@ impl Model for PhysicalDevice {
             external: ExternalFacts::default(),
             group: Once::default(),
             image_formats: Answers::default(),
+            descriptor_sizes: Default::default(),
             image_handle_types_nv: Answers::default(),
             sparse_blocks: Answers::default(),
             displays: DisplayFacts::default(),

@@ -2,6 +2,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use vk::{DescriptorBindingFlags as BindingFlags, DescriptorSetLayoutCreateFlags as Flags, DescriptorType as Type};
 
+use crate::bindless::BufferLayout;
 use crate::descriptors::{Descriptor, Resource, UPDATABLE_WHILE_BOUND};
 use crate::device::Device;
 use crate::lifecycle::Creation;
@@ -17,6 +18,7 @@ pub struct SetLayout {
     pub is_known: bool,
     /// How many dynamic offsets binding a set takes.
     pub dynamic_count: u64,
+    pub in_buffer: BufferLayout,
     /// Equal for layouts that are identically defined.
     pub(super) fingerprint: u64,
 }
@@ -97,6 +99,7 @@ impl SetLayout {
             dynamic_count: bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty)).map(|it| u64::from(it.count)).sum(),
             fingerprint: fingerprint((info.flags() - Flags::HOST_ONLY_POOL_EXT, definitions)),
             bindings: bindings.into(),
+            in_buffer: BufferLayout::default(),
         }
     }
 
@@ -152,6 +155,14 @@ impl SetLayout {
     #[inline]
     pub fn is_push(&self) -> bool {
         self.flags.contains(Flags::PUSH_DESCRIPTOR)
+    }
+
+    pub fn is_for_buffers(&self) -> bool {
+        self.flags.contains(Flags::DESCRIPTOR_BUFFER_EXT)
+    }
+
+    pub fn embeds_samplers(&self) -> bool {
+        self.flags.contains(Flags::EMBEDDED_IMMUTABLE_SAMPLERS_EXT)
     }
 
     /// Also true when either is not known.

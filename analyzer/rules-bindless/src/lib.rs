@@ -2,4 +2,9 @@
 
 #![forbid(unsafe_code)]
 
-vkcheck_check::groups! {}
+mod descriptor_buffer;
+mod descriptor_heap;
+mod texel_buffers;
+mod tile_memory;
+
+vkcheck_check::groups! { descriptor_buffer, descriptor_heap, tile_memory }

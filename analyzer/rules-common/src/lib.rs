@@ -9,5 +9,6 @@ pub mod image_range;
 pub mod implicit;
 pub mod sharing;
 pub mod stage_mask;
+pub mod texel_buffer;
 
 vkcheck_check::groups! { device_address, image_formats, image_range, implicit, sharing, stage_mask }

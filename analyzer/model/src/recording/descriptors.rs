@@ -6,7 +6,7 @@ use crate::descriptors::{Contents, Descriptor, DescriptorSet, Destination, SetBi
 use crate::object::ObjectId;
 use crate::pipeline_layout::PipelineLayout;
 use crate::prelude::*;
-use crate::recording::{BoundState, Recorder, State};
+use crate::recording::{BoundState, BufferedSet, Recorder, State};
 use crate::set_layout::SetLayout;
 
 /// Far above any device's `maxBoundDescriptorSets`.
@@ -19,11 +19,21 @@ pub enum SetSlot {
     Unbound,
     /// By this call, which bound another set with a layout that is not compatible.
     Disturbed(u64),
-    /// An offset into a descriptor buffer, set by this call.
-    Buffered(u64),
+    Buffered(BufferedSet),
     /// A handle that was not valid, or content that the trace lacks.
     Unknown,
     Set(BoundSet),
+}
+
+impl SetSlot {
+    #[inline]
+    fn bound_with(&self) -> Option<&Ref<PipelineLayout>> {
+        match self {
+            SetSlot::Set(set) => Some(&set.bound_with),
+            SetSlot::Buffered(set) => Some(&set.bound_with),
+            _ => None,
+        }
+    }
 }
 
 pub struct BoundSet {
@@ -84,6 +94,15 @@ impl BoundSets {
         (0..).zip(&self.slots).filter_map(|(number, slot)| if let SetSlot::Set(set) = slot { Some((number, set)) } else { None })
     }
 
+    /// Empty when they are not known.
+    pub fn slots(&self) -> &[SetSlot] {
+        if self.is_unknown { &[] } else { &self.slots }
+    }
+
+    pub(super) fn clear(&mut self, cx: &Context) {
+        *self = BoundSets { changed: cx.call, ..BoundSets::default() };
+    }
+
     pub(super) fn read_again(&mut self, cx: &Context, id: ObjectId, update: u64) {
         for slot in &mut self.slots {
             if let SetSlot::Set(bound) = slot
@@ -101,17 +120,17 @@ impl BoundSets {
         if self.slots.len() <= number as usize {
             self.slots.resize_with(number as usize + 1, SetSlot::default);
         }
-        let clashes = |slot: &SetSlot, at| matches!(slot, SetSlot::Set(it) if it.bound_with != *layout && !it.bound_with.is_compatible_for_set(layout, at));
+        let clashes = |slot: &SetSlot, at| slot.bound_with().is_some_and(|its| its != layout && !its.is_compatible_for_set(layout, at));
         let disturbs_later = clashes(&self.slots[number as usize], number);
         for (at, slot) in (0..).zip(&mut self.slots) {
-            if if at <= number { clashes(slot, at) } else { disturbs_later && matches!(slot, SetSlot::Set(_)) } {
+            if if at <= number { clashes(slot, at) } else { disturbs_later && slot.bound_with().is_some() } {
                 (*slot, self.changed) = (SetSlot::Disturbed(cx.call), cx.call);
             }
         }
         &mut self.slots[number as usize]
     }
 
-    fn replace(&mut self, cx: &Context, layout: &Ref<PipelineLayout>, number: u32, slot: SetSlot) {
+    pub(super) fn replace(&mut self, cx: &Context, layout: &Ref<PipelineLayout>, number: u32, slot: SetSlot) {
         *self.prepare(cx, layout, number) = slot;
         self.changed = cx.call;
     }
@@ -167,7 +186,13 @@ impl BoundSets {
 
 /// Changes the sets of each bind point that a command is for. Without a usable layout they are no longer known.
 #[inline]
-fn change(cx: &Context, rec: &mut Recorder, to: Destination, end: u64, mut apply: impl FnMut(&mut BoundSets, &Ref<PipelineLayout>)) {
+pub(super) fn change(
+    cx: &Context,
+    rec: &mut Recorder,
+    to: Destination,
+    end: u64,
+    mut apply: impl FnMut(&mut BoundSets, &Ref<PipelineLayout>),
+) {
     let layout = cx.get(to.layout).filter(|layout| layout.is_known && end <= (layout.sets.len() as u64).min(MOST_SETS.into()));
     for (point, sets) in rec.bound.all_sets().filter(|(point, _)| to.includes(*point)) {
         match layout {
@@ -205,7 +230,7 @@ impl BoundState {
         let handle = call.descriptor_sets().get(0).filter(|_| call.descriptor_set_count() == 1)?;
         let slots = self.sets_at(call.pipeline_bind_point())?.slots.get(..=call.first_set() as usize)?;
         let SetSlot::Set(bound) = slots.last()? else { return None };
-        let has_other_layout = |slot: &SetSlot| matches!(slot, SetSlot::Set(it) if !it.bound_with.meta.is(cx, call.layout()));
+        let has_other_layout = |slot: &SetSlot| slot.bound_with().is_some_and(|its| !its.meta.is(cx, call.layout()));
         let is_same = bound.set.as_ref().is_some_and(|set| set.meta.is(cx, handle) && !set.may_have_changed_since(bound.read));
         (is_same && bound.updated.is_none() && !slots.iter().any(has_other_layout)).then_some(bound)
     }
@@ -249,12 +274,6 @@ fn push_if_known<'a>(cx: &Context<'a>, rec: &mut Recorder, push: Option<SetPush<
     }
 }
 
-fn set_buffered(cx: &Context, rec: &mut Recorder, to: Destination, first: u32, count: u32) {
-    change(cx, rec, to, u64::from(first) + u64::from(count), |sets, layout| {
-        (first..first + count).for_each(|number| sets.replace(cx, layout, number, SetSlot::Buffered(cx.call)));
-    });
-}
-
 effects! {
     record! {
         CmdBindDescriptorSets => |cx, rec, call| if !cx.world.may_cache || move_offsets(cx, rec, call).is_none() {
@@ -272,20 +291,6 @@ effects! {
         CmdPushDescriptorSetWithTemplate2 => |cx, rec, call| {
             let known = call.push_descriptor_set_with_template_info().get().and_then(|it| Some((it, cx.get(it.descriptor_update_template())?)));
             push_if_known(cx, rec, known.map(|(it, template)| SetPush::of_template(it, template, it.layout(), it.set(), it.data())));
-        },
-        CmdSetDescriptorBufferOffsetsEXT => |cx, rec, it| {
-            set_buffered(cx, rec, Destination::of_point(it, it.layout(), it.pipeline_bind_point()), it.first_set(), it.set_count());
-        },
-        CmdSetDescriptorBufferOffsets2EXT => |cx, rec, call| {
-            let Some(it) = call.set_descriptor_buffer_offsets_info().get() else { return };
-            set_buffered(cx, rec, Destination::of_stages(it, it.layout(), it.stage_flags()), it.first_set(), it.set_count());
-        },
-        CmdBindDescriptorBufferEmbeddedSamplersEXT => |cx, rec, it| {
-            set_buffered(cx, rec, Destination::of_point(it, it.layout(), it.pipeline_bind_point()), it.set(), 1);
-        },
-        CmdBindDescriptorBufferEmbeddedSamplers2EXT => |cx, rec, call| {
-            let Some(it) = call.bind_descriptor_buffer_embedded_samplers_info().get() else { return };
-            set_buffered(cx, rec, Destination::of_stages(it, it.layout(), it.stage_flags()), it.set(), 1);
         },
     }
 }

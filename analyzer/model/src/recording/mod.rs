@@ -4,6 +4,7 @@ mod action;
 mod attachment_mapping;
 mod bound;
 mod changes;
+mod descriptor_buffers;
 mod descriptors;
 mod dynamic_state;
 mod events;
@@ -28,6 +29,7 @@ pub use action::*;
 pub use attachment_mapping::*;
 pub use bound::*;
 pub use changes::*;
+pub use descriptor_buffers::*;
 pub use descriptors::*;
 pub use dynamic_state::*;
 pub use events::*;
@@ -57,6 +59,7 @@ pub(crate) const STATE_EFFECTS: &[Effects] = &[
     bound::EFFECTS,
     shader_objects::EFFECTS,
     descriptors::EFFECTS,
+    descriptor_buffers::EFFECTS,
     dynamic_state::EFFECTS,
     heaps::EFFECTS,
     modes::EFFECTS,
@@ -73,6 +76,7 @@ pub struct Recorder {
     pub recording: Arc<Recording>,
     pub active_queries: Vec<ActiveQuery>,
     pub bound: BoundState,
+    pub descriptor_buffers: DescriptorBuffers,
     pub heaps: Heaps,
     pub labels: Labels,
     pub modes: Modes,
@@ -97,6 +101,7 @@ impl Recorder {
             recording,
             active_queries: Vec::new(),
             bound: BoundState::default(),
+            descriptor_buffers: DescriptorBuffers::default(),
             labels: Labels::default(),
             modes: Modes::default(),
             pass,

@@ -72,6 +72,5 @@ effects! {
             Some(info) => rec.push_constants(cx.get(info.layout()), info.offset(), info.size()),
             None => rec.push_constants(None, 0, 0),
         },
-        CmdPushDataEXT => |_, rec, _| rec.push_constants(None, 0, 0),
     }
 }

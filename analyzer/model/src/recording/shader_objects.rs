@@ -16,7 +16,7 @@ pub struct BoundShaderObjects {
     pub unknown: Stages,
     /// `None` at the compute bind point.
     pub(super) graphics: Option<Graphics>,
-    /// Unless that is the heaps, it is whichever kind is bound.
+    /// By the flags of the shaders and of their set layouts.
     pub(super) descriptor_source: DescriptorSource,
 }
 
@@ -53,7 +53,9 @@ impl BoundShaderObjects {
             .then(|| Graphics::of_shader_objects(dynamic_states(cx, stage_flags), stage_flags, unknown.is_empty()));
         let stages = objects.iter().map(|object| object.stage.clone()).collect();
         let uses_heaps = objects.iter().any(|object| object.info().flags().contains(vk::ShaderCreateFlagsEXT::DESCRIPTOR_HEAP));
-        let descriptor_source = if uses_heaps { DescriptorSource::Heaps } else { DescriptorSource::Sets };
+        let uses_buffers = objects.iter().flat_map(|object| object.layout.sets.iter().flatten()).any(|set| set.is_for_buffers());
+        let without_heaps = if uses_buffers { DescriptorSource::Buffers } else { DescriptorSource::Sets };
+        let descriptor_source = if uses_heaps { DescriptorSource::Heaps } else { without_heaps };
         Some(BoundShaderObjects { objects, stages, given, unknown, graphics, descriptor_source })
     }
 }

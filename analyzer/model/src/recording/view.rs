@@ -91,6 +91,12 @@ impl<'r> Bound<'r> {
 
     #[inline]
     #[track_caller]
+    pub fn descriptor_buffers(self) -> &'r super::DescriptorBuffers {
+        &self.read(State::SETS).descriptor_buffers
+    }
+
+    #[inline]
+    #[track_caller]
     pub fn push_constants(self) -> &'r PushedConstants {
         &self.read(State::PUSH_CONSTANTS).bound.constants
     }

@@ -122,8 +122,10 @@ impl<'a> Walk<'_, 'a> {
         let Link::Selector(selector) = slot.field.link else { return };
         let selector = slot.holder.node.word(selector.into()) as i32;
         let is_selected = |member: &&Field| matches!(member.link, Link::SelectedBy(values) if values.contains(&selector));
-        if let Some(member) = id.info().fields.get(node.word(0) as usize).filter(is_selected) {
-            self.field(Holder { id, owner: slot.holder.id, node }, node.word(0) as usize, member, node.skip(1));
+        // A union of zeros is the same in all its members.
+        let is_given = |index: usize| index as u64 == node.word(0) || node.word(1) == 0;
+        if let Some((index, member)) = id.info().fields.iter().enumerate().find(|(index, member)| is_selected(member) && is_given(*index)) {
+            self.field(Holder { id, owner: slot.holder.id, node }, index, member, node.skip(1));
         }
     }
 

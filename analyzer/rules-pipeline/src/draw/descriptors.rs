@@ -90,19 +90,18 @@ fn set_is_bound(cx: &Check, bound: Bound, it: ShaderVariable) -> bool {
         SetSlot::Unknown => {}
         SetSlot::Unbound => {
             let point = bound.action.bind_point();
+            let command = if wants_buffers { "vkCmdSetDescriptorBufferOffsetsEXT" } else { "vkCmdBindDescriptorSets" };
             let reported = report!(cx, at, None_08600, "no descriptor set is bound to {point} for {user}");
-            reported
-                .help(format_args!("call vkCmdBindDescriptorSets for set {number} in this command buffer first"))
-                .see_loss(bound.lost());
+            reported.help(format_args!("call {command} for set {number} in this command buffer first")).see_loss(bound.lost());
         }
         SetSlot::Disturbed(call) => {
             report!(cx, at, None_08600, "the descriptor set for {user} is no longer bound")
                 .see(*call, "this binds another set with a layout that is not compatible, which unbinds it")
                 .help(rebind);
         }
-        SetSlot::Buffered(call) => {
+        SetSlot::Buffered(set) => {
             require!(cx, at, None_08117, wants_buffers, "set {number} is in a descriptor buffer, but {name} is not made for those")
-                .see(*call, "set here");
+                .see(set.call, "set here");
         }
         SetSlot::Set(set) if wants_buffers => {
             require!(cx, at, None_08115, set.set.is_none(), "{name} is made for descriptor buffers, but a set is bound")

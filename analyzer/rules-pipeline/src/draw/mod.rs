@@ -9,7 +9,6 @@ mod buffers;
 mod conditional;
 mod descriptors;
 mod dispatch;
-mod heaps;
 mod indirect;
 mod shader_objects;
 mod shaders;
@@ -22,6 +21,6 @@ mod unset;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, heaps, indirect, shader_objects,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, indirect, shader_objects,
     shaders, state, texels, tiles, transform_feedback, unset, vertices,
 }

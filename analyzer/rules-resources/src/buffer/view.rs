@@ -3,6 +3,7 @@
 use vk::{BufferUsageFlags2 as Usage, FormatFeatureFlags2 as Features};
 use vkcheck_check::prelude::*;
 use vkcheck_model::buffer::{Buffer, BufferView};
+use vkcheck_rules_common::texel_buffer::texel_alignment;
 
 rules! {
     checks! {
@@ -108,14 +109,4 @@ fn alignment(cx: &Check, info: vk::BufferViewCreateInfo, buffer: &Buffer) {
         "offset {offset} of a uniform texel buffer is not a multiple of {uniform}"
     )
     .member("offset");
-}
-
-fn texel_alignment(cx: &Check, format: vk::Format, bytes: Option<u64>, single_texel: Option<bool>) -> Option<u64> {
-    if !cx.has(feature::texelBufferAlignment) && !cx.has(ext::V1_3) {
-        return cx.limit(limit::minTexelBufferOffsetAlignment);
-    }
-    let size = u64::from(format.info()?.block_size);
-    // A texel of three components aligns as one of them.
-    let texel = if size % 3 == 0 { size / 3 } else { size };
-    Some(if single_texel? { bytes?.min(texel) } else { bytes? })
 }

@@ -12,6 +12,8 @@ const COVERED: &[Provider] = &[
     ext::EXT_debug_marker,
     ext::EXT_depth_clip_control,
     ext::EXT_depth_clip_enable,
+    ext::EXT_descriptor_buffer,
+    ext::EXT_descriptor_heap,
     ext::EXT_dynamic_rendering_unused_attachments,
     ext::EXT_extended_dynamic_state3,
     ext::EXT_external_memory_dma_buf,

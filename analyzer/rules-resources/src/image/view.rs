@@ -13,6 +13,9 @@ rules! {
     uses: [super::special_uses::RULES, super::view_format::RULES, vkcheck_rules_common::image_range::RULES];
     checks! {
         CreateImageView => create_view,
+        WriteResourceDescriptorsEXT => |cx, call| {
+            call.resources().iter().filter_map(|it| it.data().image()?.get()?.view().get()).for_each(|info| view_info(cx, info));
+        },
     }
 }
 
@@ -23,7 +26,12 @@ fn create_view(cx: &Check, call: cmd::CreateImageView) {
     use vk::QueueFlags as Q;
     let has_user = cx.gpu.and_then(|gpu| gpu.has_queue(cx, Q::GRAPHICS | Q::COMPUTE | Q::VIDEO_DECODE_KHR | Q::VIDEO_ENCODE_KHR));
     require!(cx, call, device_09667, has_user != Some(false), "the device has no queue family that can use an image view");
-    let Some(info) = call.create_info().get() else { return };
+    if let Some(info) = call.create_info().get() {
+        view_info(cx, info);
+    }
+}
+
+fn view_info(cx: &Check, info: vk::ImageViewCreateInfo) {
     well_formed_range(cx, info.subresource_range());
     let Some(image) = cx.get(info.image()) else {
         let is_foreign = cx.world.living(vk::Image::TYPE, info.image().raw(), cx.call).next().is_some();

@@ -37,7 +37,9 @@ pub(super) fn check(cx: &Check, info: vk::SamplerCreateInfo) {
     }
     require_feature!(cx, info, customBorderColors_04085, true, customBorderColors, "{border}");
     let count = cx.device.map_or(0, |device| device.samplers.get(cx).with_custom_border) + 1;
-    at_most!(cx, info, None_04012, count, maxCustomBorderColorSamplers, "with this one, the number of custom borders");
+    if cx.call_as::<cmd::CreateSampler>().is_some() {
+        at_most!(cx, info, None_04012, count, maxCustomBorderColorSamplers, "with this one, the number of custom borders");
+    }
     let Some(custom) = info.chained::<vk::SamplerCustomBorderColorCreateInfoEXT>() else {
         report!(cx, info, borderColor_04011, "{border} needs a VkSamplerCustomBorderColorCreateInfoEXT");
         return;

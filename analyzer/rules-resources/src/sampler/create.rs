@@ -2,6 +2,7 @@
 
 use vk::{FormatFeatureFlags2 as Features, SamplerAddressMode as Address, SamplerReductionMode as Reduction};
 use vkcheck_check::prelude::*;
+use vkcheck_model::bindless::HeapUser;
 use vkcheck_model::sampler::{chained_conversion, reduction_mode};
 
 use super::border;
@@ -10,6 +11,10 @@ rules! {
     uses: [super::border::RULES];
     checks! {
         CreateSampler => create_sampler,
+        WriteSamplerDescriptorsEXT => |cx, call| call.samplers().iter().for_each(|info| sampler_info(cx, info)),
+        CreateGraphicsPipelines | CreateComputePipelines | CreateRayTracingPipelinesKHR | CreateRayTracingPipelinesNV | CreateShadersEXT => |cx, _| {
+            HeapUser::all(cx).iter().flat_map(HeapUser::embedded_samplers).for_each(|info| sampler_info(cx, info));
+        },
     }
 }
 
@@ -18,7 +23,12 @@ fn create_sampler(cx: &Check, call: cmd::CreateSampler) {
     require!(cx, call, device_09668, can_shade != Some(false), "a sampler needs a device with a graphics or compute queue family");
     let count = cx.device.map_or(0, |device| device.samplers.get(cx).all) + 1;
     at_most!(cx, call, maxSamplerAllocationCount_04110, count, maxSamplerAllocationCount, "with this one, the number of samplers");
-    let Some(info) = call.create_info().get() else { return };
+    if let Some(info) = call.create_info().get() {
+        sampler_info(cx, info);
+    }
+}
+
+fn sampler_info(cx: &Check, info: vk::SamplerCreateInfo) {
     [levels_of_detail, filtering, unnormalized, converting, border::check].iter().for_each(|topic| topic(cx, info));
     let mirrors = address_modes(info).contains(&Address::MIRROR_CLAMP_TO_EDGE);
     require_feature!(cx, info, addressModeU_01079, mirrors, samplerMirrorClampToEdge, "{}", Address::MIRROR_CLAMP_TO_EDGE);
