@@ -156,6 +156,13 @@ pub struct HeapPlace {
     pub array_stride: u32,
 }
 
+impl HeapPlace {
+    /// `element` counts from the mapping's first binding.
+    pub fn offset_of(self, index: u64, element: u64) -> u128 {
+        u128::from(self.offset) + u128::from(index) * u128::from(self.index_stride) + u128::from(element) * u128::from(self.array_stride)
+    }
+}
+
 /// Where the index comes from.
 #[derive(Clone, Copy)]
 pub enum HeapIndex {

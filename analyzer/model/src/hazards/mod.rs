@@ -7,6 +7,7 @@ mod attachments;
 mod classes;
 mod commands;
 mod deferral;
+mod descriptor_memory;
 mod draws;
 mod fingerprint;
 mod hazard;

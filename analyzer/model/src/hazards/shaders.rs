@@ -46,7 +46,7 @@ struct Dynamic {
 }
 
 impl ShaderPlan {
-    const READS: State = State::SHADERS.or(State::SETS).or(State::PASS);
+    const READS: State = State::SHADERS.or(State::SETS).or(State::HEAPS).or(State::PASS);
 
     #[inline]
     pub fn begin_action(&mut self, action: Action, changed: State, stale: State) {
@@ -68,6 +68,9 @@ impl ShaderPlan {
             if variable.variable.kind != DescriptorKind::Sampler && self.add(cx, bound, variable).is_none() {
                 unknown |= variable.stage;
             }
+        }
+        for (region, usage) in super::descriptor_memory::descriptor_reads(cx, bound) {
+            self.accesses.push(ShaderMemoryAccess { region, usage, role: Role::Plain, dynamic: None, batch: None });
         }
         let may_use_addresses = cx.has(feature::bufferDeviceAddress);
         for stage in bound.program.stages() {

@@ -3,7 +3,6 @@
 use vk::BufferUsageFlags2 as Usage;
 
 use super::descriptors::change;
-use crate::addresses::Addresses;
 use crate::buffer::buffer_usage;
 use crate::descriptors::Destination;
 use crate::pipeline_layout::PipelineLayout;
@@ -85,21 +84,10 @@ impl<'a> From<vk::SetDescriptorBufferOffsetsInfoEXT<'a>> for SetOffsets<'a> {
     }
 }
 
-impl Recorder {
-    /// Notes that the recording needs the buffer at an address, unless that could mean several.
-    pub(super) fn uses_buffer_at(&mut self, cx: &Context, address: u64, usage: Usage) {
-        let all = Addresses::of(cx);
-        let mut suitable = all.buffers_at(cx, address).filter(|buffer| buffer.usage.contains(usage));
-        if let (Some(buffer), None) = (suitable.next(), suitable.next()) {
-            self.uses(cx, &buffer.into());
-        }
-    }
-}
-
 fn bind(cx: &Context, rec: &mut Recorder, call: cmd::CmdBindDescriptorBuffersEXT) {
     let bindings: Vec<_> = call.binding_infos().iter().map(DescriptorBufferBinding::from).collect();
     for binding in &bindings {
-        rec.uses_buffer_at(cx, binding.address, binding.usage);
+        rec.uses_address(cx, binding.address);
     }
     let is_unknown = bindings.len() != call.buffer_count() as usize;
     rec.descriptor_buffers = DescriptorBuffers { bindings, is_unknown, call: cx.call, lost: None };

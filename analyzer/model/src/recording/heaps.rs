@@ -181,7 +181,7 @@ impl Recorder {
         let range = info.map(HeapRange::from);
         self.heaps.bound[kind as usize] = Some(BoundHeap { range, call: cx.call, is_inherited: false });
         if let Some(range) = range {
-            self.uses_buffer_at(cx, range.address, vk::BufferUsageFlags2::DESCRIPTOR_HEAP_EXT);
+            self.uses_address(cx, range.address);
         }
     }
 }

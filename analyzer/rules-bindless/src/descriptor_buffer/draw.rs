@@ -27,9 +27,9 @@ fn check(cx: &Check, bound: Bound) {
         return;
     }
     unused_sets(cx, bound, source);
+    let mut seen = FxHashSet::default();
+    bound.program.variables().filter(|it| seen.insert(it.set)).for_each(|it| compatibility(cx, bound, it));
     if source == DescriptorSource::Buffers {
-        let mut seen = FxHashSet::default();
-        bound.program.variables().filter(|it| seen.insert(it.set)).for_each(|it| compatibility(cx, bound, it));
         offsets_are_set(cx, bound);
     }
 }
@@ -64,7 +64,9 @@ fn unused_sets(cx: &Check, bound: Bound, source: DescriptorSource) {
 fn compatibility(cx: &Check, bound: Bound, it: ShaderVariable) {
     let (with, call) = match bound.sets().slot(it.set) {
         SetSlot::Buffered(set) => (&set.bound_with, set.call),
-        SetSlot::Set(pushed) if pushed.set.is_none() => (&pushed.bound_with, pushed.call),
+        SetSlot::Set(pushed) if pushed.set.is_none() && bound.program.descriptor_source() == DescriptorSource::Buffers => {
+            (&pushed.bound_with, pushed.call)
+        }
         _ => return,
     };
     let Some(own) = bound.program.layout_of(it.stage).filter(|own| !own.layout.is_compatible_for_set(with, it.set)) else { return };

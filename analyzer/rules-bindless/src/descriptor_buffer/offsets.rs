@@ -2,7 +2,7 @@
 
 use vk::{BufferUsageFlags2 as Usage, DescriptorType as Type, PipelineBindPoint as BindPoint, QueueFlags, ShaderStageFlags as Stages};
 use vkcheck_check::prelude::*;
-use vkcheck_model::addresses::AddressedBuffers;
+use vkcheck_model::addresses::{AddressedBuffers, Addresses};
 use vkcheck_model::descriptors::Destination;
 use vkcheck_model::recording::{Action, DescriptorBufferBinding, SetOffsets, SetPlace, SetSlot};
 use vkcheck_model::set_layout::{SetBinding, SetLayout};
@@ -126,6 +126,17 @@ fn bound_buffer(cx: &Check, rec: &Recorder, to: Destination, number: u32, place:
         }
         return None;
     };
+    let addresses = Addresses::of(cx);
+    if !addresses.has_unknown && addresses.buffers_at(cx, binding.address).next().is_none() {
+        report!(
+            cx,
+            at,
+            pBufferIndices_08065,
+            "set {number} is in descriptor buffer {index}, whose address {:#x} lies in no live buffer",
+            binding.address
+        )
+        .see(buffers.call, "bound here");
+    }
     let actions = [Action::Draw, Action::Dispatch, Action::TraceRays].into_iter().filter(|action| to.includes(action.bind_point()));
     let bound_set = |slot: &SetSlot| if let SetSlot::Set(it) = slot { it.set.as_ref().map(|_| it.call) } else { None };
     if let Some(call) = actions.flat_map(|action| rec.bound.sets(action).slots()).filter_map(bound_set).find(|call| *call > buffers.call) {

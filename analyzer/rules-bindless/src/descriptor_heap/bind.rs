@@ -7,6 +7,7 @@ use vkcheck_model::recording::{HeapKind, HeapRange};
 use vkcheck_rules_common::address_usage;
 
 rules! {
+    uses: [super::ranges::RULES];
     checks! {
         CreateBuffer => |cx, call| if let Some(info) = call.create_info().get() {
             create_buffer(cx, info);
@@ -59,8 +60,8 @@ fn bind_memory<'a>(cx: &Check, at: impl View<'a>, buffer: vk::Buffer, memory: vk
 }
 
 fn bind(cx: &Check, kind: HeapKind, command_buffer: vk::CommandBuffer, info: vk::BindHeapInfoEXT) {
-    let heap = HeapRange::from(info);
-    let HeapRange { address, size, reserved_offset, reserved_size } = heap;
+    super::ranges::check(cx, info.heap_range());
+    let HeapRange { address, size, reserved_offset, reserved_size } = info.into();
     address_usage!(cx, info, heapRange_11230 | heapRange_11237, address, DESCRIPTOR_HEAP_EXT, "the heap's address").member("heapRange");
     require!(
         cx,

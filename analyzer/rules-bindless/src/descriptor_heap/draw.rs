@@ -6,7 +6,6 @@ use vk::DescriptorMappingSourceEXT as Source;
 use vkcheck_check::prelude::*;
 use vkcheck_model::bindless::{HeapIndex, MappingInfo, mapping_of};
 use vkcheck_model::recording::{Action, Bound, DescriptorSource, HeapKind, HeapRange, Heaps};
-use vkcheck_model::shader_object::ShaderObject;
 use vkcheck_rules_shader::shader::Shader;
 use vkcheck_shader::spirv::{BuiltIn, Decoration};
 use vkcheck_shader::{DescriptorUse, Index, Type};
@@ -17,14 +16,14 @@ use super::mapped::{Class, HeapDescriptor, Mapped};
 rules! {
     uses: [super::addresses::RULES];
     bound_checks! {
-        ALL reads HEAPS | OBJECTS => check,
-        DRAWS reads SHADERS => same_layouts,
+        DRAWS_AND_DISPATCHES reads HEAPS | OBJECTS => check,
     }
 }
 
 unchecked! {
     NeedsExecution: None_12472 => "needs what a descriptor heap holds, which lies in device memory",
     NeedsExecution: None_11306 | None_11319 => "needs an address that the GPU reads from a buffer",
+    NotWritten: None_11397 => "the instructions that access a tensor are not followed",
     NeedsExecution: None_11398 => "which bytes a shader reaches shows only when it runs",
 }
 
@@ -32,26 +31,6 @@ pub(super) fn see_loss<'r>(reported: Reported<'r>, heaps: &Heaps) -> Reported<'r
     match heaps.lost {
         Some((call, why)) => reported.see(call, why),
         None => reported,
-    }
-}
-
-fn same_layouts(cx: &Check, bound: Bound) {
-    let Some((objects, first)) = bound.program.objects().and_then(|objects| Some((objects, objects.all().next()?))) else { return };
-    let uses_heaps = |it: &ShaderObject| it.info().flags().contains(vk::ShaderCreateFlagsEXT::DESCRIPTOR_HEAP);
-    for other in objects.all().skip(1) {
-        let (ours, its) = (&first.layout, &other.layout);
-        let is_comparable = ours.is_known && its.is_known && !ours.has_independent_sets() && !its.has_independent_sets();
-        let why = match ours.first_differing_set(its) {
-            _ if uses_heaps(first) != uses_heaps(other) => "only one of them is made for descriptor heaps".to_owned(),
-            _ if uses_heaps(first) || !is_comparable => continue,
-            Some(set) => format!("their layouts for set {set} differ"),
-            None if ours.sets.len() != its.sets.len() => format!("they have {} and {} set layouts", ours.sets.len(), its.sets.len()),
-            None => continue,
-        };
-        report!(cx, At::default(), None_08879, "{} and {} cannot be bound together: {why}", cx.name(first), cx.name(other))
-            .see(first.meta.created, "the first is created here")
-            .see(other.meta.created, "the second is created here");
-        return;
     }
 }
 
@@ -154,8 +133,7 @@ fn place_in_heap(cx: &Check, bound: Bound, it: Mapped, descriptor: HeapDescripto
     // Programs leave what a branch of the shader will not reach without a valid index.
     for how in it.variable.uses.iter().filter(|how| how.certain && it.shader.always_runs(how.at)) {
         let Index::Constant(element) = how.index else { continue };
-        let in_array = (u128::from(first) + u128::from(element)) * u128::from(place.array_stride);
-        let offset = u128::from(place.offset) + u128::from(index) * u128::from(place.index_stride) + in_array;
+        let offset = place.offset_of(index, u64::from(first) + u64::from(element));
         let (at, is_doubtful) = (At::default(), !is_certain(bound, it, how));
         let what = format_args!("with the index {index}, {it} is at offset {offset} of the {kind}");
         let alignment = descriptor.class.alignment(cx).filter(|alignment| *alignment != 0 && !offset.is_multiple_of((*alignment).into()));
@@ -164,7 +142,7 @@ fn place_in_heap(cx: &Check, bound: Bound, it: Mapped, descriptor: HeapDescripto
                 Class::Buffer => report!(cx, at, None_11297, "{what}, which is not a multiple of {alignment}"),
                 Class::Image => report!(cx, at, None_11298, "{what}, which is not a multiple of {alignment}"),
                 Class::Sampler => report!(cx, at, None_11299, "{what}, which is not a multiple of {alignment}"),
-                Class::Tensor => report!(cx, at, None_11397, "{what}, which is not a multiple of {alignment}"),
+                Class::Tensor => Reported::NOTHING,
             };
             reported.warning_if(is_doubtful).see(heaps.pushed, "data is last pushed here");
         }

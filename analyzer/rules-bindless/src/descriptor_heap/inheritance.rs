@@ -5,6 +5,7 @@ use vkcheck_model::recording::{BoundHeap, HeapKind};
 use vkcheck_rules_common::address_usage;
 
 rules! {
+    uses: [super::ranges::RULES];
     checks! {
         BeginCommandBuffer => begin,
     }
@@ -25,6 +26,9 @@ fn begin(cx: &Check, call: cmd::BeginCommandBuffer) {
     let is_secondary = cx.get(call.command_buffer()).is_some_and(|buffer| buffer.is_secondary);
     let inheritance = call.begin_info().get().filter(|_| is_secondary).and_then(|info| info.inheritance_info().get());
     let Some(info) = inheritance.and_then(|it| it.chained::<vk::CommandBufferInheritanceDescriptorHeapInfoEXT>()) else { return };
+    for heap in HeapKind::BOTH.into_iter().filter_map(|kind| kind.inherited_by(info).get()) {
+        super::ranges::check(cx, heap.heap_range());
+    }
     if let Some(heap) = info.sampler_heap_bind_info().get() {
         require_feature!(cx, info, descriptorHeap_11200, true, descriptorHeap, "inheriting a sampler heap");
         address_usage!(

@@ -7,9 +7,10 @@ mod inheritance;
 mod mapped;
 mod mappings;
 mod pipeline;
+mod ranges;
 mod samplers;
 mod spirv;
 mod variables;
 mod write;
 
-vkcheck_check::groups! { addresses, bind, draw, inheritance, mappings, pipeline, samplers, spirv, variables, write }
+vkcheck_check::groups! { addresses, bind, draw, inheritance, mappings, pipeline, ranges, samplers, spirv, variables, write }

@@ -8,6 +8,7 @@ use vkcheck_rules_common::address_usage;
 use crate::texel_buffers;
 
 rules! {
+    uses: [super::ranges::RULES];
     checks! {
         WriteResourceDescriptorsEXT => write,
         GetPhysicalDeviceDescriptorSizeEXT => |cx, call| {
@@ -68,6 +69,9 @@ fn write(cx: &Check, call: cmd::WriteResourceDescriptorsEXT) {
             texel_buffer(cx, ty, texels);
         }
         if let Some(range) = data.address_range().and_then(|it| it.get()) {
+            if ty != Type::ACCELERATION_STRUCTURE_NV {
+                super::ranges::check(cx, range);
+            }
             if is_structure(ty) { structure(cx, ty, range) } else { buffer(cx, ty, range) }
         }
     }
@@ -188,6 +192,7 @@ fn image_view(cx: &Check, ty: Type, info: vk::ImageDescriptorInfoEXT, view: &Ima
 
 fn texel_buffer(cx: &Check, ty: Type, info: vk::TexelBufferDescriptorInfoEXT) {
     let (address, format) = (info.address_range().address(), info.format());
+    super::ranges::check(cx, info.address_range());
     let alignment = texel_buffers::alignment(cx, ty, format);
     require!(
         cx,

@@ -1,0 +1,52 @@
+//! The descriptors themselves, which shaders read from descriptor buffers and heaps.
+
+use vk::AccessFlags2 as Flags;
+use vkcheck_shader::DescriptorKind as Kind;
+
+use super::{Region, Usage};
+use crate::bindless::{HeapIndex, HeapSource, MappingInfo, mapping_of};
+use crate::prelude::*;
+use crate::recording::{Bound, DescriptorSource, HeapKind, SetSlot, ShaderVariable};
+
+/// The first byte of each descriptor whose place is known. As elsewhere, arrays are left alone.
+pub(super) fn descriptor_reads(cx: &Context, bound: Bound) -> Vec<(Region, Usage)> {
+    let locate = match bound.program.descriptor_source() {
+        DescriptorSource::Sets => return Vec::new(),
+        DescriptorSource::Buffers => in_buffer,
+        DescriptorSource::Heaps => in_heap,
+    };
+    let read = |it: ShaderVariable| {
+        let (address, access) = locate(cx, bound, it)?;
+        Region::of_addresses(cx, address, 1).zip(Usage::of_shader(it.stage.stage, access))
+    };
+    bound.program.variables().filter(|it| it.variable.array.is_none() && !it.variable.uses.is_empty()).filter_map(read).collect()
+}
+
+fn in_buffer(cx: &Context, bound: Bound, it: ShaderVariable) -> Option<(u64, Flags)> {
+    let SetSlot::Buffered(set) = bound.sets().slot(it.set) else { return None };
+    let (place, layout) = set.place.zip(set.bound_with.set(it.set))?;
+    // An immutable sampler may be compiled into the shader.
+    layout.binding(it.binding).filter(|binding| binding.ty != vk::DescriptorType::SAMPLER || !binding.has_immutable_samplers)?;
+    let start = bound.descriptor_buffers().bindings.get(place.buffer as usize)?.address.checked_add(place.offset)?;
+    Some((start.checked_add(layout.in_buffer.offsets.get(cx, &it.binding)?)?, Flags::DESCRIPTOR_BUFFER_READ_EXT))
+}
+
+fn in_heap(_: &Context, bound: Bound, it: ShaderVariable) -> Option<(u64, Flags)> {
+    let mapping = mapping_of(it.stage.chained::<MappingInfo>()?.mappings(), it.variable)?;
+    let source = HeapSource::of(mapping).filter(|source| !source.has_combined_index)?;
+    let (kind, access) = match it.variable.kind {
+        Kind::Sampler if !source.embedded_sampler.is_null() => return None,
+        Kind::Sampler => (HeapKind::Samplers, Flags::SAMPLER_HEAP_READ_EXT),
+        _ => (HeapKind::Resources, Flags::RESOURCE_HEAP_READ_EXT),
+    };
+    let index = match source.own.index {
+        HeapIndex::None => 0,
+        HeapIndex::Pushed { push_offset } => bound.heaps().pushed_index(push_offset)?,
+        HeapIndex::Indirect { .. } | HeapIndex::ShaderRecord { .. } => return None,
+    };
+    let heap = bound.heaps().get(kind)?.range?;
+    let offset = u64::try_from(source.own.offset_of(index, (it.binding - mapping.first_binding()).into()))
+        .ok()
+        .filter(|offset| *offset < heap.size)?;
+    Some((heap.address.checked_add(offset)?, access))
+}
