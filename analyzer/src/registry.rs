@@ -57,6 +57,8 @@ pub struct Registry {
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     let mut all = Registry { by_command: vec![CommandHooks::default(); StructId::all().len()], ..Registry::default() };
     for (group, hook) in groups().flat_map(|group| group.hooks().map(|hook| (group.module, *hook))) {
+        // A hook in the table of another stage would never run, though the catalog would claim its rules.
+        debug_assert!(is_for_its_stage(hook), "{group} lists a command in the table of the wrong stage");
         match hook {
             Hook::EveryCall(run) => all.every_call.push(Registered { group, run }),
             Hook::Call(command, run) => all.by_command[command.index()].call.push(Registered { group, run }),
@@ -68,6 +70,16 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     }
     all
 });
+
+fn is_for_its_stage(hook: Hook) -> bool {
+    let is_recorded = |command: StructId| command.name.starts_with("vkCmd");
+    match hook {
+        Hook::Call(command, _) => !is_recorded(command),
+        Hook::Command(command, _) => is_recorded(command) || command.name == "vkEndCommandBuffer",
+        Hook::Queue(command, _) => !is_recorded(command) || command.name == "vkCmdExecuteCommands",
+        Hook::EveryCall(_) | Hook::Action(..) | Hook::Bound(_) => true,
+    }
+}
 
 impl Registry {
     #[inline]

@@ -55,6 +55,7 @@ impl Threads {
     }
 
     /// Whether a `vkCmd*` call that overlaps nothing later may be of concern.
+    #[inline]
     pub fn watches_commands(&self) -> bool {
         self.looks_for_races || self.running.iter().any(|running| running.concerns_commands)
     }

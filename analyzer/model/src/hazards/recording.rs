@@ -75,6 +75,9 @@ impl Accesses {
                 .iter_mut()
                 .for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
         }
+        // A program may have many thousands of short recordings in flight.
+        log.accesses.shrink_to_fit();
+        log.barriers.shrink_to_fit();
         let attachments = (0..).zip(&log.steps).filter(|(_, step)| matches!(step, Step::Attachment(_)));
         Arc::new(Log { began, attachment_steps: attachments.map(|(index, _)| index).collect(), ..log })
     }

@@ -9,7 +9,6 @@ mod buffers;
 mod conditional;
 mod descriptors;
 mod dispatch;
-mod heaps;
 mod indirect;
 mod rasterization;
 mod shaders;
@@ -23,6 +22,6 @@ mod unset_extensions;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, heaps, indirect, rasterization,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, indirect, rasterization,
     shaders, state, texels, tiles, transform_feedback, unset, unset_extensions, vertices,
 }
