@@ -1,5 +1,7 @@
 //! The traces in `traces/`.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 
 use crate::support::{Folder, Program, sample, samples};
@@ -64,4 +66,19 @@ fn the_frozen_traces_keep_giving_the_same_calls() {
         assert_eq!([calls.lines().count(), expected.lines().count()], [lines; 2]);
         calls.lines().zip(expected.lines()).for_each(|(call, expected)| assert_eq!(call, expected));
     }
+}
+
+/// Debian 12's lavapipe cannot run these programs, so their traces stand in for them.
+#[test]
+fn the_modern_programs_give_the_errors_that_the_khronos_layer_gave() {
+    let table = std::fs::read_to_string(sample("modern/expected.tsv")).unwrap();
+    let differs = |row: &str| {
+        let (trace, ids) = row.split_once('\t').unwrap();
+        let report = Folder::new().run(&["analyze", "--format", "json", &sample(&format!("modern/{trace}"))]).json();
+        let errors = report["traces"][0]["findings"].as_array().unwrap().iter().filter(|finding| finding["severity"] == "error");
+        let found: BTreeSet<&str> = errors.map(|finding| finding["id"].as_str().unwrap()).collect();
+        (found != ids.split_whitespace().collect()).then(|| format!("{trace}: expected [{ids}], found {found:?}"))
+    };
+    let differences: Vec<_> = table.lines().skip(1).filter_map(differs).collect();
+    assert!(table.lines().count() > 20 && differences.is_empty(), "{}", differences.join("\n"));
 }

@@ -91,6 +91,16 @@ impl Recorder {
         (it.set, it.ever_set, it.set_since_bind) = (it.set | state, it.ever_set | state, it.set_since_bind | state);
         self.changes.add(State::DYNAMIC);
     }
+
+    /// Programs set a scissor for nearly every draw, and the model keeps only which ones have a value.
+    #[inline]
+    fn set_slots(&mut self, state: D, slots: fn(&mut DynamicState) -> &mut Slots, first: u32, count: u32) {
+        let (it, given) = (&mut self.bound.dynamic, Slots::range(first, count));
+        if !it.set_since_bind.has(state) || given.first_outside(*slots(it)).is_some() {
+            slots(it).0 |= given.0;
+            self.set_dynamic(state);
+        }
+    }
 }
 
 fn set_faces<T: Copy>(faces: &mut [T; 2], mask: vk::StencilFaceFlags, value: T) {
@@ -116,12 +126,14 @@ macro_rules! setters {
 }
 
 effects! {
+    record! {
+        CmdSetViewport => |_, rec, call| rec.set_slots(D::VIEWPORT, |it| &mut it.viewports, call.first_viewport(), call.viewport_count()),
+        CmdSetScissor => |_, rec, call| rec.set_slots(D::SCISSOR, |it| &mut it.scissors, call.first_scissor(), call.scissor_count()),
+    }
     setters! {
         CmdSetPrimitiveTopology => PRIMITIVE_TOPOLOGY, |it, call| it.values.topology = Some(call.primitive_topology());
         CmdSetPrimitiveRestartEnable => PRIMITIVE_RESTART_ENABLE, |it, call| it.values.primitive_restart = call.primitive_restart_enable();
         CmdSetVertexInputEXT => VERTEX_INPUT_EXT, |it, call| it.set_vertex_input(call);
-        CmdSetViewport => VIEWPORT, |it, call| it.viewports.0 |= Slots::range(call.first_viewport(), call.viewport_count()).0;
-        CmdSetScissor => SCISSOR, |it, call| it.scissors.0 |= Slots::range(call.first_scissor(), call.scissor_count()).0;
         CmdSetViewportWithCount => VIEWPORT_WITH_COUNT, |it, call| it.set_viewport_count(call.viewport_count());
         CmdSetScissorWithCount => SCISSOR_WITH_COUNT, |it, call| it.set_scissor_count(call.scissor_count());
         CmdSetLineWidth => LINE_WIDTH;

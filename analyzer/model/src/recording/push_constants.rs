@@ -32,6 +32,14 @@ impl PushedConstants {
         self.is_unknown || self.words.iter().any(|(its, words)| words & wanted != 0 && its.has_same_push_constants(layout))
     }
 
+    /// Whether the command changes nothing, since they have all been set, with its layout alone. That spares looking the layout up.
+    #[inline]
+    fn has_all(&self, cx: &Context, call: cmd::CmdPushConstants) -> bool {
+        let [(layout, words)] = &self.words[..] else { return false };
+        let pushed = words_of(call.offset().into()..u64::from(call.offset()) + u64::from(call.size()));
+        layout.meta.is(cx, call.layout()) && pushed & !words == 0 && self.lacks_independent_sets != layout.has_independent_sets()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.words.is_empty()
     }
@@ -71,7 +79,9 @@ impl Recorder {
 
 effects! {
     record! {
-        CmdPushConstants => |cx, rec, call| rec.push_constants(cx.get(call.layout()), call.offset(), call.size()),
+        CmdPushConstants => |cx, rec, call| if !rec.bound.constants.has_all(cx, call) {
+            rec.push_constants(cx.get(call.layout()), call.offset(), call.size());
+        },
         CmdPushConstants2 => |cx, rec, call| match call.push_constants_info().get() {
             Some(info) => rec.push_constants(cx.get(info.layout()), info.offset(), info.size()),
             None => rec.push_constants(None, 0, 0),
