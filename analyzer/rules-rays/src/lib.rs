@@ -2,4 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-vkcheck_check::groups! {}
+#[macro_use]
+mod storage;
+
+mod acceleration;
+mod micromap;
+mod overlap;
+
+vkcheck_check::groups! { acceleration, micromap }

@@ -9,7 +9,7 @@ rules! {
     queue_checks! {
         DestroyBuffer | DestroyBufferView | DestroyImage | DestroyImageView | DestroySampler | FreeMemory | DestroyEvent | DestroyQueryPool
         | DestroyRenderPass | DestroyFramebuffer | DestroyPipeline | DestroyDescriptorPool | FreeDescriptorSets | DestroySwapchainKHR
-        | DestroyShaderEXT | DestroyAccelerationStructureKHR => |cx, queues, call| {
+        | DestroyShaderEXT | DestroyAccelerationStructureKHR | DestroyAccelerationStructureNV | DestroyMicromapEXT => |cx, queues, call| {
             destroyed_objects(cx).into_iter().for_each(|object| not_in_use(cx, queues, call, object, "destroyed"));
         },
         ResetDescriptorPool => |cx, queues, call| {
@@ -63,6 +63,8 @@ fn not_in_use<'a>(cx: &Check, queues: &Queues, call: impl View<'a>, object: &Any
             | pDescriptorSets_00309
             | descriptorPool_00313
             | swapchain_01282
+            | accelerationStructure_03752
+            | micromap_07441
             | shader_08482
             | accelerationStructure_02442,
         "{} is {verb} while the GPU may still be using it",

@@ -1,0 +1,5 @@
+mod build;
+mod copy;
+pub mod usage;
+
+vkcheck_check::groups! { build, copy }
