@@ -48,7 +48,18 @@ impl QueryPool {
         use vk::QueryType as Type;
         let counts_primitives =
             matches!(self.ty, Type::TRANSFORM_FEEDBACK_STREAM_EXT | Type::PRIMITIVES_GENERATED_EXT | Type::MESH_PRIMITIVES_GENERATED_EXT);
-        let is_followed = counts_primitives || matches!(self.ty, Type::OCCLUSION | Type::PIPELINE_STATISTICS | Type::TIMESTAMP);
+        let is_property = matches!(
+            self.ty,
+            Type::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR
+                | Type::ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR
+                | Type::ACCELERATION_STRUCTURE_SIZE_KHR
+                | Type::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR
+                | Type::ACCELERATION_STRUCTURE_COMPACTED_SIZE_NV
+                | Type::MICROMAP_COMPACTED_SIZE_EXT
+                | Type::MICROMAP_SERIALIZATION_SIZE_EXT
+        );
+        let is_followed =
+            counts_primitives || is_property || matches!(self.ty, Type::OCCLUSION | Type::PIPELINE_STATISTICS | Type::TIMESTAMP);
         Some(first..first.saturating_add(count).min(self.count)).filter(|range| is_followed && !range.is_empty())
     }
 

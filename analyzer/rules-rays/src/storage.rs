@@ -4,8 +4,7 @@
 
 use vkcheck_check::prelude::*;
 use vkcheck_model::acceleration::Structure;
-use vkcheck_model::addresses::AddressedBuffers;
-use vkcheck_model::buffer::Buffer;
+use vkcheck_model::addresses::Addresses;
 
 /// Why a structure has no memory behind it.
 pub struct MissingMemory {
@@ -23,9 +22,13 @@ pub fn missing_memory(cx: &Check, structure: Structure) -> Option<MissingMemory>
     structure.is_unbound(cx).then(|| MissingMemory { reason: reason(), call: holder.created, event: "created here" })
 }
 
-/// The buffer at an address, if it has no memory.
-pub fn buffer_without_memory<'a>(cx: &Check<'a>, address: u64) -> Option<&'a Ref<Buffer>> {
-    AddressedBuffers::at(cx, address)?.unless_any(|buffer| buffer.has_memory(cx))
+/// Whether it is certain that no live buffer with memory holds an address.
+pub fn is_unbacked(cx: &Check, address: u64) -> bool {
+    let known = Addresses::of(cx);
+    address != 0
+        && !known.has_unknown
+        && !known.is_of_structure(address)
+        && !known.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx))
 }
 
 pub fn is_device_group(cx: &Check) -> bool {
@@ -117,7 +120,7 @@ macro_rules! given_address {
 
 /// `multiple_of!(cx, at, rule, value, 16, "transformOffset")`: a member, which may be an address, has that alignment.
 macro_rules! multiple_of {
-    ($cx:expr, $at:expr, $($rule:ident)|+, $value:expr, $unit:expr, $member:expr) => {{
+    ($cx:expr, $at:expr, $($rule:tt)|+, $value:expr, $unit:expr, $member:expr) => {{
         let (value, unit): (u64, u64) = ($value.into(), $unit);
         if !is_aligned(value, unit) {
             let value = if value > u32::MAX.into() { format!("{value:#x}") } else { value.to_string() };

@@ -12,8 +12,8 @@ pub struct Input {
     pub offset: u64,
     /// 0 where it is not known.
     pub size: u64,
-    /// Indices choose among these bytes.
-    pub is_indexed: bool,
+    /// Its indices are too few to reach all of these bytes.
+    pub is_partial: bool,
 }
 
 /// `None` for `VK_INDEX_TYPE_NONE_KHR`, and for an invalid type.
@@ -39,7 +39,7 @@ impl<'a> Build<'a> {
             return inputs;
         }
         let (count, offset) = geometry.range.map_or((0, 0), |it| (u64::from(it.primitive_count()), u64::from(it.primitive_offset())));
-        let whole = |address, offset, size| Input { address, offset, size, is_indexed: false };
+        let whole = |address, offset, size| Input { address, offset, size, is_partial: false };
         let of_unknown_size = |address| whole(address, 0, 0);
         if let Some(it) = geometry.triangles() {
             let (vertices, stride) = (address_in(it.vertex_data()), it.vertex_stride());
@@ -47,8 +47,13 @@ impl<'a> Build<'a> {
             let first = geometry.range.map_or(0, |range| u64::from(range.first_vertex()));
             match index_bytes(it.index_type()) {
                 Some(index) => {
-                    let reach = if count == 0 { 0 } else { span((u64::from(it.max_vertex()) + 1).saturating_sub(first), stride, vertex) };
-                    inputs.push(Input { address: vertices, offset: first.saturating_mul(stride), size: reach, is_indexed: true });
+                    let reachable = if count == 0 { 0 } else { (u64::from(it.max_vertex()) + 1).saturating_sub(first) };
+                    inputs.push(Input {
+                        address: vertices,
+                        offset: first.saturating_mul(stride),
+                        size: span(reachable, stride, vertex),
+                        is_partial: 3 * count < reachable,
+                    });
                     inputs.push(whole(address_in(it.index_data()), offset, 3 * count * index));
                 }
                 None => inputs.push(whole(vertices, first.saturating_mul(stride).saturating_add(offset), span(3 * count, stride, vertex))),

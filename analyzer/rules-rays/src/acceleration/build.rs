@@ -10,7 +10,7 @@ use crate::overlap::{Part, Piece, overlaps};
 use crate::storage::is_device_group;
 
 rules! {
-    uses: [build_info::RULES, super::geometry::RULES, inputs::RULES, update::RULES, crate::micromap::usage::RULES];
+    uses: [device_address::RULES, build_info::RULES, super::geometry::RULES, inputs::RULES, update::RULES, crate::micromap::usage::RULES];
     checks! {
         GetAccelerationStructureBuildSizesKHR => sizes,
         BuildAccelerationStructuresKHR => |cx, call| {
@@ -29,6 +29,8 @@ rules! {
 }
 
 unchecked! {
+    NotWritten: src_11633 | pAccelerationStructures_11684 | pAccelerationStructures_11685 | pAccelerationStructures_04958 | micromap_11701 | micromap_11632
+        | src_07532 | pMicromaps_11662 => "builds are followed in the order of their recording, and not of their execution",
     NeedsExecution: pIndirectDeviceAddresses_03651 | ppMaxPrimitiveCounts_03653 => "the ranges lie in a buffer",
     NeedsExecution: primitiveCount_03769 | pInfos_03801 for vkCmdBuildAccelerationStructuresIndirectKHR => "the ranges lie in a buffer",
 }
@@ -77,7 +79,9 @@ fn indirect(cx: &Check, call: cmd::CmdBuildAccelerationStructuresIndirectKHR) {
         require!(cx, info, type_11557, info.ty() != Level::OPACITY_MICROMAP, "an opacity micromap cannot be built indirectly");
         multiple_of!(cx, call, pIndirectDeviceAddresses_03648, address, 4, format_args!("pIndirectDeviceAddresses[{index}]"));
         multiple_of!(cx, call, pIndirectStrides_03787, stride, 4, format_args!("pIndirectStrides[{index}]"));
-        address_usage!(cx, call, pIndirectDeviceAddresses_03647, address, INDIRECT_BUFFER, "pIndirectDeviceAddresses[{index}]");
+        // The Khronos layer lets this pass.
+        address_usage!(cx, call, pIndirectDeviceAddresses_03647, address, INDIRECT_BUFFER, "pIndirectDeviceAddresses[{index}]")
+            .warning_if(true);
         let size = u64::from(info.geometry_count()) * u64::from(stride);
         address_range!(cx, call, pIndirectDeviceAddresses_03646, address, size, "the array of ranges of build {index}");
     }

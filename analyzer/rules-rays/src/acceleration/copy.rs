@@ -5,9 +5,10 @@ use vkcheck_check::prelude::*;
 use vkcheck_model::acceleration::address_in;
 
 use crate::overlap::{Part, Piece};
-use crate::storage::buffer_without_memory;
+use crate::storage::is_unbacked;
 
 rules! {
+    uses: [vkcheck_rules_common::device_address::RULES];
     checks! {
         CopyAccelerationStructureKHR | CopyAccelerationStructureToMemoryKHR | CopyMemoryToAccelerationStructureKHR => |cx, call| {
             require_feature!(cx, call, accelerationStructureHostCommands_03582 | accelerationStructureHostCommands_03584 | accelerationStructureHostCommands_03583,
@@ -79,9 +80,8 @@ fn serialize_on_device(cx: &Check, call: cmd::CmdCopyAccelerationStructureToMemo
         true => multiple_of!(cx, info, pInfo_11699, address, 128, "dst"),
         false => multiple_of!(cx, info, pInfo_03740, address, 256, "dst"),
     }
-    if let Some(buffer) = buffer_without_memory(cx, address) {
-        report!(cx, info, mode_11715, "the data is written to {}, which has no memory", cx.name(buffer)).member("dst");
-    }
+    require!(cx, info, mode_11715, !is_unbacked(cx, address), "the data is written to {address:#x}, which has no memory behind it")
+        .member("dst");
 }
 
 fn serialize_on_host(cx: &Check, call: cmd::CopyAccelerationStructureToMemoryKHR) {
@@ -104,12 +104,12 @@ fn deserialize_on_device(cx: &Check, call: cmd::CmdCopyMemoryToAccelerationStruc
     let address = address_in(info.src());
     deserialize(cx, info);
     match is_micromap(cx, info.dst()) {
-        true => multiple_of!(cx, info, pInfo_11700, address, 128, "src"),
+        // The registry names this id after the opposite command.
+        true => multiple_of!(cx, info, (vkCmdCopyAccelerationStructureToMemoryKHR::pInfo_11700), address, 128, "src"),
         false => multiple_of!(cx, info, pInfo_03743, address, 256, "src"),
     }
-    if let Some(buffer) = buffer_without_memory(cx, address) {
-        report!(cx, info, dst_11716, "the data is read from {}, which has no memory", cx.name(buffer)).member("src");
-    }
+    require!(cx, info, dst_11716, !is_unbacked(cx, address), "the data is read from {address:#x}, which has no memory behind it")
+        .member("src");
 }
 
 fn deserialize_on_host(cx: &Check, call: cmd::CopyMemoryToAccelerationStructureKHR) {

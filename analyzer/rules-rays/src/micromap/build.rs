@@ -8,7 +8,7 @@ use crate::overlap::{Part, Piece, overlaps};
 use crate::storage::{has_micromaps_ext, is_device_group};
 
 rules! {
-    uses: [super::usage::RULES];
+    uses: [vkcheck_rules_common::device_address::RULES, super::usage::RULES];
     checks! {
         CreateMicromapEXT | DestroyMicromapEXT | GetDeviceMicromapCompatibilityEXT | GetMicromapBuildSizesEXT => has_feature,
         CreateMicromapEXT => create,

@@ -5,6 +5,7 @@ use vkcheck_check::prelude::*;
 use vkcheck_model::acceleration::address_in;
 
 rules! {
+    uses: [vkcheck_rules_common::device_address::RULES];
     checks! {
         CopyMicromapEXT | CopyMicromapToMemoryEXT | CopyMemoryToMicromapEXT | WriteMicromapsPropertiesEXT => |cx, call| {
             require_feature!(cx, call, micromapHostCommands_07560 | micromapHostCommands_07571 | micromapHostCommands_07566 | micromapHostCommands_07578,

@@ -75,7 +75,7 @@ fn build(command: &mut Command) {
         for geometry in build.geometries() {
             for input in build.inputs(geometry) {
                 if let Some(region) = Region::of_addresses(cx, input.address.saturating_add(input.offset), input.size) {
-                    command.access(if input.is_indexed { region.somewhere() } else { region }, Usage::BUILD_INPUT_READ);
+                    command.access(if input.is_partial { region.somewhere() } else { region }, Usage::BUILD_INPUT_READ);
                 }
             }
             if let Some(opacity) = geometry.opacity() {
