@@ -31,6 +31,10 @@ rules! {
     }
 }
 
+unchecked! {
+    NotWritten: dstMicromap_11668 => "a host address is not traced back to the mapped memory that it lies in",
+}
+
 fn has_feature<'a>(cx: &Check, call: impl View<'a>) {
     require!(
         cx,
@@ -125,12 +129,9 @@ fn builds(cx: &Check, infos: List<vk::MicromapBuildInfoEXT>, is_on_host: bool) {
                 dstMicromap_11649 | dstMicromap_11667,
                 "the destination shares {bytes} bytes with that of pInfos[{other}]"
             ),
-            (Part::Destination, _) => report!(
-                cx,
-                info,
-                dstMicromap_11650 | dstMicromap_11668,
-                "the destination shares {bytes} bytes with the scratch space of pInfos[{other}]"
-            ),
+            (Part::Destination, _) => {
+                report!(cx, info, dstMicromap_11650, "the destination shares {bytes} bytes with the scratch space of pInfos[{other}]")
+            }
             _ => report!(
                 cx,
                 info,
