@@ -133,11 +133,14 @@ impl<'a> Job<'a> {
         })
     }
 
-    fn judge(&self, input: &TraceInput, mut verdict: Verdict, metadata: Metadata, fail: impl FnOnce(miette::Report)) -> TraceReport {
+    fn judge(&self, input: &TraceInput, mut verdict: Verdict, metadata: Metadata, mut fail: impl FnMut(miette::Report)) -> TraceReport {
         let mut findings = std::mem::take(&mut verdict.findings);
         let mut trace = TraceReport::new(input.name().display().to_string(), verdict, metadata);
         trace.recording = input.is_being_recorded();
         trace.complete &= !trace.recording;
+        if self.levels.denies_unchecked && !trace.unchecked.is_empty() {
+            fail(miette::miette!("`unchecked` is denied, and in {} this was not checked: {}", trace.path, trace.unchecked.join("; ")));
+        }
         trace.replay = self.confirm(input, &mut findings).map_err(fail).ok().flatten().map(|replay| Replay {
             facts: serde_json::json!(replay).as_object().cloned().unwrap_or_default(),
             failed: replay.has_errors(),

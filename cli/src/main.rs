@@ -1,5 +1,6 @@
 //! The `vkcheck` command.
 
+mod aliases;
 mod analyze;
 #[cfg(feature = "capture")]
 mod capture;

@@ -101,6 +101,12 @@ impl<'a> Check<'a> {
         self.sink.findings.borrow_mut().unchecked.insert(remark.to_string());
     }
 
+    /// Says in the report that the trace uses an extension of which not all rules are checked.
+    #[cold]
+    pub fn partly_checked(&self, extension: &'static str) {
+        self.sink.findings.borrow_mut().partly_checked.insert(extension);
+    }
+
     /// `None` once the call has had its fill. Each finding costs a search of the call, which may be huge.
     fn locate(&self, at: Node) -> Option<Location> {
         self.sink.failures.set(self.sink.failures.get() + 1);

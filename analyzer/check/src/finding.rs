@@ -154,6 +154,7 @@ pub struct Findings {
     groups: FxHashMap<(String, Severity, &'static str, String, Concerns), Repeats>,
     /// What could not be checked.
     pub unchecked: BTreeSet<String>,
+    pub partly_checked: BTreeSet<&'static str>,
     pub routes: FxHashSet<Route>,
 }
 
@@ -182,6 +183,7 @@ impl Findings {
     pub fn merge(mut self, other: Findings) -> Findings {
         other.groups.into_values().for_each(|group| self.add_group(group));
         self.unchecked.extend(other.unchecked);
+        self.partly_checked.extend(other.partly_checked);
         self.routes.extend(other.routes);
         self
     }

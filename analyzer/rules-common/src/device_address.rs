@@ -35,6 +35,11 @@ pub fn in_use(cx: &Check, at: At, member: &dyn Display, address: u64) {
     if !cx.record.command.info().is_recorded && !writes_descriptors {
         return;
     }
+    // The descriptor of NVIDIA's acceleration structure takes a handle in place of an address.
+    let descriptor = cx.call_as::<cmd::GetDescriptorEXT>().and_then(|call| call.descriptor_info().get());
+    if descriptor.is_some_and(|info| info.ty() == vk::DescriptorType::ACCELERATION_STRUCTURE_NV) {
+        return;
+    }
     let addresses = Addresses::of(cx);
     if addresses.has_unknown || addresses.is_of_structure(address) || addresses.buffers_at(cx, address).any(|buffer| buffer.has_memory(cx))
     {

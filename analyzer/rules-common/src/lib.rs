@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod attachment_layouts;
+pub mod coverage;
 pub mod device_address;
 pub mod image_formats;
 pub mod image_range;

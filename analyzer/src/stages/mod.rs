@@ -92,6 +92,10 @@ impl Analysis {
     }
 
     pub fn finish(mut self) -> Verdict {
+        if !self.findings.partly_checked.is_empty() {
+            let extensions = Vec::from_iter(self.findings.partly_checked.iter().copied());
+            self.findings.unchecked.insert(format!("some rules of {}", extensions.join(", ")));
+        }
         let unchecked = std::mem::take(&mut self.findings.unchecked).into_iter().collect();
         let Timeline { presents, unreturned, .. } = self.timeline;
         let findings = with_frames(self.findings.into_sorted(), &presents);

@@ -104,7 +104,7 @@ pub fn descriptions(ids: &[&str]) -> Vec<String> {
 
 pub fn run(args: &Args) -> Result<ExitCode> {
     let rules = catalog();
-    let rule = find(args.id.trim(), &rules)?;
+    let rule = find(crate::aliases::resolve(args.id.trim()), &rules)?;
     let finds = rule.summary.map(|summary| format!("It means that {summary}."));
     let mut sections: Vec<_> = [Some(status(rule)), finds, note(&rule.id)].into_iter().flatten().map(|text| (text, Vec::new())).collect();
     let messages: Vec<_> = wordings(&rule.id).into_iter().filter(|_| rule.checked).map(without_values).collect();

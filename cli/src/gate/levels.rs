@@ -14,6 +14,8 @@ use crate::suggest;
 /// These stand for the warnings that are on by default, and for those that are not.
 const WARNINGS: &str = "warnings";
 const ADVICE: &str = "advice";
+/// It selects no rule, but all that a report lists as not checked.
+const UNCHECKED: &str = "unchecked";
 
 #[derive(clap::Args)]
 pub struct LevelArgs {
@@ -23,7 +25,7 @@ pub struct LevelArgs {
     /// Report these rules as warnings, which do not fail. This also turns on advice
     #[arg(long, value_name = "RULES", value_delimiter = ',')]
     warn: Vec<String>,
-    /// Report these rules as errors. This also turns on advice
+    /// Report these rules as errors. This also turns on advice. `unchecked` fails if anything could not be checked
     #[arg(long, value_name = "RULES", value_delimiter = ',')]
     deny: Vec<String>,
     /// The config file [default: the nearest vkcheck.toml, from here up to the root of the repository]
@@ -57,9 +59,11 @@ pub struct Levels {
     settings: Vec<(Setting, HashSet<String>)>,
     pub advice: Vec<String>,
     pub config: Option<PathBuf>,
+    pub denies_unchecked: bool,
 }
 
 fn select<'a>(selector: &str, rules: &'a [RuleEntry]) -> Result<Vec<&'a RuleEntry>> {
+    let selector = crate::aliases::resolve(selector);
     let topic = selector.replace('-', "_");
     let is_warning =
         |rule: &RuleEntry| rule.severity == Severity::Warning && selector == if rule.on_by_default { WARNINGS } else { ADVICE };
@@ -85,6 +89,8 @@ impl Levels {
                 |selector: &String| Setting { level, selector: selector.trim().to_owned(), objects: Vec::new(), reason: None, line: None };
             settings.extend(selectors.iter().map(flag));
         }
+        let of_unchecked = settings.extract_if(.., |setting| setting.selector == UNCHECKED);
+        let denies_unchecked = of_unchecked.max_by_key(|it| (it.line.is_none(), it.level)).is_some_and(|it| it.level == Level::Deny);
         let rules = if settings.is_empty() { Vec::new() } else { catalog() };
         let mut levels = Levels::default();
         for setting in settings {
@@ -105,7 +111,7 @@ impl Levels {
                 .is_some_and(|first| first.level != Level::Allow)
         };
         let advice = rules.iter().filter(|rule| !rule.on_by_default).filter(is_asked_for).map(|rule| rule.id.clone()).collect();
-        Ok(Levels { advice, config, ..levels })
+        Ok(Levels { advice, config, denies_unchecked, ..levels })
     }
 
     /// The patterns of names that the analysis has to look out for.

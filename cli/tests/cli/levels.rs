@@ -95,3 +95,25 @@ fn a_mistake_in_the_config_file_names_its_line_and_key() {
         folder.vkcheck("analyze a.jsonl").refuses(&["cannot use vkcheck.toml"]).refuses(&phrases);
     }
 }
+
+#[test]
+fn an_extension_counts_as_unchecked_only_once_it_is_used() {
+    let device = json!({"call": "vkCreateDevice", "result": "VK_SUCCESS", "out": {"pDevice": "0x7000"}, "args": {
+        "physicalDevice": "0x2", "pDevice": "output",
+        "pCreateInfo": {
+            "queueCreateInfoCount": 1, "pQueueCreateInfos": [{"queueCount": 1, "pQueuePriorities": [1]}],
+            "enabledExtensionCount": 1, "ppEnabledExtensionNames": ["VK_AMD_display_native_hdr"]}}});
+    let enabled = || Program::new().record(device.clone());
+    let folder = Folder::with(enabled());
+    assert!(!folder.vkcheck("analyze --allow * --deny unchecked a.jsonl").exits(0).out.contains("not checked"));
+    let folder = Folder::with(enabled().record(json!({"call": "vkSetLocalDimmingAMD", "args": {"device": "0x7000"}})));
+    folder.vkcheck("analyze --allow * a.jsonl").exits(0).says(&["not checked: some rules of VK_AMD_display_native_hdr"]);
+    folder.vkcheck("analyze --allow * --deny unchecked a.jsonl").exits(2);
+}
+
+#[test]
+fn the_khronos_layers_id_for_a_check_stands_for_ours() {
+    let folder = two_faults();
+    folder.vkcheck("analyze --allow WARNING-Shader-OutputNotConsumed a.jsonl").exits(1);
+    folder.vkcheck("explain WARNING-Shader-OutputNotConsumed").exits(0).says(&["lint::output-not-consumed"]);
+}

@@ -25,6 +25,7 @@ named_check!(
 #[inline]
 pub fn check(cx: &Check, rec: Option<&Recorder>) {
     let command = cx.record.command.info();
+    crate::coverage::note_use(cx, command.providers);
     if !is_available(cx) {
         cx.flag(&EXTENSION_NOT_ENABLED, At::default(), format_args!("{} needs {}", command.name, one_of(command.providers)))
             // Debugging layers hand these out unasked, and programs then call them.

@@ -164,6 +164,7 @@ impl<'a> Walk<'_, 'a> {
                 self.report(head, "sType-unique", "pNext", format_args!("the chain of a {} has more than one {id}", head.id));
             }
             if !is_output {
+                crate::coverage::note_use(self.cx, id.info().providers);
                 self.fields(Holder { id, owner: id, node: link }, 2);
             }
         }

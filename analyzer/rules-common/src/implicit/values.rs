@@ -39,7 +39,9 @@ impl<'a> Walk<'_, 'a> {
     #[inline]
     fn enumerant(&self, slot: Slot, id: EnumId, word: u64) {
         match id.find(word) {
-            Some(value) if self.cx.device.is_none_or(|device| device.value_providers.provides(value.providers)) => {}
+            Some(value) if self.cx.device.is_none_or(|device| device.value_providers.provides(value.providers)) => {
+                crate::coverage::note_use(self.cx, value.providers);
+            }
             Some(value) => self.not_enabled(slot, value),
             None if may_be_newer(self.cx) => {}
             None => _ = self.report_field(slot, "parameter", format_args!("{slot} is {}, which is no value of {id}", word as i32)),
@@ -54,6 +56,8 @@ impl<'a> Walk<'_, 'a> {
             }
         } else if self.cx.device.is_none_or(|device| word & !device.available_bits(id) != 0) {
             self.doubtful_flags(slot, id, word);
+        } else {
+            crate::coverage::note_bits(self.cx, id, word);
         }
     }
 

@@ -1,6 +1,5 @@
 //! Instances, devices, their queues, and the objects that need nothing but a device.
 
-mod coverage;
 mod extensions;
 mod features;
 mod instance;
@@ -9,4 +8,4 @@ mod program_queries;
 mod queues;
 mod small_objects;
 
-vkcheck_check::groups! { coverage, extensions, features, instance, profile, program_queries, queues, small_objects }
+vkcheck_check::groups! { extensions, features, instance, profile, program_queries, queues, small_objects }

@@ -54,6 +54,9 @@ pub(super) fn declared(cx: &Check, at: At, module: &Module) {
             report!(cx, at, pCode_08741, "the code declares the extension {extension:?}, which Vulkan does not allow");
             continue;
         };
+        let providers: Vec<_> =
+            unlocks.iter().filter_map(|it| if let Unlock::Provider(provider) = it { Some(*provider) } else { None }).collect();
+        vkcheck_rules_common::coverage::note_use(cx, &providers);
         if let Some(needed) = missing(cx, unlocks.iter()) {
             report!(cx, at, pCode_08742, "the code declares the extension {extension}, which needs {needed}");
         }

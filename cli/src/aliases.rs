@@ -1,0 +1,52 @@
+//! The Khronos layer's own ids for checks that have no VUID, which users have in their filters. Each stands for one of ours.
+
+const ALIASES: &[(&str, &[&str])] = &[
+    ("lint::acquire-not-awaited", &["UNASSIGNED-VkPresentInfoKHR-pImageIndices-MissingAcquireWait"]),
+    ("lint::allocation-size", &["UNASSIGNED-vkAllocateMemory-maxMemoryAllocationSize"]),
+    ("lint::attachment-memory-freed", &["UNASSIGNED-VkFramebufferCreateInfo-BoundResourceFreedMemoryAccess"]),
+    ("lint::attachment-not-written", &["Undefined-Value-OutputNotWritten", "Undefined-Value-OutputNotWritten-DynamicRendering"]),
+    ("lint::descriptor-buffer-offset", &["WARNING-Missing-vkCmdSetDescriptorBufferOffsets"]),
+    ("lint::descriptor-memory-freed", &["UNASSIGNED-VkDescriptorImageInfo-BoundResourceFreedMemoryAccess"]),
+    (
+        "lint::descriptor-pool-overdrawn",
+        &["WARNING-VkDescriptorSetAllocateInfo-descriptorCount", "WARNING-VkDescriptorSetAllocateInfo-maxSet"],
+    ),
+    ("lint::extension-not-enabled", &["UNASSIGNED-API-Version-Violation"]),
+    ("lint::feature-not-supported", &["WARNING-vkCreateDevice-FeatureNotPresent"]),
+    ("lint::flags-overridden", &["WARNING-VkPipelineCreateFlags2-flags-appending", "WARNING-VkPipelineCreateFlags2-flags1-zero"]),
+    (
+        "lint::fragment-output-type-mismatch",
+        &["Undefined-Value-ShaderFragmentOutputMismatch", "Undefined-Value-ShaderFragmentOutputMismatch-DynamicRendering"],
+    ),
+    ("lint::image-not-acquired", &["UNASSIGNED-non-acquired-swapchain-image-used"]),
+    ("lint::layer-written", &["Undefined-Value-Layer-Written"]),
+    (
+        "lint::output-not-consumed",
+        &[
+            "WARNING-Shader-OutputNotConsumed",
+            "Undefined-Value-ShaderOutputNotConsumed",
+            "Undefined-Value-ShaderOutputNotConsumed-DynamicRendering",
+        ],
+    ),
+    (
+        "lint::storage-format-mismatch",
+        &["Undefined-Value-StorageImage-FormatMismatch-ImageView", "Undefined-Value-StorageImage-FormatMismatch-BufferView"],
+    ),
+    ("lint::variable-count-missing", &["WARNING-CoreValidation-AllocateDescriptorSets-VariableDescriptorCount"]),
+];
+
+/// Our id for an alias, and any other text as it is.
+pub fn resolve(typed: &str) -> &str {
+    ALIASES.iter().find(|(_, aliases)| aliases.contains(&typed)).map_or(typed, |(id, _)| id)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn each_alias_stands_for_a_check() {
+        let rules = vkcheck_analyzer::catalog();
+        for (id, _) in super::ALIASES {
+            assert!(rules.iter().any(|rule| rule.id == *id), "{id}");
+        }
+    }
+}
