@@ -8,5 +8,7 @@ mod storage;
 mod acceleration;
 mod micromap;
 mod overlap;
+mod pipeline;
+mod trace;
 
-vkcheck_check::groups! { acceleration, micromap }
+vkcheck_check::groups! { acceleration, micromap, pipeline, trace }

@@ -3,6 +3,7 @@
 mod dynamic_states;
 mod graphics;
 mod graphics_info;
+mod ray_tracing;
 mod sampling;
 mod switches;
 mod values;
@@ -10,6 +11,7 @@ mod values;
 pub use dynamic_states::*;
 pub use graphics::*;
 pub use graphics_info::*;
+pub use ray_tracing::{LibraryInterface, RayTracing, RayTracingInfo, ShaderGroup};
 pub(crate) use sampling::EFFECTS;
 pub use sampling::*;
 pub use switches::Switches;
@@ -37,9 +39,10 @@ pub struct Pipeline {
     /// From `VkPipelineCreateFlags2CreateInfo` if there is one.
     pub flags: vk::PipelineCreateFlags2,
     pub layout: Option<Ref<PipelineLayout>>,
-    /// Its own stages in the order of `pStages`, then those of its libraries. Only for graphics and compute.
+    /// Its own stages in the order of `pStages`, then those of its libraries.
     pub stages: Vec<Arc<Stage>>,
     pub graphics: Option<Box<Graphics>>,
+    pub ray_tracing: Option<Box<RayTracing>>,
     /// The graphics libraries that it links, directly or not.
     pub libraries: Vec<Ref<Pipeline>>,
 }
@@ -110,12 +113,12 @@ impl Model for Pipeline {
             Pipeline::graphics_described_by(new, &new.keep(call), new.info())
         } else if let Some(call) = new.call_as::<cmd::CreateComputePipelines>() {
             Pipeline::compute_described_by(new, &new.keep(call), new.info())
-        } else if new.call_as::<cmd::CreateRayTracingPipelinesKHR>().is_some() {
+        } else if let Some(call) = new.call_as::<cmd::CreateRayTracingPipelinesKHR>() {
             let info: vk::RayTracingPipelineCreateInfoKHR = new.info();
-            Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
-        } else if new.call_as::<cmd::CreateRayTracingPipelinesNV>().is_some() {
+            Pipeline::ray_tracing_described_by(new, &new.keep(call), &info.into())
+        } else if let Some(call) = new.call_as::<cmd::CreateRayTracingPipelinesNV>() {
             let info: vk::RayTracingPipelineCreateInfoNV = new.info();
-            Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), pipeline_flags(info, info.flags()), new.get(info.layout()))
+            Pipeline::ray_tracing_described_by(new, &new.keep(call), &info.into())
         } else {
             Pipeline::bare(None, vk::PipelineCreateFlags2::EMPTY, None)
         }
@@ -124,7 +127,15 @@ impl Model for Pipeline {
 
 impl Pipeline {
     fn bare(bind_point: Option<vk::PipelineBindPoint>, flags: vk::PipelineCreateFlags2, layout: Option<&Ref<PipelineLayout>>) -> Pipeline {
-        Pipeline { bind_point, flags, layout: layout.cloned(), stages: Vec::new(), graphics: None, libraries: Vec::new() }
+        Pipeline {
+            bind_point,
+            flags,
+            layout: layout.cloned(),
+            stages: Vec::new(),
+            graphics: None,
+            ray_tracing: None,
+            libraries: Vec::new(),
+        }
     }
 
     /// `call` is `OwnedStruct::of` the call that holds `info`, made once for all of its create infos.

@@ -97,6 +97,12 @@ impl Program {
         }
     }
 
+    /// See [`Pipeline::may_skip`].
+    #[inline]
+    pub fn may_skip(&self, stage: &Stage) -> bool {
+        self.pipeline().is_some_and(|pipeline| pipeline.may_skip(stage.stage))
+    }
+
     /// Leaves out a fragment shader behind a rasterizer that discards for good.
     #[inline]
     pub fn running_stages(&self) -> impl Iterator<Item = &Stage> {

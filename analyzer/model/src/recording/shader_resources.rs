@@ -28,6 +28,8 @@ pub struct BoundVariable<'r> {
     pub set_number: u32,
     pub set: &'r BoundSet,
     pub binding: &'r SetBinding,
+    /// Its shader is one that a shader binding table may never choose.
+    may_be_skipped: bool,
 }
 
 /// One way in which a shader certainly uses a descriptor that is known.
@@ -71,7 +73,8 @@ impl<'r> Bound<'r> {
             let SetSlot::Set(set) = sets.slot(set_number) else { return None };
             let fits = program.layout_of(stage).is_none_or(|it| it.layout.is_compatible_for_set(&set.bound_with, set_number));
             let binding = set.shape().layout.binding(binding).filter(|_| fits)?;
-            Some(BoundVariable { stage: stage.stage, shader, variable, set_number, set, binding })
+            let may_be_skipped = program.may_skip(stage);
+            Some(BoundVariable { stage: stage.stage, shader, variable, set_number, set, binding, may_be_skipped })
         })
     }
 }
@@ -83,7 +86,8 @@ pub fn certain_element(how: &DescriptorUse) -> Option<u32> {
 }
 
 impl<'r> BoundVariable<'r> {
-    /// None for a binding that is partially bound or may be updated later, nor for an index that the shader computes.
+    /// None for a binding that is partially bound or may be updated later, for an index that the shader computes, nor for
+    /// a ray tracing shader that may not run.
     #[inline]
     pub fn accesses(self) -> impl Iterator<Item = ShaderAccess<'r>> {
         self.accesses_among(&self.variable.uses)
@@ -97,7 +101,7 @@ impl<'r> BoundVariable<'r> {
 
     #[inline]
     fn accesses_among(self, uses: &'r [DescriptorUse]) -> impl Iterator<Item = ShaderAccess<'r>> {
-        let uses = if self.binding.is_read_at_bind() { uses } else { &[] };
+        let uses = if self.binding.is_read_at_bind() && !self.may_be_skipped { uses } else { &[] };
         uses.iter().filter(|how| !how.access.contains(Access::UNKNOWN)).filter_map(move |how| {
             let element = certain_element(how)?;
             Some(ShaderAccess { of: self, how, element, descriptor: self.set.contents.get(self.binding.number, element)? })

@@ -30,9 +30,6 @@ rules! {
     }
 }
 
-// The stages of a ray tracing pipeline are not modelled.
-out_of_reach! { vkCmdTraceRaysKHR vkCmdTraceRaysNV vkCmdTraceRaysIndirectKHR vkCmdTraceRaysIndirect2KHR }
-
 unchecked! {
     NeedsExecution: uniformBuffers_06935 | storageBuffers_06936 | None_08612 | None_08613 =>
         "an offset that a shader computes shows only when it runs; a constant one beyond the range could be found in a trace, which is not written yet",

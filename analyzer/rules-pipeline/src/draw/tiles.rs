@@ -11,12 +11,9 @@ use super::stories::VariableName;
 
 rules! {
     bound_checks! {
-        ALL reads PASS => check,
+        DRAWS_AND_DISPATCHES reads PASS => check,
     }
 }
-
-// The stages of a ray tracing pipeline are not modelled.
-out_of_reach! { vkCmdTraceRaysKHR vkCmdTraceRaysNV vkCmdTraceRaysIndirectKHR vkCmdTraceRaysIndirect2KHR }
 
 fn check(cx: &Check, bound: Bound) {
     let Some(pass) = bound.pass().filter(|pass| pass.tile_shading.contains(vk::TileShadingRenderPassFlagsQCOM::ENABLE)) else { return };
@@ -65,4 +62,9 @@ fn images(bound: Bound<'_>) -> impl Iterator<Item = (ShaderAccess<'_>, &Ref<Imag
 
 fn overlap(one: &ImageView, other: &ImageView) -> bool {
     one.image.is_some() && one.image == other.image && one.is_of_slices() == other.is_of_slices() && one.range.overlaps(&other.range)
+}
+
+unchecked! {
+    OtherId: None_10678 | None_10679 for vkCmdTraceRaysKHR vkCmdTraceRaysNV vkCmdTraceRaysIndirectKHR vkCmdTraceRaysIndirect2KHR =>
+        "tracing rays in any render pass is reported under the command's renderpass id",
 }

@@ -1,10 +1,29 @@
-//! Creating graphics and compute pipelines: the order in which their parts are checked.
+//! Creating pipelines: the order in which their parts are checked. The rules that only ray tracing has are in `rules-rays`.
 
 use vkcheck_check::prelude::*;
 use vkcheck_model::owned_struct::OwnedStruct;
 use vkcheck_model::pipeline::{GraphicsInfo, Pipeline, SHADER_PARTS, pipeline_flags};
 
 use super::{attachments, blend, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input, viewport};
+
+/// For the commands of both extensions.
+macro_rules! create_ray_tracing {
+    ($cx:ident, $call:ident) => {{
+        let can_compute = $cx.gpu.and_then(|gpu| gpu.has_queue($cx, vk::QueueFlags::COMPUTE));
+        require!($cx, $call, device_09677, can_compute != Some(false), "a ray tracing pipeline needs a device with a compute queue family");
+        let kept = OwnedStruct::of($call);
+        let flags_at = |index| $call.create_infos().get(index).map(|info| pipeline_flags(info, info.flags()));
+        for (index, info) in $call.create_infos().iter().enumerate() {
+            let pipeline = Pipeline::ray_tracing_described_by($cx, &kept, &info.into());
+            flags::common($cx, info, info.flags());
+            flags::ray_tracing($cx, info, info.stage_count());
+            flags::derivative($cx, info, &pipeline, (info.base_pipeline_handle(), info.base_pipeline_index()), index, flags_at);
+            for stage in info.stages() {
+                stages::stage($cx, info, stage, pipeline.layout.as_ref(), 0);
+            }
+        }
+    }};
+}
 
 rules! {
     uses: [
@@ -15,6 +34,7 @@ rules! {
     checks! {
         CreateGraphicsPipelines => create_graphics,
         CreateComputePipelines => create_compute,
+        CreateRayTracingPipelinesKHR | CreateRayTracingPipelinesNV => |cx, call| create_ray_tracing!(cx, call),
     }
 }
 

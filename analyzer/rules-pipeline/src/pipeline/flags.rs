@@ -1,4 +1,4 @@
-//! What graphics and compute pipelines share: flags, derivatives, robustness and creation feedback.
+//! What all kinds of pipeline share: flags, derivatives, robustness and creation feedback.
 
 use vk::{PipelineCreateFlags2 as Flags, PipelineRobustnessBufferBehavior as Buffers, PipelineRobustnessImageBehavior as Images};
 use vkcheck_check::prelude::*;
@@ -74,6 +74,17 @@ pub fn compute(cx: &Check, info: vk::ComputePipelineCreateInfo, pipeline: &Pipel
     }
 }
 
+pub fn ray_tracing<'a>(cx: &Check, info: impl View<'a>, stages: u32) {
+    let count = feedback_count(info);
+    require!(
+        cx,
+        info,
+        pipelineStageCreationFeedbackCount_06652 | pipelineStageCreationFeedbackCount_06651,
+        count == 0 || count == stages,
+        "feedback is asked for {count} stages, but there are {stages}"
+    );
+}
+
 /// `flags_at` gives the flags of another create info of the same call.
 pub fn derivative<'a>(
     cx: &Check,
@@ -109,7 +120,7 @@ pub fn derivative<'a>(
         require!(
             cx,
             info,
-            flags_00720 | flags_00695,
+            flags_00720 | flags_00695 | flags_03415,
             is_earlier,
             "the base at index {base} does not come before its derivative at {index}"
         )
@@ -117,7 +128,7 @@ pub fn derivative<'a>(
         flags.filter(|_| is_earlier)
     };
     let allows = base_flags.is_none_or(|flags| flags.contains(Flags::ALLOW_DERIVATIVES));
-    require!(cx, info, flags_00721 | flags_00696, allows, "the base pipeline lacks ALLOW_DERIVATIVES");
+    require!(cx, info, flags_00721 | flags_00696 | flags_03416, allows, "the base pipeline lacks ALLOW_DERIVATIVES");
 }
 
 /// For a pipeline or one of its stages.

@@ -85,7 +85,7 @@ fn combination(cx: &Check, info: GraphicsInfo, is_part: bool) {
     );
 }
 
-fn stage<'a>(
+pub(super) fn stage<'a>(
     cx: &Check,
     pipeline: impl View<'a>,
     info: vk::PipelineShaderStageCreateInfo,
@@ -107,7 +107,14 @@ fn stage<'a>(
     flags::robustness(cx, info);
     if let Some(layout) = layout {
         let count = resources(layout, kind) + attachments;
-        at_most!(cx, pipeline, layout_01688 | layout_01687, count, maxPerStageResources, "the number of resources that {kind} can reach");
+        at_most!(
+            cx,
+            pipeline,
+            layout_01688 | layout_01687 | layout_03428,
+            count,
+            maxPerStageResources,
+            "the number of resources that {kind} can reach"
+        );
     }
 }
 

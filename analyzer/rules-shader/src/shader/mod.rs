@@ -10,10 +10,12 @@ mod layout;
 mod linked;
 pub mod linking;
 mod locations;
+mod mesh;
 mod modes;
 mod module;
 mod pipeline;
 pub mod primitives;
+mod rays;
 mod resources;
 mod specialization;
 mod standalone;
@@ -28,6 +30,6 @@ mod workgroup;
 pub use subject::Shader;
 
 vkcheck_check::groups! {
-    atomics, capabilities, float_controls, fragment, instructions, layout, linking, locations, modes, module, pipeline, primitives,
-    resources, specialization, standalone, storage, subgroups, transform_feedback, vertex_input, workgroup,
+    atomics, capabilities, float_controls, fragment, instructions, layout, linking, locations, mesh, modes, module, pipeline, primitives,
+    rays, resources, specialization, standalone, storage, subgroups, transform_feedback, vertex_input, workgroup,
 }

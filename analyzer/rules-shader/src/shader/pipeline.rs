@@ -17,9 +17,11 @@ use super::layout;
 use super::linked::Linked;
 use super::linking;
 use super::locations;
+use super::mesh;
 use super::modes;
 use super::module;
 use super::primitives;
+use super::rays;
 use super::resources;
 use super::specialization;
 use super::subject::Shader;
@@ -31,7 +33,7 @@ rules! {
     uses: [
         super::fragment::RULES, super::instructions::RULES, super::layout::RULES, super::linking::RULES, super::locations::RULES,
         super::modes::RULES, super::module::RULES, super::primitives::RULES, super::resources::RULES, super::specialization::RULES,
-        super::transform_feedback::RULES, super::vertex_input::RULES, super::workgroup::RULES,
+        super::transform_feedback::RULES, super::vertex_input::RULES, super::workgroup::RULES, super::mesh::RULES, super::rays::RULES,
     ];
     checks! {
         CreateGraphicsPipelines => |cx, call| {
@@ -78,6 +80,7 @@ fn stage(cx: &Check, info: vk::PipelineShaderStageCreateInfo, stage: &Stage, fla
         required: info.chained().map(vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo::required_subgroup_size),
     };
     workgroup::subgroups(cx, shader, request);
+    rays::against_pipeline(cx, shader, flags);
     let enqueues = shader.module().has_capability(Capability::ShaderEnqueueAMDX) && !flags.contains(vk::PipelineCreateFlags2::LIBRARY_KHR);
     require!(cx, shader, flags_09178 | flags_10188, !enqueues, "{shader} enqueues work, so its pipeline has to be a library");
     if let Some(layout) = cx.get(layout).filter(|_| !flags.contains(vk::PipelineCreateFlags2::DESCRIPTOR_HEAP_EXT)) {
@@ -142,6 +145,8 @@ fn specialized(cx: &Check, shader: Shader, specialization: Option<vk::Specializa
     instructions::in_pipeline(cx, shader);
     locations::built_in_arrays(cx, shader);
     workgroup::limits(cx, shader);
+    mesh::check(cx, shader);
+    rays::operands(cx, shader);
     resources::check(cx, shader);
 }
 

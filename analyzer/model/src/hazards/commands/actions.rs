@@ -75,8 +75,7 @@ effects! {
     }
     // What these read is behind device addresses, or belongs to an extension that is not modelled.
     accesses! {
-        CmdTraceRaysKHR | CmdTraceRaysNV | CmdTraceRaysIndirectKHR | CmdTraceRaysIndirect2KHR
-        | CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
+        CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
         | CmdPreprocessGeneratedCommandsEXT | CmdDrawIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndirectByteCount2EXT
         | CmdDrawIndexedIndirect2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirect2EXT | CmdDrawMeshTasksIndirectCount2EXT
         | CmdDispatchIndirect2KHR | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryIndirectKHR

@@ -5,8 +5,10 @@ mod actions;
 mod barriers;
 mod queues;
 mod ranges;
+mod rays;
 mod transfers;
 
 use crate::effects::Effects;
 
-pub(crate) const EFFECTS: &[Effects] = &[barriers::EFFECTS, acceleration::EFFECTS, actions::EFFECTS, transfers::EFFECTS, queues::EFFECTS];
+pub(crate) const EFFECTS: &[Effects] =
+    &[barriers::EFFECTS, acceleration::EFFECTS, actions::EFFECTS, rays::EFFECTS, transfers::EFFECTS, queues::EFFECTS];
