@@ -2,4 +2,6 @@
 
 #![forbid(unsafe_code)]
 
-vkcheck_check::groups! {}
+mod mesh;
+
+vkcheck_check::groups! { mesh }

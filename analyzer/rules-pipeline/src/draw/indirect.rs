@@ -9,6 +9,7 @@ use super::buffers::usable_buffer;
 const DRAW: u32 = 16;
 const INDEXED_DRAW: u32 = 20;
 const MESH_DRAW: u32 = 12;
+const MESH_DRAW_NV: u32 = 8;
 const DISPATCH: u32 = 12;
 
 macro_rules! indirect_draws {
@@ -28,6 +29,7 @@ rules! {
         CmdDrawIndirect, CmdDrawIndirectCount: DRAW;
         CmdDrawIndexedIndirect, CmdDrawIndexedIndirectCount: INDEXED_DRAW;
         CmdDrawMeshTasksIndirectEXT, CmdDrawMeshTasksIndirectCountEXT: MESH_DRAW;
+        CmdDrawMeshTasksIndirectNV, CmdDrawMeshTasksIndirectCountNV: MESH_DRAW_NV;
     }
     command_checks! {
         CmdDispatchIndirect => |cx, rec, call| {
@@ -62,7 +64,7 @@ fn draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stri
         require!(
             cx,
             at,
-            drawCount_00476 | drawCount_00528 | drawCount_07088,
+            drawCount_00476 | drawCount_00528 | drawCount_07088 | drawCount_02146,
             is_spaced,
             "the stride is {stride}, but it has to be a multiple of 4 and at least {size}"
         )
@@ -71,8 +73,8 @@ fn draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stri
     let end = end(offset, count, stride, size);
     let Some(buffer) = buffer.filter(|buffer| end > u128::from(buffer.size)) else { return };
     let message = format_args!("{count} draws at offset {offset} end at byte {end}, but {} has {}", cx.name(buffer), buffer.size);
-    require!(cx, at, drawCount_00487 | drawCount_00539 | drawCount_07089, count != 1, "{message}");
-    require!(cx, at, drawCount_00488 | drawCount_00540 | drawCount_07090, count <= 1, "{message}");
+    require!(cx, at, drawCount_00487 | drawCount_00539 | drawCount_07089 | drawCount_02156, count != 1, "{message}");
+    require!(cx, at, drawCount_00488 | drawCount_00540 | drawCount_07090 | drawCount_02157, count <= 1, "{message}");
 }
 
 fn counted_draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u32, stride: u32, size: u32) {
@@ -81,7 +83,7 @@ fn counted_draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u
     require!(
         cx,
         at,
-        stride_03110 | stride_03142 | stride_07096,
+        stride_03110 | stride_03142 | stride_07096 | stride_02182,
         is_spaced,
         "the stride is {stride}, but it has to be a multiple of 4 and at least {size}"
     );
@@ -91,7 +93,7 @@ fn counted_draws(cx: &Check, buffer: Option<&Ref<Buffer>>, offset: u64, count: u
     report!(
         cx,
         at,
-        maxDrawCount_03111 | maxDrawCount_03143 | maxDrawCount_07097,
+        maxDrawCount_03111 | maxDrawCount_03143 | maxDrawCount_07097 | maxDrawCount_02183,
         "{count} draws at offset {offset} end at byte {end}, but {name} has {size}"
     );
 }
