@@ -10,8 +10,8 @@ pub struct Modes {
     pub transform_feedback_buffers: Slots,
     pub conditional: Option<Conditional>,
     pub is_per_tile: bool,
-    /// Whether a command has set the stack size of ray tracing pipelines.
-    pub has_stack_size: bool,
+    /// The last call that set the stack size of ray tracing pipelines.
+    pub stack_size: Option<u64>,
     /// The call that opened a video coding scope.
     pub video_coding: Option<u64>,
     /// The call that began the shader instrumentation of `VK_ARM_shader_instrumentation`.
@@ -50,7 +50,7 @@ effects! {
             rec.modes_mut().conditional = Some(Conditional { began: cx.call, subpass: rec.subpass_identity() });
         },
         CmdEndConditionalRenderingEXT => |_, rec, _| rec.modes_mut().conditional = None,
-        CmdSetRayTracingPipelineStackSizeKHR => |_, rec, _| rec.modes_mut().has_stack_size = true,
+        CmdSetRayTracingPipelineStackSizeKHR => |cx, rec, _| rec.modes_mut().stack_size = Some(cx.call),
         CmdSetDeviceMask => |_, rec, call| rec.modes_mut().device_mask = Some(call.device_mask()),
         CmdBeginShaderInstrumentationARM => |cx, rec, _| rec.modes_mut().instrumentation = Some(cx.call),
         CmdEndShaderInstrumentationARM => |_, rec, _| rec.modes_mut().instrumentation = None,

@@ -16,7 +16,7 @@ use super::mapped::{Class, HeapDescriptor, Mapped};
 rules! {
     uses: [super::addresses::RULES];
     bound_checks! {
-        DRAWS_AND_DISPATCHES reads HEAPS | OBJECTS => check,
+        ALL reads HEAPS | OBJECTS => check,
     }
 }
 

@@ -5,7 +5,8 @@ use vkcheck_check::prelude::*;
 rules! {
     checks! {
         BuildAccelerationStructuresKHR | CopyAccelerationStructureKHR | CopyAccelerationStructureToMemoryKHR
-        | CopyMemoryToAccelerationStructureKHR | CopyMicromapEXT | CopyMicromapToMemoryEXT | CopyMemoryToMicromapEXT => |cx, call| {
+        | CopyMemoryToAccelerationStructureKHR | CopyMicromapEXT | CopyMicromapToMemoryEXT | CopyMemoryToMicromapEXT
+        | CreateRayTracingPipelinesKHR => |cx, call| {
             is_complete(cx, call, call.deferred_operation(), "used again");
         },
         DestroyDeferredOperationKHR => |cx, call| is_complete(cx, call, call.operation(), "destroyed"),

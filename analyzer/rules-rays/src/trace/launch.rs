@@ -70,7 +70,13 @@ fn unprotected(cx: &Check, rec: &Recorder, _: Action) {
 
 fn stack_size(cx: &Check, bound: Bound) {
     let is_dynamic = bound.program.pipeline().and_then(|it| it.ray_tracing.as_ref()).is_some_and(|rays| rays.has_dynamic_stack_size);
-    if is_dynamic && !bound.modes().has_stack_size {
+    let last_set = bound.modes().stack_size;
+    if let Some(call) = last_set.filter(|call| !is_dynamic && *call > bound.bound_by) {
+        report!(cx, At::default(), None_08608, "the stack size was set after binding {}, in which it is static", bound.program.name(cx))
+            .see(call, "set here")
+            .help("list VK_DYNAMIC_STATE_RAY_TRACING_PIPELINE_STACK_SIZE_KHR in the pipeline's dynamic states");
+    }
+    if is_dynamic && last_set.is_none() {
         report!(cx, At::default(), None_09458, "the stack size of {} is dynamic, but has not been set", bound.program.name(cx))
             .see(bound.bound_by, "the pipeline is bound here")
             .help("call vkCmdSetRayTracingPipelineStackSizeKHR in this command buffer first");

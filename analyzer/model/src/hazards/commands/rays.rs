@@ -52,7 +52,7 @@ effects! {
 fn read_table(command: &mut Command, table: Table, coverage: Coverage) {
     let Some(table) = table.get().filter(|table| table.size() > 0) else { return };
     match Region::of_addresses(command.cx, table.device_address(), table.size()) {
-        Some(region) => _ = command.access(Region { coverage: Some(coverage), ..region }, Usage::BINDING_TABLE_READ),
+        Some(region) => command.access(Region { coverage: Some(coverage), ..region }, Usage::BINDING_TABLE_READ),
         None => command.may_read(Usage::BINDING_TABLE_READ.bit()),
     }
 }
