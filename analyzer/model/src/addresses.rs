@@ -70,6 +70,10 @@ impl<'a> AddressedBuffers<'a> {
         self.buffers.iter().copied().fold(self.buffers[0], |a, b| if b.0.size - b.1 > a.0.size - a.1 { b } else { a })
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &'a Ref<Buffer>> {
+        self.buffers.iter().map(|(buffer, _)| *buffer)
+    }
+
     /// The buffer and the offset of the address in it, unless there are several.
     pub fn sole(&self) -> Option<(&'a Ref<Buffer>, u64)> {
         self.buffers.first().copied().filter(|_| self.buffers.len() == 1)

@@ -3,6 +3,7 @@
 use vk::{AccessFlags2 as Access, ImageLayout as Layout, PipelineStageFlags2 as Stages};
 use vkcheck_api::view::Element;
 
+use crate::addresses::AddressedBuffers;
 use crate::prelude::*;
 
 /// The source or the destination half of a barrier.
@@ -30,6 +31,11 @@ pub enum BarrierTarget<'a> {
     Buffer {
         buffer: vk::Buffer,
         offset: u64,
+        size: u64,
+    },
+    /// A `VkMemoryRangeBarrierKHR`.
+    Addresses {
+        address: u64,
         size: u64,
     },
     Image(LayoutChange<'a>),
@@ -141,7 +147,7 @@ impl<'a> Dependency<'a> {
         only.into_iter().chain(several.iter().map(Into::into))
     }
 
-    /// The global barriers, then those of buffers, then those of images.
+    /// The global barriers, then those of buffers, of images and of address ranges.
     #[inline]
     pub fn barriers(self) -> impl Iterator<Item = Barrier<'a>> + Clone {
         (0..).map_while(move |index| self.barrier(index))
@@ -151,6 +157,18 @@ impl<'a> Dependency<'a> {
         match self.lists {
             Lists::First(global, buffers, images) => barrier_at!(index, global, buffers, images, |it| self.stages?),
             Lists::Second(info) => {
+                let listed = info.memory_barriers().len() + info.buffer_memory_barriers().len() + info.image_memory_barriers().len();
+                if let Some(index) = index.checked_sub(listed) {
+                    let it = info.chained::<vk::MemoryRangeBarriersInfoKHR>()?.memory_range_barriers().get(index)?;
+                    let target = BarrierTarget::Addresses { address: it.address_range().address(), size: it.address_range().size() };
+                    return barrier!(
+                        it,
+                        [it.src_stage_mask(), it.dst_stage_mask()],
+                        it.src_queue_family_index(),
+                        it.dst_queue_family_index(),
+                        target
+                    );
+                }
                 barrier_at!(index, info.memory_barriers(), info.buffer_memory_barriers(), info.image_memory_barriers(), |it| [
                     it.src_stage_mask(),
                     it.dst_stage_mask()
@@ -194,6 +212,7 @@ impl Barrier<'_> {
         match self.target {
             BarrierTarget::Global => None,
             BarrierTarget::Buffer { buffer, .. } => Some(cx.get(buffer)?.info().sharing_mode()),
+            BarrierTarget::Addresses { address, .. } => Some(AddressedBuffers::at(cx, address)?.sole()?.0.info().sharing_mode()),
             BarrierTarget::Image(change) => Some(cx.get(change.image)?.sharing_mode),
         }
     }

@@ -18,6 +18,7 @@ use crate::recording::{self, Recorder};
 const ORDER: &[&[Effects]] = &[
     &[
         crate::addresses::EFFECTS,
+        crate::address_operands::EFFECTS,
         crate::buffer::EFFECTS,
         crate::command_buffer::EFFECTS,
         crate::descriptor_pool::EFFECTS,
@@ -26,6 +27,7 @@ const ORDER: &[&[Effects]] = &[
         crate::display::EFFECTS,
         crate::used_usage::EFFECTS,
         crate::external::EFFECTS,
+        crate::generated_commands::EFFECTS,
         crate::image::EFFECTS,
         crate::image_support::EFFECTS,
         crate::program_queries::EFFECTS,

@@ -47,6 +47,7 @@ impl EventSignal {
             match target {
                 BarrierTarget::Global => {}
                 BarrierTarget::Buffer { buffer, offset, size } => (buffer, offset, size).hash(&mut hasher),
+                BarrierTarget::Addresses { address, size } => (address, size).hash(&mut hasher),
                 BarrierTarget::Image(it) => {
                     (it.image, it.old, it.new, SubresourceRange::resolve(it.range, u32::MAX, u32::MAX)).hash(&mut hasher)
                 }

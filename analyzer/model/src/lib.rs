@@ -9,6 +9,7 @@
 mod effects;
 
 pub mod acceleration;
+pub mod address_operands;
 pub mod addresses;
 pub mod arithmetic;
 pub mod barrier;
@@ -25,6 +26,7 @@ pub mod display;
 pub mod event;
 pub mod external;
 pub mod framebuffer;
+pub mod generated_commands;
 pub mod hazards;
 pub mod history;
 pub mod image;

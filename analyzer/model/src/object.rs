@@ -13,6 +13,7 @@ use crate::descriptors::DescriptorSet;
 use crate::device::{Device, Queue};
 use crate::event::Event;
 use crate::framebuffer::Framebuffer;
+use crate::generated_commands::{IndirectCommandsLayout, IndirectCommandsLayoutNv, IndirectExecutionSet};
 use crate::history::Versioned;
 use crate::image::Image;
 use crate::image_view::ImageView;
@@ -195,6 +196,9 @@ modelled_objects! {
     ImageView: ImageView,
     Fence: Fence,
     Framebuffer: Framebuffer,
+    IndirectCommandsLayout: IndirectCommandsLayoutEXT,
+    IndirectCommandsLayoutNv: IndirectCommandsLayoutNV,
+    IndirectExecutionSet: IndirectExecutionSetEXT,
     Instance: Instance,
     Memory: DeviceMemory,
     Micromap: MicromapEXT,

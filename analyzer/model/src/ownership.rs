@@ -148,6 +148,10 @@ fn transfer<'a>(cx: &Context<'a>, rec: &Recorder, barrier: &Barrier<'a>) -> Opti
     let (resource, part, layouts) = match barrier.target {
         BarrierTarget::Global => return None,
         BarrierTarget::Buffer { buffer, offset, size } => cx.get(buffer).map(|it| (it.into(), OwnedPart::bytes(it, offset, size), None))?,
+        BarrierTarget::Addresses { address, size } => {
+            let (buffer, offset) = crate::addresses::AddressedBuffers::at(cx, address)?.sole()?;
+            (buffer.into(), OwnedPart::bytes(buffer, offset, size), None)
+        }
         BarrierTarget::Image(change) => {
             let part = Subresources::of_change(cx, &change)?;
             (part.image.into(), OwnedPart::Subresources(part.range()), Some([change.old, change.new]))

@@ -126,6 +126,13 @@ impl OpenRecording {
         stale
     }
 
+    /// Comes before [`OpenRecording::begin_action`] for generated commands. It tells their action, if that is known.
+    pub fn begin_generated(&mut self, cx: &Context) -> Option<Action> {
+        let action = Action::generated_by(cx)?;
+        self.recorder.apply_state_tokens(cx, action);
+        Some(action)
+    }
+
     /// The hazard phase: adds the accesses of the command, and gives those that collide. A blocked one adds them to a copy.
     #[inline]
     pub fn find_hazards(&mut self, cx: &Context, route: CommandRoute) -> Hazards {

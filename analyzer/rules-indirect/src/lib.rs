@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+mod address;
+mod generated;
 mod mesh;
 
-vkcheck_check::groups! { mesh }
+vkcheck_check::groups! { address, generated, mesh }

@@ -22,6 +22,7 @@ struct Route {
     rules: &'static CommandHooks,
     model: CommandRoute,
     action: Option<Action>,
+    is_generated: bool,
     unread: Unread,
 }
 
@@ -30,6 +31,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         rules: REGISTRY.of(command.params),
         model: CommandRoute::of(command),
         action: Action::of(command.params),
+        is_generated: Action::is_generated(command.params),
         unread: Unread::of(command.params.fields),
     };
     CommandId::all().map(route).collect()
@@ -62,6 +64,12 @@ pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut Re
                 cx.check.enter(hook.group);
                 (hook.run)(&cx, open.state(), record.args);
             }
+            // The rules of generated commands themselves have seen the state from before their tokens.
+            let generated = if route.is_generated { open.begin_generated(&cx) } else { None };
+            if let Some(action) = generated {
+                let changed = open.begin_action(&cx, action);
+                actions.check(&mut cx, &sink, open.state(), action, changed);
+            }
             hazard::report(&cx, open.find_hazards(&cx, route.model));
             if !record.head.blocked {
                 if !cx.is_repeat {
@@ -70,7 +78,7 @@ pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut Re
                         clean_calls.add(key);
                     }
                 }
-                open.apply(&cx, route.model, route.action);
+                open.apply(&cx, route.model, route.action.or(generated));
             }
             named.clear();
             sink.end_call(&open.state().labels);

@@ -61,20 +61,50 @@ fn action_of(command: &str) -> Option<Action> {
 
 /// One case stands for all the commands of a bind point: each takes the place of the one that breaks the rule, with no arguments.
 fn fire_with_siblings(group: &'static str, owner: &'static str, numbers: &BTreeSet<u16>) -> Result<(), String> {
-    let Some(action) = action_of(owner) else { return Ok(()) };
+    let (action, vendor) = (action_of(owner), owner.strip_prefix("vkCmdExecuteGeneratedCommands"));
     let examples = EXAMPLES.lock().unwrap();
     let all = numbers.iter().filter_map(|number| examples.get(number)).flatten();
-    for example in all.filter(|example| example.action.bind_point() == action.bind_point()) {
+    for example in all.filter(|example| vendor.is_some() || action.is_some_and(|it| example.action.bind_point() == it.bind_point())) {
         let mut lines: Vec<_> = example.text.lines().map(str::to_owned).collect();
         let line = &mut lines[example.call as usize - 1];
         let original: serde_json::Value = serde_json::from_str(line).unwrap();
-        *line = serde_json::json!({"call": owner, "args": {"commandBuffer": original["args"]["commandBuffer"]}}).to_string();
+        let mut call = serde_json::json!({"call": owner, "args": {"commandBuffer": original["args"]["commandBuffer"]}});
+        *line = match vendor {
+            Some(vendor) => {
+                call["args"]["pGeneratedCommandsInfo"] = serde_json::json!({"indirectCommandsLayout": GENERATED_LAYOUT});
+                format!("{}\n{call}", layout_for(example, vendor)?)
+            }
+            None => call.to_string(),
+        };
         crate::analyze(&(lines.join("\n") + "\n"), &[], usize::MAX)?;
         if FIRED.lock().unwrap().contains(&(group, owner)) {
             break;
         }
     }
     Ok(())
+}
+
+const GENERATED_LAYOUT: &str = "0x1a7007";
+
+/// The call that creates an indirect commands layout whose only token is the action of an example.
+fn layout_for(example: &Example, vendor: &str) -> Result<serde_json::Value, String> {
+    let mut calls = example.text.lines().filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok());
+    let device = calls.find(|call| call["call"] == "vkCreateDevice").ok_or("the case creates no device")?;
+    let token = match example.action {
+        Action::Draw => "DRAW",
+        Action::IndexedDraw => "DRAW_INDEXED",
+        Action::MeshDraw => "DRAW_MESH_TASKS",
+        Action::TraceRays if vendor == "EXT" => "TRACE_RAYS2",
+        Action::Dispatch | Action::TraceRays => "DISPATCH",
+    };
+    let member = if vendor == "EXT" { "type" } else { "tokenType" };
+    let info = serde_json::json!({"tokenCount": 1, "pTokens": [{member: format!("VK_INDIRECT_COMMANDS_TOKEN_TYPE_{token}_{vendor}")}]});
+    Ok(serde_json::json!({
+        "call": format!("vkCreateIndirectCommandsLayout{vendor}"),
+        "args": {"device": device["out"]["pDevice"], "pCreateInfo": info, "pIndirectCommandsLayout": "output"},
+        "out": {"pIndirectCommandsLayout": GENERATED_LAYOUT},
+        "result": "VK_SUCCESS",
+    }))
 }
 
 fn unfired() -> BTreeMap<(&'static str, &'static str), BTreeSet<u16>> {

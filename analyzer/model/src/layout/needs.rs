@@ -93,6 +93,29 @@ pub fn transfer_needs<'a>(cx: &Context<'a>, found: &mut dyn FnMut(At<'a>, Layout
         (download $info:ident) => {
             end!($info, Source, src_image, src_image_layout, image_subresource, |it| depths(it.image_offset(), it.image_extent().depth()))
         };
+        (from_addresses $info:ident) => { shape!(addresses $info Destination) };
+        (to_addresses $info:ident) => { shape!(addresses $info Source) };
+        (addresses $info:ident $purpose:ident) => {
+            for (image, it) in $info.regions().iter().filter_map(|it| Some((cx.get($info.image())?, it))) {
+                let slices = (it.image_offset().z().max(0) as u32, it.image_extent().depth());
+                let part = Subresources::new(cx, image, image.layers(it.image_subresource()), slices);
+                found(At($info.node()), LayoutNeed { part, layout: it.image_layout(), purpose: $purpose });
+            }
+        };
+        // The layers of a 3D image stand for its slices here.
+        (indirect $info:ident) => {
+            for (image, it) in $info.image_subresources().iter().filter_map(|it| Some((cx.get($info.dst_image())?, it))) {
+                let range = image.layers(it);
+                let part = match image.ty {
+                    vk::ImageType::TYPE_3D => {
+                        let slices = (it.base_array_layer(), it.layer_count().min(image.extent[2].saturating_sub(it.base_array_layer())));
+                        Subresources::new(cx, image, crate::subresource::SubresourceRange { base_layer: 0, layer_count: 1, ..range }, slices)
+                    }
+                    _ => Subresources::with_all_slices(cx, image, range),
+                };
+                found(At($info.node()), LayoutNeed { part, layout: $info.dst_image_layout(), purpose: Destination });
+            }
+        };
         (clear $info:ident) => {
             for (image, range) in $info.ranges().iter().filter_map(|range| Some((cx.get($info.image())?, range))) {
                 let part = Subresources::with_all_slices(cx, image, image.range(range));
@@ -126,6 +149,10 @@ pub fn transfer_needs<'a>(cx: &Context<'a>, found: &mut dyn FnMut(At<'a>, Layout
         CmdCopyImageToBuffer => download,
         CmdCopyImageToBuffer2.copy_image_to_buffer_info => download,
         CopyImageToMemory.copy_image_to_memory_info => download,
+        CmdCopyMemoryToImageKHR.copy_memory_info => from_addresses,
+        CmdCopyImageToMemoryKHR.copy_memory_info => to_addresses,
+        CmdCopyMemoryToImageIndirectKHR.copy_memory_to_image_indirect_info => indirect,
+        CmdCopyMemoryToImageIndirectNV => indirect,
         CmdClearColorImage => clear,
         CmdClearDepthStencilImage => clear,
     }
@@ -134,6 +161,7 @@ pub fn transfer_needs<'a>(cx: &Context<'a>, found: &mut dyn FnMut(At<'a>, Layout
 effects! {
     record! {
         CmdCopyImage | CmdCopyImage2 | CmdResolveImage | CmdResolveImage2 | CmdBlitImage | CmdBlitImage2 | CmdCopyBufferToImage
+        | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryToImageIndirectKHR | CmdCopyMemoryToImageIndirectNV
         | CmdCopyBufferToImage2 | CmdCopyImageToBuffer | CmdCopyImageToBuffer2 | CmdClearColorImage | CmdClearDepthStencilImage => |cx, rec, _| {
             transfer_needs(cx, &mut |_, need| {
                 rec.need_layout(cx, &need);

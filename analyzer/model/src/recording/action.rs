@@ -42,14 +42,16 @@ impl Action {
     pub const DRAWS_AND_DISPATCHES: &[Action] = &[Action::Draw, Action::IndexedDraw, Action::MeshDraw, Action::Dispatch];
     pub const RAYS: &[Action] = &[Action::TraceRays];
 
-    /// By a command's parameter list.
+    /// By a command's parameter list. For generated commands, see [`Action::generated_by`].
     pub fn of(command: StructId) -> Option<Action> {
         COMMANDS.iter().find(|(its, _)| *its == command).map(|(_, action)| *action)
     }
 
     /// The commands that can be this action.
     pub fn commands(self) -> impl Iterator<Item = StructId> {
-        COMMANDS.iter().filter(move |(_, action)| *action == self).map(|(command, _)| *command)
+        let generated =
+            [Some(cmd::CmdExecuteGeneratedCommandsEXT::ID), (self != Action::TraceRays).then_some(cmd::CmdExecuteGeneratedCommandsNV::ID)];
+        COMMANDS.iter().filter(move |(_, action)| *action == self).map(|(command, _)| *command).chain(generated.into_iter().flatten())
     }
 
     #[inline]

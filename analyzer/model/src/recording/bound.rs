@@ -3,9 +3,10 @@
 use vk::{BufferUsageFlags2 as Usage, DynamicState as D, PipelineBindPoint as BindPoint};
 
 use super::bind_point_index;
+use crate::addresses::AddressedBuffers;
 use crate::buffer::Buffer;
 use crate::descriptors::{Contents, DescriptorSet};
-use crate::pipeline::{DynamicStates, Pipeline, Slots};
+use crate::pipeline::{Pipeline, Slots};
 use crate::prelude::*;
 use crate::recording::{
     Action, BoundSets, DESCRIPTOR_STATE, DynamicState, Program, PushedConstants, Recorder, SetSlot, Shaders, State, UsedAttributes,
@@ -27,6 +28,11 @@ impl BoundRange {
         let size = if size == vk::WHOLE_SIZE { buffer.map_or(0, |buffer| buffer.size.saturating_sub(offset)) } else { size };
         BoundRange { buffer: buffer.cloned(), offset, size, call: cx.call }
     }
+
+    fn of_addresses(cx: &Context, address: u64, size: u64) -> BoundRange {
+        let place = AddressedBuffers::at(cx, address).map(|buffers| buffers.roomiest());
+        BoundRange { buffer: place.map(|(buffer, _)| buffer.clone()), offset: place.map_or(0, |(_, offset)| offset), size, call: cx.call }
+    }
 }
 
 #[derive(Default)]
@@ -34,6 +40,8 @@ pub struct VertexBuffers {
     pub bound: Slots,
     /// Those bound to `VK_NULL_HANDLE`.
     pub null: Slots,
+    /// Those last bound by `vkCmdBindVertexBuffers3KHR` with `setStride`.
+    pub with_address_stride: Slots,
     /// Each with its dynamic stride, if that is known.
     pub ranges: Vec<(BoundRange, Option<u64>)>,
 }
@@ -109,10 +117,11 @@ impl BoundState {
     }
 
     #[inline]
-    fn bind_vertices(&mut self, binding: usize, range: BoundRange, is_null: bool, stride: Option<u64>) {
+    pub(super) fn bind_vertices(&mut self, binding: usize, range: BoundRange, is_null: bool, stride: Option<u64>) {
         let vertices = &mut self.vertices;
         vertices.bound.put(binding, true);
         vertices.null.put(binding, is_null);
+        vertices.with_address_stride.put(binding, false);
         if vertices.bound.has(binding) {
             if vertices.ranges.len() <= binding {
                 vertices.ranges.resize(binding + 1, Default::default());
@@ -129,7 +138,7 @@ impl BoundState {
         *self = BoundState { shaders: [Shaders::Unbound, compute, ray_tracing], sets, constants, ..BoundState::default() };
     }
 
-    /// Generated commands may bind pipelines and buffers that no trace shows.
+    /// Generated commands with an unknown layout may bind anything.
     fn forget(&mut self) {
         self.shaders = [Shaders::Unknown, Shaders::Unknown, Shaders::Unknown];
         self.vertices = VertexBuffers { bound: Slots(u64::MAX), ..VertexBuffers::default() };
@@ -194,8 +203,11 @@ effects! {
             rec.bind_program(cx, point, pipeline.cloned().map(Program::Pipeline));
         },
         CmdBindPipelineShaderGroupNV => |cx, rec, call| rec.bind_program(cx, call.pipeline_bind_point(), None),
-        CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |_, rec, _| {
-            rec.bound.forget();
+        CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |cx, rec, _| {
+            if Action::generated_by(cx).is_none() {
+                rec.bound.forget();
+                rec.heaps.push(cx, None);
+            }
             rec.changes.add(State::ALL);
         },
         CmdBindIndexBuffer => |cx, rec, call| {
@@ -204,7 +216,10 @@ effects! {
         CmdBindIndexBuffer2 => |cx, rec, call| {
             rec.bound.indices = Some((BoundRange::of(cx, Usage::INDEX_BUFFER, call.buffer(), call.offset(), call.size()), index_size(call.index_type())));
         },
-        CmdBindIndexBuffer3KHR => |_, rec, _| rec.bound.indices = Some(Default::default()),
+        CmdBindIndexBuffer3KHR => |cx, rec, call| {
+            let bound = call.info().get().map(|it| (BoundRange::of_addresses(cx, it.address_range().address(), it.address_range().size()), index_size(it.index_type())));
+            rec.bound.indices = Some(bound.unwrap_or_default());
+        },
         CmdBindVertexBuffers => |cx, rec, call| {
             let lists = [call.offsets(), List::default(), List::default()];
             rec.bind_vertex_buffers(cx, (call.first_binding(), call.binding_count()), call.buffers(), lists);
@@ -214,10 +229,16 @@ effects! {
             rec.bind_vertex_buffers(cx, (call.first_binding(), call.binding_count()), call.buffers(), lists);
         },
         CmdBindVertexBuffers3KHR => |cx, rec, call| {
+            // Whatever the trace lacks of them is bound, and unknown.
             rec.bind_vertex_buffers(cx, (call.first_binding(), call.binding_count()), List::default(), Default::default());
-            if call.binding_infos().iter().any(|info| info.set_stride()) {
-                rec.bound.dynamic.set = rec.bound.dynamic.set | DynamicStates::of(&[D::VERTEX_INPUT_BINDING_STRIDE]);
-                rec.changes.add(State::DYNAMIC);
+            for (binding, info) in (call.first_binding() as usize..).zip(call.binding_infos()) {
+                let range = info.address_range();
+                let stride = info.set_stride().then(|| range.stride());
+                rec.bound.bind_vertices(binding, BoundRange::of_addresses(cx, range.address(), range.size()), range.address() == 0, stride);
+                rec.bound.vertices.with_address_stride.put(binding, stride.is_some());
+                if stride.is_some() {
+                    rec.supply_dynamic(D::VERTEX_INPUT_BINDING_STRIDE);
+                }
             }
         },
     }

@@ -139,7 +139,7 @@ impl Heaps {
             .try_fold(0u64, |number, byte| if let PushedByte::Known(byte) = byte { Some((number << 8) | u64::from(*byte)) } else { None })
     }
 
-    fn push(&mut self, cx: &Context, info: Option<vk::PushDataInfoEXT>) {
+    pub(super) fn push(&mut self, cx: &Context, info: Option<vk::PushDataInfoEXT>) {
         self.pushed = cx.call;
         let is_plain = |info: &vk::PushDataInfoEXT| info.chained::<vk::PushConstantBankInfoNV>().is_none_or(|it| it.bank() == 0);
         let Some(info) = info.filter(is_plain).filter(|info| fits(u64::from(info.offset()), info.data().size(), MOST_PUSH_DATA)) else {
@@ -194,7 +194,6 @@ effects! {
             rec.switch_to_heaps(cx);
             rec.heaps.push(cx, call.push_data_info().get());
         },
-        CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |cx, rec, _| rec.heaps.push(cx, None),
         CmdExecuteCommands => |cx, rec, call| if rec.heaps.is_in_use {
             let recordings = || call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)?.recording.get(cx));
             let why = "executing secondary command buffers unbinds the push data, and each heap that not all of them inherit";

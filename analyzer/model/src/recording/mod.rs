@@ -8,6 +8,7 @@ mod descriptor_buffers;
 mod descriptors;
 mod dynamic_state;
 mod events;
+mod generated;
 mod heaps;
 mod inherited;
 mod labels;

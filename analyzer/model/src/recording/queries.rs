@@ -60,6 +60,7 @@ pub enum QueryCommand {
     /// A copy that asks for partial results or for availability is ready for queries that have none.
     Copy {
         needs_result: bool,
+        to_address: bool,
     },
 }
 
@@ -68,7 +69,7 @@ impl QueryUse {
     pub fn conflict(&self, states: &QueryStates) -> Option<(QueryUse, QueryState)> {
         let suits = |state| match (self.by, state) {
             (_, QueryState::Uninitialized) => false,
-            (QueryCommand::Copy { needs_result }, _) => !needs_result || state != QueryState::Unavailable,
+            (QueryCommand::Copy { needs_result, .. }, _) => !needs_result || state != QueryState::Unavailable,
             _ => state == QueryState::Unavailable,
         };
         let (run, state) = states.overlapping(&self.queries).find(|(_, state)| !suits(**state))?;
@@ -116,6 +117,15 @@ impl Recorder {
     }
 }
 
+fn copy(cx: &Context, rec: &mut Recorder, pool: vk::QueryPool, (first, count): (u32, u32), flags: vk::QueryResultFlags) {
+    use vk::QueryResultFlags as Flags;
+    let Some((pool, queries)) = cx.queries(pool, first, count) else { return };
+    let needs_result = flags.contains(Flags::WAIT) || !flags.intersects(Flags::PARTIAL | Flags::WITH_AVAILABILITY);
+    let to_address = cx.record.command.params == cmd::CmdCopyQueryPoolResultsToMemoryKHR::ID;
+    let it = QueryUse { queries, by: QueryCommand::Copy { needs_result, to_address }, origin: rec.origin(cx) };
+    rec.summary.queries.pool(pool).note_use(it);
+}
+
 effects! {
     record! {
         EndCommandBuffer => |cx, rec, _| rec.summary.queries.was_profiling = rec.is_profiling(cx),
@@ -140,12 +150,9 @@ effects! {
             let Some((pool, queries)) = cx.queries(call.query_pool(), call.first_query(), call.query_count()) else { return };
             rec.summary.queries.pool(pool).leave(queries, QueryState::Unavailable);
         },
-        CmdCopyQueryPoolResults => |cx, rec, call| {
-            use vk::QueryResultFlags as Flags;
-            let Some((pool, queries)) = cx.queries(call.query_pool(), call.first_query(), call.query_count()) else { return };
-            let needs_result = call.flags().contains(Flags::WAIT) || !call.flags().intersects(Flags::PARTIAL | Flags::WITH_AVAILABILITY);
-            let it = QueryUse { queries, by: QueryCommand::Copy { needs_result }, origin: rec.origin(cx) };
-            rec.summary.queries.pool(pool).note_use(it);
+        CmdCopyQueryPoolResults => |cx, rec, call| copy(cx, rec, call.query_pool(), (call.first_query(), call.query_count()), call.flags()),
+        CmdCopyQueryPoolResultsToMemoryKHR => |cx, rec, call| {
+            copy(cx, rec, call.query_pool(), (call.first_query(), call.query_count()), call.query_result_flags());
         },
     }
     play! {

@@ -140,7 +140,8 @@ impl Recorder {
         let meta = object.meta();
         // These are consumed while the command is recorded.
         let is_consumed = meta.ty == vk::PipelineLayout::TYPE || meta.ty == vk::DescriptorUpdateTemplate::TYPE;
-        if !is_consumed && !self.summary.uses.objects.contains_key(&meta.id) {
+        let lends_state = meta.ty == vk::CommandBuffer::TYPE && cx.record.command.params == cmd::CmdPreprocessGeneratedCommandsEXT::ID;
+        if !is_consumed && !lends_state && !self.summary.uses.objects.contains_key(&meta.id) {
             self.first_use(cx, object);
         }
     }

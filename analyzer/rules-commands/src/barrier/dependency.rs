@@ -35,7 +35,7 @@ fn dependency(cx: &Check, rec: &Recorder, it: Dependency) {
         masks::of_barrier(cx, rec, it, &barrier);
         match barrier.target {
             BarrierTarget::Global if it.stages.is_none() => global_chain(cx, &barrier),
-            BarrierTarget::Global => {}
+            BarrierTarget::Global | BarrierTarget::Addresses { .. } => {}
             BarrierTarget::Buffer { buffer, offset, size } => buffer_range(cx, &barrier, buffer, offset, size),
             BarrierTarget::Image(change) => image::in_barrier(cx, &barrier, &change),
         }

@@ -45,7 +45,7 @@ pub fn check(cx: &Check, rec: &Recorder, barrier: &Barrier) {
         let message = format_args!("a barrier with the host stage cannot transfer ownership from {from} to {to}");
         match barrier.target {
             BarrierTarget::Image(_) => report!(cx, at, srcStageMask_03854 | srcStageMask_09633, "{message}"),
-            _ => report!(cx, at, srcStageMask_03851 | srcStageMask_09634, "{message}"),
+            _ => report!(cx, at, srcStageMask_03851 | srcStageMask_13089 | srcStageMask_09634, "{message}"),
         };
     }
     if sharing == Some(vk::SharingMode::EXCLUSIVE) {
@@ -90,7 +90,7 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
     require!(
         cx,
         at,
-        buffer_09095 | image_09117,
+        buffer_09095 | address_13087 | image_09117,
         exists(src),
         "ownership goes from {from} to {to}, and the first is no queue family of the device"
     )
@@ -100,7 +100,7 @@ fn exclusive(cx: &Check, rec: &Recorder, barrier: &Barrier) {
     require!(
         cx,
         at,
-        buffer_09096 | image_09118,
+        buffer_09096 | address_13088 | image_09118,
         exists(dst),
         "ownership goes from {from} to {to}, and the second is no queue family of the device"
     )

@@ -38,6 +38,9 @@ pub fn of_barrier(cx: &Check, rec: &Recorder, it: Dependency, barrier: &Barrier)
         return first_version_accesses(cx, pool, barrier);
     }
     of_second_version(cx, barrier);
+    if matches!(barrier.target, BarrierTarget::Addresses { .. }) {
+        return;
+    }
 
     // The half of a transfer that runs on the other queue may name that queue's stages.
     let ownership_transfer = barrier
@@ -87,7 +90,7 @@ fn first_version_accesses(cx: &Check, pool: &CommandPool, barrier: &Barrier) {
                 let message = format_args!("on queue family {}, no stage in {} makes the access {access}", pool.family, $side.stages);
                 match barrier.target {
                     BarrierTarget::Global => report!(cx, barrier.at, $global, "{message}"),
-                    BarrierTarget::Buffer { .. } => report!(cx, barrier.at, $buffer, "{message}"),
+                    BarrierTarget::Buffer { .. } | BarrierTarget::Addresses { .. } => report!(cx, barrier.at, $buffer, "{message}"),
                     BarrierTarget::Image(_) => report!(cx, barrier.at, $image, "{message}"),
                 }
                 .member($member)
@@ -152,6 +155,10 @@ fn second_version_accesses(cx: &Check, at: At, member: &str, side: BarrierSide) 
             VIDEO_DECODE_WRITE_KHR => srcAccessMask_04859,
             VIDEO_ENCODE_READ_KHR => srcAccessMask_04860,
             VIDEO_ENCODE_WRITE_KHR => srcAccessMask_04861,
+            OPTICAL_FLOW_READ_NV => srcAccessMask_07455,
+            OPTICAL_FLOW_WRITE_NV => srcAccessMask_07456,
+            SHADER_TILE_ATTACHMENT_READ_QCOM => srcAccessMask_10670,
+            SHADER_TILE_ATTACHMENT_WRITE_QCOM => srcAccessMask_10671,
             MICROMAP_WRITE_EXT => srcAccessMask_07457,
             MICROMAP_READ_EXT => srcAccessMask_07458,
             DESCRIPTOR_BUFFER_READ_EXT => srcAccessMask_08118,

@@ -12,6 +12,7 @@ rules! {
     uses: [super::report::RULES];
     command_checks! {
         CmdCopyImage | CmdCopyImage2 | CmdResolveImage | CmdResolveImage2 | CmdBlitImage | CmdBlitImage2 | CmdCopyBufferToImage
+        | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryToImageIndirectKHR | CmdCopyMemoryToImageIndirectNV
         | CmdCopyBufferToImage2 | CmdCopyImageToBuffer | CmdCopyImageToBuffer2 | CmdClearColorImage | CmdClearDepthStencilImage => |cx, rec, _| {
             transfer(cx, |need| rec.layout_conflict(cx, need));
         },

@@ -58,9 +58,9 @@ pub fn transfer(cx: &Check, conflict_of: impl Fn(&LayoutNeed) -> Option<LayoutCo
         #[rustfmt::skip]
         let reported = match is_source {
             true => report!(cx, at, srcImageLayout_00128 | srcImageLayout_00189 | srcImageLayout_00221 | srcImageLayout_00260
-                | srcImageLayout_09064 | srcImageLayout_09070, "{message}"),
+                | imageLayout_13028 | srcImageLayout_09064 | srcImageLayout_09070, "{message}"),
             false => report!(cx, at, dstImageLayout_00133 | dstImageLayout_00180 | dstImageLayout_00226 | dstImageLayout_00262
-                | imageLayout_00004 | imageLayout_00011 | dstImageLayout_09059 | dstImageLayout_09071, "{message}"),
+                | imageLayout_13028 | dstImageLayout_07667 | imageLayout_00004 | imageLayout_00011 | dstImageLayout_09059 | dstImageLayout_09071, "{message}"),
         };
         reported.wrong_layout(&conflict, need.purpose);
         if !cx.record.command.is_recorded && !matches!(conflict.cause, LayoutCause::Release(_)) {

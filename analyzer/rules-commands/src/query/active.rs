@@ -12,11 +12,11 @@ rules! {
         CmdBeginQueryIndexedEXT => |cx, rec, call| begin(cx, rec, At(call.node()), call.query_pool(), Some(call.index())),
         CmdEndQuery => |cx, rec, call| end(cx, rec, At(call.node()), call.query_pool(), call.query(), 0),
         CmdEndQueryIndexedEXT => |cx, rec, call| end(cx, rec, At(call.node()), call.query_pool(), call.query(), call.index()),
-        CmdResetQueryPool | CmdCopyQueryPoolResults => |cx, rec, call| {
+        CmdResetQueryPool | CmdCopyQueryPoolResults | CmdCopyQueryPoolResultsToMemoryKHR => |cx, rec, call| {
             let (first, end) = (call.first_query(), call.first_query().saturating_add(call.query_count()));
             let is_named = |it: &&ActiveQuery| Some(&it.pool) == cx.get(call.query_pool()) && it.queries.start.max(first) < it.queries.end.min(end);
             if let Some(it) = rec.active_queries.iter().find(is_named) {
-                report!(cx, call, None_02841 | None_07429, "{} is still active", name(cx, it)).see(&it.began, BEGUN);
+                report!(cx, call, None_02841 | None_07429 | None_13083, "{} is still active", name(cx, it)).see(&it.began, BEGUN);
             }
         },
         CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR => |cx, rec, call| {

@@ -16,9 +16,7 @@ rules! {
             range(cx, At(call.node()), call.query_pool(), call.first_query(), call.query_count());
         },
         CmdCopyQueryPoolResults => |cx, _, call| copy(cx, call),
-        CmdCopyQueryPoolResultsToMemoryKHR => |cx, _, call| if let Some(range) = call.dst_range().get() {
-            layout(cx, At(call.node()), call.query_pool(), call.query_count(), range.stride(), call.query_result_flags());
-        },
+        CmdCopyQueryPoolResultsToMemoryKHR => |cx, _, call| copy_to_address(cx, call),
     }
 }
 
@@ -77,6 +75,33 @@ fn get(cx: &Check, call: cmd::GetQueryPoolResults) {
     } else if cx.get(call.query_pool()).is_some_and(|pool| pool.ty != Type::PERFORMANCE_QUERY_KHR) {
         require!(cx, call, flags_02828, is_aligned(address, 4u64), "32-bit results go to an address that is no multiple of 4")
             .member("pData");
+    }
+}
+
+fn copy_to_address(cx: &Check, call: cmd::CmdCopyQueryPoolResultsToMemoryKHR) {
+    let ty = cx.get(call.query_pool()).map(|pool| pool.ty);
+    let is_refused = ty == Some(Type::PERFORMANCE_QUERY_KHR) && cx.limit(limit::allowCommandBufferQueryCopies) == Some(false);
+    require!(cx, call, queryType_13081, !is_refused, "the device lacks allowCommandBufferQueryCopies")
+        .help("read the results with vkGetQueryPoolResults");
+    require!(
+        cx,
+        call,
+        queryType_13082,
+        ty != Some(Type::PERFORMANCE_QUERY_INTEL),
+        "no command can copy the results of {}",
+        Type::PERFORMANCE_QUERY_INTEL
+    );
+    let Some(range) = call.dst_range().get() else { return };
+    let (count, flags, address, stride, size) =
+        (call.query_count(), call.query_result_flags(), range.address(), range.stride(), range.size());
+    let place = format_args!("the address {address:#x} and the stride {stride}");
+    match flags.contains(Flags::TYPE_64) {
+        true => require!(cx, call, flags_13078, is_aligned(address | stride, 8u64), "{place} are not both multiples of 8"),
+        false => require!(cx, call, flags_13077, is_aligned(address | stride, 4u64), "{place} are not both multiples of 4"),
+    }
+    .member("pDstRange");
+    if let Some(needed) = layout(cx, At(call.node()), call.query_pool(), count, stride, flags) {
+        require!(cx, call, pDstRange_13079, needed <= size.into(), "{count} results take {needed} bytes, but the range has {size}");
     }
 }
 

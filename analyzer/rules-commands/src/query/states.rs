@@ -89,6 +89,12 @@ fn report_use(cx: &Check, running: &Running, pool: &Ref<QueryPool>, it: &QueryUs
             report!(cx, at, (vkCmdWriteAccelerationStructuresPropertiesNV::queryPool_03756), "{message}")
         }
         (QueryCommand::MicromapProperties, _) => report!(cx, at, (vkCmdWriteMicromapsPropertiesEXT::None_12417), "{message}"),
+        (QueryCommand::Copy { to_address: true, .. }, QueryState::Uninitialized) => {
+            report!(cx, at, (vkCmdCopyQueryPoolResultsToMemoryKHR::None_13076), "{message}")
+        }
+        (QueryCommand::Copy { to_address: true, .. }, _) => {
+            report!(cx, at, (vkCmdCopyQueryPoolResultsToMemoryKHR::None_13084), "{message}")
+        }
         (QueryCommand::Copy { .. }, QueryState::Uninitialized) => report!(cx, at, (vkCmdCopyQueryPoolResults::None_09402), "{message}"),
         (QueryCommand::Copy { .. }, _) => report!(cx, at, (vkCmdCopyQueryPoolResults::None_08752), "{message}"),
     }

@@ -9,6 +9,7 @@ rules! {
     queue_checks! {
         DestroyBuffer | DestroyBufferView | DestroyImage | DestroyImageView | DestroySampler | FreeMemory | DestroyEvent | DestroyQueryPool
         | DestroyRenderPass | DestroyFramebuffer | DestroyPipeline | DestroyDescriptorPool | FreeDescriptorSets | DestroySwapchainKHR
+        | DestroyIndirectCommandsLayoutEXT | DestroyIndirectCommandsLayoutNV | DestroyIndirectExecutionSetEXT
         | DestroyShaderEXT | DestroyAccelerationStructureKHR | DestroyAccelerationStructureNV | DestroyMicromapEXT => |cx, queues, call| {
             destroyed_objects(cx).into_iter().for_each(|object| not_in_use(cx, queues, call, object, "destroyed"));
         },
@@ -52,6 +53,9 @@ fn not_in_use<'a>(cx: &Check, queues: &Queues, call: impl View<'a>, object: &Any
             | bufferView_00936
             | image_01000
             | imageView_01026
+            | indirectCommandsLayout_11114
+            | indirectCommandsLayout_02938
+            | indirectExecutionSet_11025
             | sampler_01082
             | memory_00677
             | event_01145

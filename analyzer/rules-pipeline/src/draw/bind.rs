@@ -16,6 +16,10 @@ rules! {
             vertex_bindings(cx, call.first_binding(), call.binding_count());
             call.buffers().iter().zip(call.offsets()).for_each(|(buffer, offset)| vertex_buffer(cx, buffer, offset, Some(vk::WHOLE_SIZE)));
         },
+        CmdBindIndexBuffer3KHR => |cx, _, call| if let Some(info) = call.info().get() {
+            index_type(cx, At(info.node()), info.index_type());
+        },
+        CmdBindVertexBuffers3KHR => |cx, _, call| vertex_bindings(cx, call.first_binding(), call.binding_count()),
         CmdBindVertexBuffers2 => |cx, _, call| {
             vertex_bindings(cx, call.first_binding(), call.binding_count());
             for (index, (buffer, offset)) in call.buffers().iter().zip(call.offsets()).enumerate() {
@@ -102,10 +106,14 @@ fn after_previous(cx: &Check, rec: &Recorder, pass: &Pass, graphics: &Graphics) 
     }
 }
 
+fn index_type(cx: &Check, at: At, ty: vk::IndexType) {
+    require!(cx, at, indexType_08786 | indexType_13053, ty != vk::IndexType::NONE_KHR, "an index buffer cannot have {ty}");
+    require_feature!(cx, at, indexType_08787 | indexType_13054, ty == vk::IndexType::UINT8, indexTypeUint8, "{ty}");
+}
+
 fn index_buffer(cx: &Check, handle: vk::Buffer, offset: u64, size: u64, ty: vk::IndexType) {
     let (at, unit) = (At::default(), index_size(ty));
-    require!(cx, at, indexType_08786, ty != vk::IndexType::NONE_KHR, "an index buffer cannot have {ty}");
-    require_feature!(cx, at, indexType_08787, ty == vk::IndexType::UINT8, indexTypeUint8, "{ty}");
+    index_type(cx, at, ty);
     if handle.is_null() {
         require_feature!(cx, at, None_09493, true, maintenance6, "binding VK_NULL_HANDLE");
         require!(cx, at, buffer_09494, offset == 0, "the offset is {offset}, but with VK_NULL_HANDLE it has to be 0").member("offset");
@@ -130,14 +138,14 @@ fn vertex_bindings(cx: &Check, first: u32, count: u32) {
     require!(
         cx,
         at,
-        firstBinding_00624 | firstBinding_03355,
+        firstBinding_00624 | firstBinding_03355 | firstBinding_13070,
         first < limit,
         "firstBinding is {first}, not below the device's maxVertexInputBindings of {limit}"
     );
     require!(
         cx,
         at,
-        firstBinding_00625 | firstBinding_03356,
+        firstBinding_00625 | firstBinding_03356 | firstBinding_13071,
         fits(first, count, limit),
         "{count} bindings from {first} pass the device's maxVertexInputBindings of {limit}"
     );

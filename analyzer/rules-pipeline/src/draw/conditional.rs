@@ -7,14 +7,19 @@ use super::buffers::usable_buffer;
 rules! {
     command_checks! {
         CmdBeginConditionalRenderingEXT => begin,
+        CmdBeginConditionalRendering2EXT => |cx, rec, _| inactive(cx, rec),
         CmdEndConditionalRenderingEXT => end,
     }
 }
 
-fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginConditionalRenderingEXT) {
+fn inactive(cx: &Check, rec: &Recorder) {
     if let Some(active) = rec.modes.conditional {
-        report!(cx, call, None_01980, "conditional rendering is already active").see(active.began, "it begins here");
+        report!(cx, At::default(), None_01980 | None_13063, "conditional rendering is already active").see(active.began, "it begins here");
     }
+}
+
+fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginConditionalRenderingEXT) {
+    inactive(cx, rec);
     let Some(info) = call.conditional_rendering_begin().get() else { return };
     let offset = info.offset();
     require!(cx, info, offset_01984, offset % 4 == 0, "offset {offset} is not a multiple of 4");

@@ -38,6 +38,7 @@ rules! {
             require!(cx, call, offset_00407, fits(offset, DISPATCH, size), "{DISPATCH} bytes at offset {offset} overrun {}, which has {size}", cx.name(buffer));
         },
         CmdDrawIndirectByteCountEXT => byte_count,
+        CmdDrawIndirectByteCount2EXT => |cx, rec, call| by_byte_count(cx, rec, call.vertex_stride(), call.counter_offset()),
     }
 }
 
@@ -116,7 +117,8 @@ fn count_buffer(cx: &Check, buffer: vk::Buffer, offset: u64) {
     );
 }
 
-fn byte_count(cx: &Check, rec: &Recorder, call: cmd::CmdDrawIndirectByteCountEXT) {
+fn by_byte_count(cx: &Check, rec: &Recorder, stride: u32, start: u32) {
+    let call = At::default();
     require_feature!(cx, call, transformFeedback_02287, true, transformFeedback, "drawing by a byte count");
     require!(
         cx,
@@ -126,11 +128,15 @@ fn byte_count(cx: &Check, rec: &Recorder, call: cmd::CmdDrawIndirectByteCountEXT
         "the device lacks transformFeedbackDraw"
     );
     require!(cx, call, commandBuffer_02646, !rec.buffer.is_protected(), "a protected command buffer cannot take a count from a buffer");
-    let (stride, offset, start) = (call.vertex_stride(), call.counter_buffer_offset(), call.counter_offset());
     require!(cx, call, vertexStride_02289, stride > 0, "vertexStride cannot be 0");
     at_most!(cx, call, vertexStride_02289, stride, maxTransformFeedbackBufferDataStride, "vertexStride");
     require!(cx, call, vertexStride_09475, stride.is_multiple_of(4), "vertexStride {stride} is not a multiple of 4");
-    require!(cx, call, counterOffset_09474, start % 4 == 0, "counterOffset {start} is not a multiple of 4");
+    require!(cx, call, counterOffset_09474, start.is_multiple_of(4), "counterOffset {start} is not a multiple of 4");
+}
+
+fn byte_count(cx: &Check, rec: &Recorder, call: cmd::CmdDrawIndirectByteCountEXT) {
+    by_byte_count(cx, rec, call.vertex_stride(), call.counter_offset());
+    let offset = call.counter_buffer_offset();
     require!(cx, call, counterBufferOffset_04568, offset.is_multiple_of(4), "counterBufferOffset {offset} is not a multiple of 4");
     let Some(buffer) = cx.get(call.counter_buffer()) else { return };
     usable_buffer!(cx, call, buffer, INDIRECT_BUFFER, counterBuffer_02290, counterBuffer_04567);

@@ -12,6 +12,18 @@ rules! {
     command_checks! {
         CmdBindTransformFeedbackBuffersEXT => bind,
         CmdBeginTransformFeedbackEXT => begin,
+        CmdBindTransformFeedbackBuffers2EXT => |cx, rec, call| {
+            slots(cx, call.first_binding(), call.binding_count());
+            inactive(cx, rec);
+        },
+        CmdBeginTransformFeedback2EXT => |cx, rec, call| {
+            counters(cx, rec, (call.first_counter_range(), call.counter_range_count()), List::default(), List::default());
+            can_begin(cx, rec, call.first_counter_range(), call.counter_range_count());
+        },
+        CmdEndTransformFeedback2EXT => |cx, rec, call| {
+            require!(cx, call, None_02375, rec.modes.transform_feedback.is_some(), "transform feedback is not active");
+            counters(cx, rec, (call.first_counter_range(), call.counter_range_count()), List::default(), List::default());
+        },
         CmdNextSubpass | CmdNextSubpass2 | CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR
         | CmdExecuteCommands => |cx, rec, _| {
             let Some(began) = rec.modes.transform_feedback else { return };
@@ -83,8 +95,13 @@ fn bind(cx: &Check, rec: &Recorder, call: cmd::CmdBindTransformFeedbackBuffersEX
 
 fn begin(cx: &Check, rec: &Recorder, call: cmd::CmdBeginTransformFeedbackEXT) {
     let (first, count) = (call.first_counter_buffer(), call.counter_buffer_count());
-    inactive(cx, rec);
     counters(cx, rec, (first, count), call.counter_buffers(), call.counter_buffer_offsets());
+    can_begin(cx, rec, first, count);
+}
+
+fn can_begin(cx: &Check, rec: &Recorder, first: u32, count: u32) {
+    let call = At::default();
+    inactive(cx, rec);
     let bound = u64::BITS - rec.modes.transform_feedback_buffers.0.leading_zeros();
     require!(
         cx,

@@ -14,6 +14,7 @@ rules! {
     }
     bound_checks! {
         VERTEX_DRAWS reads DYNAMIC | VERTEX_BUFFERS => vertex_buffers,
+        VERTEX_DRAWS reads DYNAMIC | VERTEX_BUFFERS => static_strides,
         VERTEX_DRAWS reads MODES => mesh_queries,
     }
     command_checks! {
@@ -37,7 +38,7 @@ rules! {
             multi_draw(cx, call.draw_count(), call.index_info().is_invalid(), call.stride(), 12);
             call.index_info().iter().for_each(|it| index_range(cx, rec, it.node(), it.first_index(), it.index_count()));
         },
-        CmdDrawIndirectByteCountEXT => |cx, rec, call| instances(cx, rec, call.first_instance(), call.instance_count()),
+        CmdDrawIndirectByteCountEXT | CmdDrawIndirectByteCount2EXT => |cx, rec, call| instances(cx, rec, call.first_instance(), call.instance_count()),
     }
 }
 
@@ -133,15 +134,33 @@ fn vertex_buffers(cx: &Check, bound: Bound) {
         for attribute in &layout.attributes {
             let Some((range, Some(stride))) = buffers.ranges.get(attribute.binding as usize) else { continue };
             let (location, end) = (attribute.location, attribute.end());
-            require!(
-                cx,
-                At::default(),
-                (vkCmdBindVertexBuffers2::pStrides_06209),
-                *stride == 0 || *stride >= end,
-                "the stride is {stride}, but the attribute at location {location} ends at byte {end}"
-            )
+            if *stride == 0 || *stride >= end {
+                continue;
+            }
+            let message = format_args!("the stride is {stride}, but the attribute at location {location} ends at byte {end}");
+            match buffers.with_address_stride.has(attribute.binding as usize) {
+                true => report!(cx, At::default(), (vkCmdBindVertexBuffers3KHR::addressRange_13073), "{message}"),
+                false => report!(cx, At::default(), (vkCmdBindVertexBuffers2::pStrides_06209), "{message}"),
+            }
             .see(range.call, format_args!("binding {} is bound here", attribute.binding));
         }
+    }
+}
+
+fn static_strides(cx: &Check, bound: Bound) {
+    let (buffers, stride) = (bound.vertex_buffers(), D::VERTEX_INPUT_BINDING_STRIDE);
+    let Some(binding) = buffers.with_address_stride.iter().next() else { return };
+    // Binding the pipeline afterwards discards the stride.
+    if bound.draw().is_some_and(|draw| draw.graphics.fixed.has(stride)) && bound.dynamic().set.has(stride) {
+        report!(
+            cx,
+            At::default(),
+            None_13118,
+            "binding {binding} was bound with setStride, but strides are static in {}",
+            bound.program.name(cx)
+        )
+        .see_bind(bound)
+        .help("set setStride to VK_FALSE, or list VK_DYNAMIC_STATE_VERTEX_INPUT_BINDING_STRIDE in pDynamicStates");
     }
 }
 

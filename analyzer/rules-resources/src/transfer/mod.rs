@@ -3,6 +3,7 @@
 #[macro_use]
 mod macros;
 
+mod address_image;
 mod area;
 mod blit;
 mod buffer;
@@ -16,4 +17,4 @@ mod overlap;
 mod queue_limits;
 mod resolve;
 
-vkcheck_check::groups! { area, blit, buffer, buffer_image, clear, host, image_copy, linear, operand, overlap, queue_limits, resolve }
+vkcheck_check::groups! { address_image, area, blit, buffer, buffer_image, clear, host, image_copy, linear, operand, overlap, queue_limits, resolve }

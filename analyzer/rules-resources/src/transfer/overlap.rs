@@ -93,7 +93,7 @@ pub fn are_disjoint<'a>(cx: &Check, accesses: impl Iterator<Item = Access<'a>> +
     }
     if let Some(at) = written {
         #[rustfmt::skip]
-        report!(cx, at, pRegions_12474 | pRegions_12475 | pRegions_12477 | pRegions_12482 | pRegions_12483 | pRegions_12484 | pRegions_12485,
+        report!(cx, at, pRegions_12473 | pRegions_12474 | pRegions_12475 | pRegions_12477 | pRegions_12482 | pRegions_12483 | pRegions_12484 | pRegions_12485,
             "this region and another write to the same memory").help("regions run in no order: split them into commands, with a barrier between those that are recorded");
     }
 }

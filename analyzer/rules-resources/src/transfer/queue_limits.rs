@@ -31,7 +31,7 @@ pub fn meets_granularity(cx: &Check, rec: &Recorder, area: &Area, size: [i64; 3]
         require_of!(
             cx,
             area,
-            srcOffset_01783 | imageOffset_07747 / dstOffset_01784 | imageOffset_07738,
+            srcOffset_01783 | imageOffset_07747 | imageOffset_13105 / dstOffset_01784 | imageOffset_07738 | imageOffset_13105,
             false,
             "{}, against the queue family's transfer granularity of {x}x{y}x{z}",
             area.span(axis)

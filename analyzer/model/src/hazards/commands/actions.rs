@@ -73,13 +73,9 @@ effects! {
         CmdDrawMeshTasksIndirectEXT, CmdDrawMeshTasksIndirectCountEXT: MeshDraw, 12;
         CmdDrawMeshTasksIndirectNV, CmdDrawMeshTasksIndirectCountNV: MeshDraw, 8;
     }
-    // What these read is behind device addresses, or belongs to an extension that is not modelled.
+    // What these read belongs to an extension that is not modelled.
     accesses! {
-        CmdDecodeVideoKHR | CmdEncodeVideoKHR | CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV
-        | CmdPreprocessGeneratedCommandsEXT | CmdDrawIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndirectByteCount2EXT
-        | CmdDrawIndexedIndirect2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirect2EXT | CmdDrawMeshTasksIndirectCount2EXT
-        | CmdDispatchIndirect2KHR | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdCopyMemoryIndirectKHR
-        | CmdCopyMemoryToImageIndirectKHR | CmdDecompressMemoryEXT => |command, _| command.may_read(Usages::MAX),
+        CmdDecodeVideoKHR | CmdEncodeVideoKHR => |command, _| command.may_read(Usages::MAX),
         CmdBeginConditionalRenderingEXT | CmdBeginTransformFeedbackEXT => |command, _| command.may_read(Usage::CONDITION_READ.bit() | Usage::FEEDBACK_COUNTER_READ.bit() | Usage::COUNTER_READ.bit()),
     }
 }
@@ -90,7 +86,7 @@ fn draw(command: &mut Command, action: Action, vertices: Option<Run>, instances:
     command.draw(vertices, instances);
 }
 
-fn draw_indirectly(command: &mut Command, action: Action) {
+pub(super) fn draw_indirectly(command: &mut Command, action: Action) {
     if action == Action::IndexedDraw {
         command.read_indices(None);
     }

@@ -101,6 +101,10 @@ fn add_all(command: &mut Command, ordering: &mut Ordering, dependency: Dependenc
                 }
                 None => is_known = false,
             },
+            BarrierTarget::Addresses { address, size } => match Region::of_addresses(cx, address, size) {
+                Some(it) => ordering.add_local(it, its_edges.clone()),
+                None => is_known = false,
+            },
             BarrierTarget::Image(change) => match cx.get(change.image) {
                 Some(image) => subresources(cx, image, change.range, |region| {
                     if change.old == change.new || is_acquire {

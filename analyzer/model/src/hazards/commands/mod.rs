@@ -2,6 +2,7 @@
 
 mod acceleration;
 mod actions;
+mod addresses;
 mod barriers;
 mod queues;
 mod ranges;
@@ -11,4 +12,4 @@ mod transfers;
 use crate::effects::Effects;
 
 pub(crate) const EFFECTS: &[Effects] =
-    &[barriers::EFFECTS, acceleration::EFFECTS, actions::EFFECTS, rays::EFFECTS, transfers::EFFECTS, queues::EFFECTS];
+    &[barriers::EFFECTS, acceleration::EFFECTS, actions::EFFECTS, addresses::EFFECTS, rays::EFFECTS, transfers::EFFECTS, queues::EFFECTS];

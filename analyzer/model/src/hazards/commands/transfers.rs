@@ -82,7 +82,7 @@ effects! {
     }
 }
 
-fn sized(offset: vk::Offset3D, extent: [u32; 3]) -> Bounds {
+pub(super) fn sized(offset: vk::Offset3D, extent: [u32; 3]) -> Bounds {
     let start = offset_3d(offset);
     Bounds::between(start, [0, 1, 2].map(|axis| start[axis] + i64::from(extent[axis])))
 }
@@ -101,7 +101,7 @@ fn extent_in(destination: &Image, source: &Image, extent: [u32; 3]) -> [u32; 3] 
     [0, 1, 2].map(|axis| extent[axis].div_ceil(from[axis]).saturating_mul(to[axis]))
 }
 
-fn texels(command: &mut Command, image: vk::Image, subresource: vk::ImageSubresourceLayers, bounds: Bounds, usage: Usage) {
+pub(super) fn texels(command: &mut Command, image: vk::Image, subresource: vk::ImageSubresourceLayers, bounds: Bounds, usage: Usage) {
     let cx = command.cx;
     if let Some(image) = cx.get(image) {
         Region::of_image(cx, image, image.layers(subresource), bounds, |it| command.access(it, usage));
@@ -116,7 +116,7 @@ fn clear(command: &mut Command, image: vk::Image, ranges: List<vk::ImageSubresou
 }
 
 /// The offsets and sizes of the runs of bytes that hold some texels in a buffer. Other copies may use the gaps.
-fn rows(
+pub(super) fn rows(
     image: &Image,
     subresource: vk::ImageSubresourceLayers,
     extent: [u32; 3],
