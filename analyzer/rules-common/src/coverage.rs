@@ -25,6 +25,7 @@ const COVERED: &[Provider] = &[
     ext::EXT_memory_budget,
     ext::EXT_memory_decompression,
     ext::EXT_memory_priority,
+    ext::EXT_mesh_shader,
     ext::EXT_multi_draw,
     ext::EXT_mutable_descriptor_type,
     ext::EXT_opacity_micromap,
@@ -46,11 +47,14 @@ const COVERED: &[Provider] = &[
     ext::KHR_pipeline_library,
     ext::KHR_present_id,
     ext::KHR_present_wait,
+    ext::KHR_ray_query,
+    ext::KHR_ray_tracing_pipeline,
     ext::KHR_robustness2,
     ext::KHR_shared_presentable_image,
     ext::KHR_swapchain,
     ext::KHR_swapchain_maintenance1,
     ext::KHR_swapchain_mutable_format,
+    ext::NV_mesh_shader,
 ];
 
 fn is_covered(provider: Provider) -> bool {
