@@ -30,6 +30,8 @@ rules! {
 
 // `check_submitted` runs from `queue::execution`.
 out_of_reach! { vkCmdBeginQuery vkCmdBeginQueryIndexedEXT vkCmdCopyQueryPoolResults vkCmdWriteTimestamp vkCmdWriteTimestamp2 }
+out_of_reach! { vkCmdCopyQueryPoolResultsToMemoryKHR vkCmdWriteMicromapsPropertiesEXT }
+out_of_reach! { vkCmdWriteAccelerationStructuresPropertiesKHR vkCmdWriteAccelerationStructuresPropertiesNV }
 
 fn host_reset(cx: &Check, queues: &Queues, call: cmd::ResetQueryPool, pool: &Ref<QueryPool>, queries: Range<u32>) {
     let name = cx.name(pool);
