@@ -101,19 +101,12 @@ fn set_is_bound(cx: &Check, bound: Bound, it: ShaderVariable) -> bool {
                 .see(*call, "this binds another set with a layout that is not compatible, which unbinds it")
                 .help(rebind);
         }
-        SetSlot::Buffered(set) if !is_pipeline => {
-            require!(
-                cx,
-                at,
-                None_08600,
-                wants_buffers,
-                "set {number} is in a descriptor buffer, but the set layouts of {name} are not for those"
-            )
-            .see(set.call, "set here");
-        }
+        SetSlot::Buffered(_) if wants_buffers => {}
         SetSlot::Buffered(set) => {
-            require!(cx, at, None_08117, wants_buffers, "set {number} is in a descriptor buffer, but {name} is not made for those")
+            require!(cx, at, None_08117, !is_pipeline, "set {number} is in a descriptor buffer, but {name} is not made for those")
                 .see(set.call, "set here");
+            report!(cx, at, None_08600, "no descriptor set is bound for {user}, and {name} cannot take one from a descriptor buffer")
+                .see(set.call, "this sets an offset in a descriptor buffer instead");
         }
         SetSlot::Set(set) if wants_buffers && is_pipeline => {
             require!(cx, at, None_08115, set.set.is_none(), "{name} is made for descriptor buffers, but a set is bound")
