@@ -9,7 +9,7 @@ use super::{Bounds, Command, Region, Role, Site, Step, Usage};
 use crate::image_view::ImageView;
 use crate::pipeline::Slots;
 use crate::prelude::*;
-use crate::recording::{Pass, Target};
+use crate::recording::{Area, Pass, Target};
 use crate::subresource::PLANES;
 
 /// A color attachment of the current subpass by its index, or one of the other two. It fits in [`Slots`].
@@ -120,6 +120,11 @@ impl Command<'_, '_> {
     pub(super) fn resolve(&mut self, pass: &Pass) {
         for (target, part) in targets(pass) {
             let Some(resolve) = &target.resolve else { continue };
+            if pass.custom_resolve.is_some() {
+                // Draws have done the resolving, and what they wrote is stored.
+                self.store(Part { view: resolve.view.as_ref(), ..part }, LoadOp::LOAD, StoreOp::STORE);
+                continue;
+            }
             self.access_to(part, None, Usage::COLOR_READ, Role::Resolve);
             self.access_to(Part { view: resolve.view.as_ref(), ..part }, None, Usage::COLOR_WRITE, Role::Resolve);
         }
@@ -130,6 +135,25 @@ impl Command<'_, '_> {
         self.synchronize(Step::BeginRendering { resumes });
         self.accesses.site = Site::Rendering;
         targets(pass).filter(|_| !resumes).for_each(|(target, part)| self.load(part, target.load_op));
+    }
+
+    /// The texels of the shading rate attachment that lie under the render area.
+    pub(super) fn read_shading_rates(&mut self, pass: &Pass) {
+        let Some((rates, area)) = pass.shading_rate.as_ref().zip(pass.area).filter(|(rates, _)| !rates.texel.contains(&0)) else { return };
+        let texel = rates.texel.map(i64::from);
+        let area = Area {
+            start: [0, 1].map(|axis| area.start[axis] / texel[axis]),
+            end: [0, 1].map(|axis| (area.end[axis] + texel[axis] - 1) / texel[axis]),
+        };
+        // A single layer serves every view.
+        let views = if rates.view.range.layer_count == 1 { 1 } else { pass.view_mask };
+        let (cx, part) = (self.cx, Part { pass, view: Some(&rates.view), aspect: Aspects::COLOR, views });
+        part.regions(cx, None, Bounds::of_area(area), |region| self.access(region, Usage::SHADING_RATE_READ));
+    }
+
+    /// Draws write other images from here on.
+    pub(super) fn begin_custom_resolve(&mut self) {
+        self.accesses.drawn = WrittenAttachments::default();
     }
 
     pub(super) fn end_rendering(&mut self, pass: &Pass) {
@@ -164,7 +188,7 @@ impl Command<'_, '_> {
             AttachmentSlot::STENCIL => (Some(&pass.stencil), Aspects::STENCIL, Usage::LATE_WRITE),
             AttachmentSlot(index) => (pass.colors.get(index), Aspects::COLOR, Usage::COLOR_WRITE),
         };
-        let view = target.and_then(|target| target.as_ref()?.view.as_ref());
+        let view = target.and_then(|target| pass.drawn_view(target.as_ref()?));
         let part = Part { pass, view, aspect, views: pass.view_mask };
         if used.layers.is_none() {
             part.regions(self.cx, None, Bounds::ALL, |region| self.accesses.drawn.written.push(region));

@@ -92,6 +92,11 @@ impl Command<'_, '_> {
         let Some(bound) = self.rec.bound_for(Action::Draw) else { return self.may_read(Usage::VERTEX_READ.bit()) };
         if !self.accesses.draw_plan.is_current {
             self.accesses.draw_plan = DrawPlan::of(bound.reading(DrawPlan::READS));
+            if let Some(pass) =
+                bound.pass().filter(|pass| pass.shading_rate.is_some() && bound.draw().is_some_and(|draw| draw.rasterizes()))
+            {
+                self.read_shading_rates(pass);
+            }
         }
         if vertices.is_some() || self.accesses.draw_plan.has_instance_rate {
             self.read_vertices(vertices, instances);

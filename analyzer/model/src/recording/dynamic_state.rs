@@ -29,8 +29,23 @@ pub struct DynamicState {
     pub advanced_blends: Slots,
     pub write_masks: Slots,
     pub color_write_count: u32,
+    pub sample_grid: Option<SampleGrid>,
     /// What the sample mask was given for.
     pub mask_samples: vk::SampleCountFlags,
+}
+
+/// What custom sample locations are given for.
+#[derive(Clone, Copy, PartialEq)]
+pub struct SampleGrid {
+    pub samples: vk::SampleCountFlags,
+    pub size: [u32; 2],
+}
+
+impl From<vk::SampleLocationsInfoEXT<'_>> for SampleGrid {
+    fn from(info: vk::SampleLocationsInfoEXT) -> SampleGrid {
+        let size = info.sample_location_grid_size();
+        SampleGrid { samples: info.sample_locations_per_pixel(), size: [size.width(), size.height()] }
+    }
 }
 
 impl DynamicState {
@@ -196,7 +211,7 @@ effects! {
         CmdSetSampleMaskEXT => SAMPLE_MASK_EXT, |it, call| it.mask_samples = call.samples();
         CmdSetAlphaToCoverageEnableEXT => ALPHA_TO_COVERAGE_ENABLE_EXT, |it, call| it.values.alpha_to_coverage = call.alpha_to_coverage_enable();
         CmdSetAlphaToOneEnableEXT => ALPHA_TO_ONE_ENABLE_EXT, |it, call| it.values.alpha_to_one = call.alpha_to_one_enable();
-        CmdSetSampleLocationsEXT => SAMPLE_LOCATIONS_EXT;
+        CmdSetSampleLocationsEXT => SAMPLE_LOCATIONS_EXT, |it, call| it.sample_grid = call.sample_locations_info().get().map(SampleGrid::from);
         CmdSetSampleLocationsEnableEXT => SAMPLE_LOCATIONS_ENABLE_EXT, |it, call| it.values.switches.sample_locations = call.sample_locations_enable();
         CmdSetCoverageToColorEnableNV => COVERAGE_TO_COLOR_ENABLE_NV, |it, call| it.values.switches.coverage_to_color = call.coverage_to_color_enable();
         CmdSetCoverageToColorLocationNV => COVERAGE_TO_COLOR_LOCATION_NV, |it, call| it.values.switches.coverage_location = call.coverage_to_color_location();

@@ -4,6 +4,7 @@ mod action;
 mod attachment_mapping;
 mod bound;
 mod changes;
+mod custom_resolve;
 mod descriptor_buffers;
 mod descriptors;
 mod dynamic_state;
@@ -30,6 +31,7 @@ pub use action::*;
 pub use attachment_mapping::*;
 pub use bound::*;
 pub use changes::*;
+pub use custom_resolve::*;
 pub use descriptor_buffers::*;
 pub use descriptors::*;
 pub use dynamic_state::*;
@@ -66,6 +68,7 @@ pub(crate) const STATE_EFFECTS: &[Effects] = &[
     modes::EFFECTS,
     push_constants::EFFECTS,
     pass::EFFECTS,
+    custom_resolve::EFFECTS,
     // It looks at the subpass that a command has entered.
     undefined_state::EFFECTS,
     summary::EFFECTS,

@@ -1,6 +1,7 @@
 //! Transform feedback, conditional rendering and per-tile execution: the modes that a command buffer turns on and off.
 
 use crate::pipeline::Slots;
+use crate::prelude::*;
 use crate::recording::{Recorder, State};
 
 #[derive(Default)]
@@ -12,6 +13,8 @@ pub struct Modes {
     pub is_per_tile: bool,
     /// The last call that set the stack size of ray tracing pipelines.
     pub stack_size: Option<u64>,
+    /// Those that the suspended render pass instance ended with.
+    pub density_offsets: Option<DensityOffsets>,
     /// The call that opened a video coding scope.
     pub video_coding: Option<u64>,
     /// The call that began the shader instrumentation of `VK_ARM_shader_instrumentation`.
@@ -25,6 +28,20 @@ pub struct Conditional {
     pub began: u64,
     /// As [`Recorder::subpass_identity`] was then.
     pub subpass: Option<(u64, u32)>,
+}
+
+pub struct DensityOffsets {
+    pub call: u64,
+    pub offsets: Vec<[i32; 2]>,
+}
+
+impl DensityOffsets {
+    /// What the current call gives, if it ends dynamic rendering with offsets.
+    pub fn of_end(cx: &Context) -> Option<DensityOffsets> {
+        let end = cx.call_as::<cmd::CmdEndRendering2KHR>()?.rendering_end_info().get()?;
+        let offsets = end.chained::<vk::RenderPassFragmentDensityMapOffsetEndInfoEXT>()?.fragment_density_offsets();
+        (!offsets.is_empty()).then(|| DensityOffsets { call: cx.call, offsets: offsets.iter().map(|it| [it.x(), it.y()]).collect() })
+    }
 }
 
 impl Recorder {

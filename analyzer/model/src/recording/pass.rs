@@ -5,9 +5,11 @@ use vk::{RenderingFlags, SubpassContents as Contents};
 use crate::command_buffer::{CommandBuffer, Recording};
 use crate::framebuffer::Framebuffer;
 use crate::image_view::ImageView;
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
-use crate::recording::{AttachmentMapping, Recorder, State};
+use crate::recording::{AttachmentMapping, CustomResolve, DensityOffsets, Recorder, State};
 use crate::render_pass::{AttachmentRef, RenderPass, Subpass};
+use crate::surface::extent_2d;
 
 #[derive(Clone, Default)]
 pub struct Pass {
@@ -47,6 +49,12 @@ pub struct Pass {
     /// The sample count of `VK_EXT_multisampled_render_to_single_sampled`, where that is on.
     pub implicit_samples: Option<vk::SampleCountFlags>,
     pub mapping: AttachmentMapping,
+    pub shading_rate: Option<ShadingRateTarget>,
+    /// These two are of dynamic rendering.
+    pub density_map: Option<Ref<ImageView>>,
+    pub custom_resolve: Option<CustomResolve>,
+    /// The `VkRenderPassSampleLocationsBeginInfoEXT` that it was begun with.
+    pub sample_locations: Option<OwnedStruct>,
     pub tile_shading: vk::TileShadingRenderPassFlagsQCOM,
     /// Whether an action or synchronization command has been recorded in it.
     pub has_work: bool,
@@ -68,6 +76,13 @@ pub struct Target {
 #[derive(Clone)]
 pub struct ResolveTarget {
     pub view: Option<Ref<ImageView>>,
+}
+
+#[derive(Clone)]
+pub struct ShadingRateTarget {
+    pub view: Ref<ImageView>,
+    /// The width and height of the pixels that one texel stands for.
+    pub texel: [u32; 2],
 }
 
 /// A rectangle, wide enough for any sum. Each array is x, then y.
@@ -179,6 +194,7 @@ impl Pass {
         self.flags = formats.flags();
         self.view_mask = formats.view_mask();
         self.mapping = AttachmentMapping::chained_to(info);
+        self.custom_resolve = info.chained().map(|it| CustomResolve::inherited(it, self.began));
     }
 
     pub fn of_object(cx: &Context, begin: Option<vk::RenderPassBeginInfo>, contents: Contents) -> Pass {
@@ -192,6 +208,7 @@ impl Pass {
         pass.render_pass = cx.get(begin.render_pass()).cloned();
         pass.area = shared_area(begin, begin.render_area());
         pass.device_mask = begin.chained().map(vk::DeviceGroupRenderPassBeginInfo::device_mask);
+        pass.sample_locations = begin.chained::<vk::RenderPassSampleLocationsBeginInfoEXT>().map(OwnedStruct::of);
         pass.enter_subpass(0);
         pass
     }
@@ -224,6 +241,8 @@ impl Pass {
         self.inputs = subpass.inputs.iter().map(|input| target(input, None, input.aspects == vk::ImageAspectFlags::STENCIL)).collect();
         self.depth = aspect(false).filter(|target| target.format.has_depth());
         self.stencil = aspect(true).filter(|target| target.format.has_stencil());
+        self.shading_rate =
+            subpass.shading_rate.as_ref().and_then(view).map(|view| ShadingRateTarget { view, texel: subpass.shading_rate_texel });
         self.view_mask = subpass.view_mask;
         self.implicit_samples = subpass.implicit_samples;
         self.tile_shading = object.tile_shading;
@@ -265,6 +284,14 @@ impl Pass {
             colors: colors.iter().map(target).collect(),
             depth: others[0].get().and_then(target),
             stencil: others[1].get().and_then(target),
+            shading_rate: info.chained().and_then(|it: vk::RenderingFragmentShadingRateAttachmentInfoKHR| {
+                Some(ShadingRateTarget {
+                    view: cx.get(it.image_view())?.clone(),
+                    texel: extent_2d(it.shading_rate_attachment_texel_size()),
+                })
+            }),
+            density_map: info.chained().and_then(|it: vk::RenderingFragmentDensityMapAttachmentInfoEXT| cx.get(it.image_view())).cloned(),
+            custom_resolve: CustomResolve::of_rendering(cx, info),
             omits_depth_stencil: others.map(|it| it.is_null()),
             implicit_samples: implicit.filter(|it| it.multisampled_render_to_single_sampled_enable()).map(|it| it.rasterization_samples()),
             ..pass
@@ -283,6 +310,7 @@ effects! {
             let Some(pass) = rec.pass.take() else { return };
             rec.changes.add(State::PASS);
             rec.finish_attachments(cx, &pass);
+            rec.modes.density_offsets = pass.flags.contains(RenderingFlags::SUSPENDING).then(|| DensityOffsets::of_end(cx)).flatten();
             if pass.flags.contains(RenderingFlags::SUSPENDING) {
                 rec.summary.suspension.suspended = Some(cx.call);
             }

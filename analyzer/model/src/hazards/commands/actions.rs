@@ -34,6 +34,7 @@ effects! {
             command.rec.pass.iter().filter(|pass| !pass.is_dynamic && !pass.is_inherited).for_each(|pass| command.begin_subpass(pass, true));
         },
         CmdBeginRendering => |command, call| command.begin_rendering(&Pass::dynamic(command.cx, call.rendering_info().get())),
+        CmdBeginCustomResolveEXT => |command, _| command.begin_custom_resolve(),
         CmdEndRenderPass | CmdEndRenderPass2 | CmdEndRendering | CmdEndRendering2KHR => |command, _| {
             command.rec.pass.iter().for_each(|pass| command.end_pass(pass));
         },
