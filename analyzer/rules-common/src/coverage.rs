@@ -8,9 +8,11 @@ use vkcheck_check::prelude::*;
 /// Beside Vulkan 1.0 to 1.4 and what was promoted into them.
 const COVERED: &[Provider] = &[
     ext::EXT_attachment_feedback_loop_layout,
+    ext::EXT_blend_operation_advanced,
     ext::EXT_color_write_enable,
     ext::EXT_conditional_rendering,
     ext::EXT_custom_border_color,
+    ext::EXT_custom_resolve,
     ext::EXT_debug_marker,
     ext::EXT_depth_clip_control,
     ext::EXT_depth_clip_enable,
@@ -20,6 +22,9 @@ const COVERED: &[Provider] = &[
     ext::EXT_extended_dynamic_state3,
     ext::EXT_external_memory_dma_buf,
     ext::EXT_external_memory_host,
+    ext::EXT_fragment_density_map,
+    ext::EXT_fragment_density_map2,
+    ext::EXT_fragment_density_map_offset,
     ext::EXT_graphics_pipeline_library,
     ext::EXT_image_2d_view_of_3d,
     ext::EXT_memory_budget,
@@ -42,6 +47,7 @@ const COVERED: &[Provider] = &[
     ext::KHR_external_fence_fd,
     ext::KHR_external_memory_fd,
     ext::KHR_external_semaphore_fd,
+    ext::KHR_fragment_shading_rate,
     ext::KHR_incremental_present,
     ext::KHR_opacity_micromap,
     ext::KHR_pipeline_library,
@@ -54,7 +60,10 @@ const COVERED: &[Provider] = &[
     ext::KHR_swapchain,
     ext::KHR_swapchain_maintenance1,
     ext::KHR_swapchain_mutable_format,
+    ext::NV_fragment_shading_rate_enums,
     ext::NV_mesh_shader,
+    ext::NV_shading_rate_image,
+    ext::VALVE_fragment_density_map_layered,
 ];
 
 fn is_covered(provider: Provider) -> bool {

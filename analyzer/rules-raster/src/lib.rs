@@ -2,4 +2,12 @@
 
 #![forbid(unsafe_code)]
 
-vkcheck_check::groups! {}
+mod advanced_blend;
+mod custom_resolve;
+mod density_map;
+mod pipelines;
+mod rendering;
+mod sample_locations;
+mod shading_rate;
+
+vkcheck_check::groups! { advanced_blend, custom_resolve, density_map, sample_locations, shading_rate }

@@ -149,7 +149,7 @@ fn in_rendering(it: &Secondary, pass: &Pass, expected: &Pass) {
 
 fn target(it: &Secondary, pass: &Pass, kind: Kind, slot: usize, actual: &Option<Target>, inherited: &Option<Target>) {
     let [now, then] = [actual, inherited].map(|target| target.as_ref().map_or(Format::UNDEFINED, |target| target.format));
-    let (name, is_custom) = (kind.name(), pass.flags.contains(Flags::CUSTOM_RESOLVE_EXT));
+    let name = kind.name();
     let message = format_args!("is recorded for {then} in {name} attachment {slot}, but it is {now}");
     match (kind, actual.is_some()) {
         (Kind::Color, true) => needs!(it, imageView_06028, now == then, "{message}"),
@@ -160,7 +160,7 @@ fn target(it: &Secondary, pass: &Pass, kind: Kind, slot: usize, actual: &Option<
         (Kind::Stencil, false) => needs!(it, pStencilAttachment_06775, now == then, "{message}"),
     };
     let Some((now, then)) = actual.as_ref().zip(inherited.as_ref()).map(|(now, then)| (now.samples.0, then.samples.0)) else { return };
-    if now == then || is_custom || pass.implicit_samples.is_some() {
+    if now == then || pass.is_resolving() || pass.implicit_samples.is_some() {
         return;
     }
     let message = format_args!("is recorded for {then} samples in {name} attachment {slot}, but it has {now}");

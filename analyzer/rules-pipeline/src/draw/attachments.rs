@@ -85,8 +85,8 @@ fn dynamic_rendering(cx: &Check, draw: &Draw, pass: &Pass, source: &Source) {
         "{name} has the viewMask {own:#x}, but the rendering has {current:#x}"
     );
     let Some(output) = draw.graphics.part(FRAGMENT_OUTPUT).filter(|_| !draw.graphics.discards()) else { return };
-    // These two extensions give an attachment a second format.
-    if cx.has(feature::customResolve) || cx.has(feature::externalFormatResolve) {
+    // This extension gives an attachment a second format.
+    if cx.has(feature::externalFormatResolve) {
         return;
     }
     color_formats(cx, draw, pass, output.formats());
@@ -134,7 +134,9 @@ fn depth_stencil_formats(cx: &Check, draw: &Draw, pass: &Pass, [depth, stencil]:
                     (None, _) => require!(cx, at, $absent, may_be_unused, "{message}").warning_if($is_omitted),
                     (Some(_), false) => report!(cx, at, $differs, "{message}"),
                     (Some(_), true) if own != Format::UNDEFINED => report!(cx, at, $differs_though_optional, "{message}"),
-                    (Some(_), true) => require!(cx, at, $tested, !$tests, "{message}, and the {} test is on", $aspect),
+                    (Some(_), true) => {
+                        require!(cx, at, $tested, !$tests || pass.is_resolving(), "{message}, and the {} test is on", $aspect)
+                    }
                 };
                 reported.see(pass.began, "the rendering begins here").see_bind(draw.bound);
             }
@@ -204,9 +206,11 @@ fn sample_counts(cx: &Check, draw: &Draw, pass: &Pass) {
     }
     let Some(other) = pass.targets().map(|target| target.samples).find(|its| *its != samples) else { return };
     let may_mix = [ext::AMD_mixed_attachment_samples, ext::NV_framebuffer_mixed_samples].into_iter().any(|it| cx.has(it))
-        || cx.has(feature::multisampledRenderToSingleSampled)
-        || cx.has(feature::customResolve);
-    if may_mix {
+        || cx.has(feature::multisampledRenderToSingleSampled);
+    // A custom resolve rasterizes for the resolve attachments, which have rules of their own.
+    let is_resolving = (pass.is_resolving() && !pass.is_inherited)
+        || pass.description().is_some_and(|it| it.flags.contains(vk::SubpassDescriptionFlags::CUSTOM_RESOLVE_EXT));
+    if may_mix || is_resolving {
         return;
     }
     let message = format_args!("the draw rasterizes {samples}, but an attachment has {other}");
@@ -242,8 +246,9 @@ fn colors(cx: &Check, draw: &Draw, pass: &Pass) {
         |state, slots: fn(&StateValues) -> Slots| if draw.is_dynamic(state) { draw.slots(state, slots) } else { Slots::default() };
     let (blended, split) = (dynamic(D::COLOR_BLEND_ENABLE_EXT, |it| it.blends), dynamic(D::COLOR_WRITE_MASK_EXT, |it| it.splits_rgb));
     for (index, color) in pass.colors.iter().enumerate().filter_map(|(index, color)| Some((index, color.as_ref()?))) {
-        let format = color.format;
-        let cannot_blend = || color.view.as_ref().is_some_and(|view| view.features.lacks(vk::FormatFeatureFlags2::COLOR_ATTACHMENT_BLEND));
+        let view = pass.drawn_view(color);
+        let format = view.map_or(color.format, |view| view.format);
+        let cannot_blend = || view.is_some_and(|view| view.features.lacks(vk::FormatFeatureFlags2::COLOR_ATTACHMENT_BLEND));
         require!(
             cx,
             At::default(),

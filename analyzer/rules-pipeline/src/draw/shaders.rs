@@ -74,8 +74,7 @@ fn dual_source(cx: &Check, draw: &Draw, shader: Shader) {
 }
 
 fn formats_of_outputs(cx: &Check, draw: &Draw, pass: &Pass, shader: Shader) {
-    let Some(formats) = draw.graphics.part(FRAGMENT_OUTPUT).and_then(GraphicsInfo::formats).filter(|_| !cx.has(feature::customResolve))
-    else {
+    let Some(formats) = draw.graphics.part(FRAGMENT_OUTPUT).and_then(GraphicsInfo::formats).filter(|_| !pass.is_resolving()) else {
         return;
     };
     let is_on = |color| {

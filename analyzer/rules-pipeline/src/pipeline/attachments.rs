@@ -214,8 +214,7 @@ fn dynamic_rendering(cx: &Check, info: GraphicsInfo) {
         return;
     }
     let colors = info.formats().map_or(0, |it| it.color_attachment_count());
-    let has_own_count = raw.chained::<vk::CustomResolveCreateInfoEXT>().is_some();
-    if let Some(count) = blend_count(info).filter(|_| !has_own_count) {
+    if let Some(count) = blend_count(info) {
         require!(cx, raw, renderPass_06055, count == colors, "there are {count} blend attachments for {colors} color formats")
             .member("pColorBlendState.attachmentCount");
     }
