@@ -208,8 +208,8 @@ fn sample_counts(cx: &Check, draw: &Draw, pass: &Pass) {
     let may_mix = [ext::AMD_mixed_attachment_samples, ext::NV_framebuffer_mixed_samples].into_iter().any(|it| cx.has(it))
         || cx.has(feature::multisampledRenderToSingleSampled);
     // A custom resolve rasterizes for the resolve attachments, which have rules of their own.
-    let is_resolving = (pass.is_resolving() && !pass.is_inherited)
-        || pass.description().is_some_and(|it| it.flags.contains(vk::SubpassDescriptionFlags::CUSTOM_RESOLVE_EXT));
+    let is_resolving =
+        pass.is_resolving() || pass.description().is_some_and(|it| it.flags.contains(vk::SubpassDescriptionFlags::CUSTOM_RESOLVE_EXT));
     if may_mix || is_resolving {
         return;
     }

@@ -36,11 +36,12 @@ fn libraries(cx: &Check, info: GraphicsInfo) {
     };
     let [with, without] = if shader { ["shader", "output"] } else { ["output", "shader"] };
     let message = format_args!("the fragment {with} state has customResolve set, but the fragment {without} state does not");
-    match (info.declared.intersects(FRAGMENT_PARTS), resolves(info)) {
+    let reported = match (info.declared.intersects(FRAGMENT_PARTS), resolves(info)) {
         (true, true) => report!(cx, info.raw, flags_11856, "{message}"),
         (true, false) => report!(cx, info.raw, flags_11857, "{message}"),
         (false, _) => report!(cx, info.raw, customResolve_11858, "{message}"),
     };
+    reported.warning_if(true);
 }
 
 unchecked! {
