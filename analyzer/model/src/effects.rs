@@ -25,6 +25,8 @@ const ORDER: &[&[Effects]] = &[
         crate::descriptors::EFFECTS,
         crate::device::EFFECTS,
         crate::display::EFFECTS,
+        crate::device_lists::EFFECTS,
+        crate::pipeline_queries::EFFECTS,
         crate::used_usage::EFFECTS,
         crate::external::EFFECTS,
         crate::generated_commands::EFFECTS,

@@ -279,6 +279,11 @@ impl Image {
         }
     }
 
+    /// The call that freed memory which it is bound to.
+    pub fn memory_freed(&self, cx: &Context) -> Option<u64> {
+        self.memory_planes().iter().find_map(|plane| plane.binding.get(cx)?.memory.as_ref()?.meta.destroyed(cx))
+    }
+
     fn learn_requirements(&self, cx: &Tracking, plane: Option<Aspects>, answer: vk::MemoryRequirements, is_dedicated: Option<bool>) {
         let Some(memory) = self.memory_of(plane).filter(|_| plane.is_some() == self.is_disjoint()) else { return };
         // The address space that a sparse image takes is known only from here on.

@@ -6,6 +6,7 @@ use vkcheck_api::schema::{Provider, ProviderSet, Shape, StructId, Type};
 use vkcheck_api::view::Element;
 
 use crate::context::Tracking;
+use crate::device_lists::DeviceLists;
 use crate::display::DisplayFacts;
 use crate::external::ExternalFacts;
 use crate::history::{Answers, Once};
@@ -56,6 +57,7 @@ pub struct PhysicalDevice {
     /// By the format's place in its enum: from the 32-bit and from the 64-bit flags.
     formats: Box<[[Once<FormatFeatures>; 2]]>,
     pub external: ExternalFacts,
+    pub lists: DeviceLists,
     /// The physical devices of its group.
     pub group: Once<Vec<u64>>,
     /// `None` for a kind of image that it does not support.
@@ -85,6 +87,7 @@ impl Model for PhysicalDevice {
             sampling: Sampling::default(),
             formats: unknown(vk::Format::SCHEMA.values.len()),
             external: ExternalFacts::default(),
+            lists: DeviceLists::default(),
             group: Once::default(),
             image_formats: Answers::default(),
             descriptor_sizes: Default::default(),

@@ -14,6 +14,13 @@ pub struct QueryPool {
     /// Empty unless it is a pool of pipeline statistics.
     pub statistics: vk::QueryPipelineStatisticFlags,
     starts_reset: bool,
+    /// Only in a pool of performance queries.
+    pub counters: Option<Counters>,
+}
+
+pub struct Counters {
+    pub family: u32,
+    pub indices: Vec<u32>,
 }
 
 impl Model for QueryPool {
@@ -23,6 +30,10 @@ impl Model for QueryPool {
         QueryPool {
             ty: info.query_type(),
             count: info.query_count(),
+            counters: info
+                .chained::<vk::QueryPoolPerformanceCreateInfoKHR>()
+                .filter(|_| info.query_type() == vk::QueryType::PERFORMANCE_QUERY_KHR)
+                .map(|it| Counters { family: it.queue_family_index(), indices: it.counter_indices().iter().collect() }),
             statistics: if has_statistics { info.pipeline_statistics() } else { Default::default() },
             starts_reset: info.flags().contains(vk::QueryPoolCreateFlags::RESET_KHR),
         }

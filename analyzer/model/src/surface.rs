@@ -46,6 +46,11 @@ pub struct SurfaceFacts {
     pub present_modes: Option<Vec<vk::PresentModeKHR>>,
     pub shared_usage: Option<vk::ImageUsageFlags>,
     pub supports_protected: Option<bool>,
+    pub supports_present_id2: Option<bool>,
+    pub supports_present_wait2: Option<bool>,
+    pub supports_absolute_time: Option<bool>,
+    pub supports_relative_time: Option<bool>,
+    pub counters: Option<vk::SurfaceCounterFlagsEXT>,
     pub asked: SurfaceQuestions,
 }
 
@@ -61,6 +66,7 @@ pub struct ModeFacts {
     capabilities: Option<OwnedStruct>,
     scaling: Option<OwnedStruct>,
     pub compatible_modes: Option<Vec<vk::PresentModeKHR>>,
+    pub swapchain_flags: Option<vk::SwapchainCreateFlagsKHR>,
 }
 
 impl ModeFacts {
@@ -139,7 +145,10 @@ effects! {
         GetPhysicalDeviceSurfaceCapabilitiesKHR => |cx, call| {
             learn(cx, call.surface(), |facts| learn_capabilities(cx, facts, None, cx.outputs(call).surface_capabilities().get()));
         },
-        GetPhysicalDeviceSurfaceCapabilities2EXT => |cx, call| learn(cx, call.surface(), |facts| facts.asked.capabilities = true),
+        GetPhysicalDeviceSurfaceCapabilities2EXT => |cx, call| learn(cx, call.surface(), |facts| {
+            facts.asked.capabilities |= !cx.record.head.probe;
+            facts.counters = cx.outputs(call).surface_capabilities().get().map(|it| it.supported_surface_counters());
+        }),
         GetPhysicalDeviceSurfaceCapabilities2KHR => |cx, call| {
             let Some((info, answer)) = call.surface_info().get().zip(cx.outputs(call).surface_capabilities().get()) else { return };
             learn(cx, info.surface(), |facts| learn_chained_capabilities(cx, facts, info, answer));
@@ -203,7 +212,20 @@ fn learn_chained_capabilities(
     let shared = answer.chained().map(vk::SharedPresentSurfaceCapabilitiesKHR::shared_present_supported_usage_flags);
     facts.shared_usage = shared.filter(|usage| !usage.is_empty()).or(facts.shared_usage);
     facts.supports_protected = answer.chained().map(vk::SurfaceProtectedCapabilitiesKHR::supports_protected).or(facts.supports_protected);
+    if let Some(ids) = answer.chained::<vk::SurfaceCapabilitiesPresentId2KHR>() {
+        facts.supports_present_id2 = Some(ids.present_id2_supported());
+    }
+    if let Some(waits) = answer.chained::<vk::SurfaceCapabilitiesPresentWait2KHR>() {
+        facts.supports_present_wait2 = Some(waits.present_wait2_supported());
+    }
+    if let Some(timing) = answer.chained::<vk::PresentTimingSurfaceCapabilitiesEXT>() {
+        facts.supports_absolute_time = Some(timing.present_at_absolute_time_supported());
+        facts.supports_relative_time = Some(timing.present_at_relative_time_supported());
+    }
     let of_mode = facts.by_mode.entry(mode).or_default();
+    if let Some(flags) = answer.chained::<vk::SwapchainFlagsSurfaceCapabilitiesEXT>() {
+        of_mode.swapchain_flags = Some(flags.swapchain_supported_flags());
+    }
     if let Some(scaling) = answer.chained::<vk::SurfacePresentScalingCapabilitiesKHR>() {
         of_mode.scaling = Some(OwnedStruct::of(scaling));
     }

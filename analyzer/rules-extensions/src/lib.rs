@@ -2,4 +2,14 @@
 
 #![forbid(unsafe_code)]
 
-vkcheck_check::groups! {}
+mod cooperative;
+mod device;
+mod image;
+mod memory;
+mod performance_query;
+mod pipeline;
+mod portability;
+mod presentation;
+mod rendering;
+
+vkcheck_check::groups! { cooperative, device, image, memory, performance_query, pipeline, portability, presentation, rendering }

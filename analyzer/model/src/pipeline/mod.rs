@@ -27,6 +27,7 @@ use crate::lifecycle::Creation;
 use crate::object::Model;
 use crate::owned_struct::OwnedStruct;
 use crate::pipeline_layout::PipelineLayout;
+use crate::pipeline_queries::PipelineQueries;
 use crate::prelude::*;
 use crate::shader_module::ShaderCode;
 
@@ -39,6 +40,7 @@ pub struct Pipeline {
     /// From `VkPipelineCreateFlags2CreateInfo` if there is one.
     pub flags: vk::PipelineCreateFlags2,
     pub layout: Option<Ref<PipelineLayout>>,
+    pub queries: PipelineQueries,
     /// Its own stages in the order of `pStages`, then those of its libraries.
     pub stages: Vec<Arc<Stage>>,
     pub graphics: Option<Box<Graphics>>,
@@ -131,6 +133,7 @@ impl Pipeline {
             bind_point,
             flags,
             layout: layout.cloned(),
+            queries: PipelineQueries::default(),
             stages: Vec::new(),
             graphics: None,
             ray_tracing: None,

@@ -13,12 +13,19 @@ use crate::swapchain::{Swapchain, is_shared_mode};
 pub struct SwapchainState {
     /// The images that the program holds: the call that acquired each, and its device mask if it gave one.
     pub acquired: BTreeMap<u32, (u64, Option<u32>)>,
+    /// For each image, what its last acquire signals.
+    signals: BTreeMap<u32, AcquireSignals>,
     /// For each image, its last present and what that waited for.
     presented: BTreeMap<u32, (u64, QueuePoints)>,
     surface: Option<ObjectId>,
     pub last_present_id: u64,
     /// An acquire did not say which image it gave.
     pub is_uncertain: bool,
+}
+
+struct AcquireSignals {
+    semaphore: Option<Ref<Semaphore>>,
+    fence: Option<Ref<Fence>>,
 }
 
 /// A present that waits for a semaphore. Nothing tells when it is done with it but a new acquire or its fence.
@@ -45,6 +52,26 @@ impl Queues {
         (is_last && !present.fence.as_ref().is_some_and(is_awaited)).then_some(present)
     }
 
+    /// The acquire of a held image, if it is certain that neither its fence nor its semaphore has been waited for. `waits` count too.
+    pub fn unawaited_acquire(&self, swapchain: &Ref<Swapchain>, index: u32, waits: List<vk::Semaphore>) -> Option<u64> {
+        let state = self.swapchain(swapchain).filter(|state| !state.is_uncertain)?;
+        let (call, AcquireSignals { semaphore, fence }) = (state.acquired.get(&index)?.0, state.signals.get(&index)?);
+        let semaphore_is_untouched = |semaphore: &Ref<Semaphore>| {
+            let is_untaken = self.semaphore(semaphore).is_some_and(|it| {
+                !it.is_shared()
+                    && it.signal.as_ref().is_some_and(|signal| signal.call == call)
+                    && it.uses.iter().all(|(_, by, _)| *by < call)
+            });
+            is_untaken && waits.iter().all(|wait| wait.raw() != semaphore.meta.handle)
+        };
+        let fence_is_untouched = |fence: &Ref<Fence>| {
+            self.fence(fence)
+                .is_some_and(|it| it.sharing == Sharing::Private && matches!(&it.status, Status::Pending(signal) if signal.call == call))
+        };
+        let is_unawaited = semaphore.iter().all(semaphore_is_untouched) && fence.iter().all(fence_is_untouched);
+        (is_unawaited && (semaphore.is_some() || fence.is_some())).then_some(call)
+    }
+
     fn acquire(
         &mut self,
         cx: &Context,
@@ -62,6 +89,8 @@ impl Queues {
         if let Some(state) = cx.get(swapchain).map(|swapchain| self.swapchains.entry(swapchain.meta.id).or_default()) {
             state.is_uncertain |= index.is_none();
             state.acquired.extend(index.map(|index| (index, (cx.call, mask))));
+            let signals = AcquireSignals { semaphore: cx.get(semaphore).cloned(), fence: cx.get(fence).cloned() };
+            state.signals.extend(index.map(|index| (index, signals)));
             if let Some((shown, after)) = index.and_then(|index| state.presented.remove(&index)) {
                 signal.after = after;
                 let (id, surface) = (cx.get(swapchain).map(|it| it.meta.id), state.surface);
@@ -91,7 +120,8 @@ impl Queues {
             return;
         }
         let fences = info.chained().map(vk::SwapchainPresentFenceInfoKHR::fences).unwrap_or_default();
-        let ids = info.chained().map(vk::PresentIdKHR::present_ids).unwrap_or_default();
+        let ids = info.chained().map(vk::PresentIdKHR::present_ids);
+        let ids = ids.or_else(|| info.chained().map(vk::PresentId2KHR::present_ids)).unwrap_or_default();
         let first = info.swapchains().get(0).and_then(|swapchain| cx.get(swapchain)).zip(info.image_indices().get(0));
         let presentation =
             first.filter(|(swapchain, _)| !cx.failed() && !is_shared_mode(swapchain.info().present_mode())).map(|(swapchain, image)| {

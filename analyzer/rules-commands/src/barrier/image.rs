@@ -8,6 +8,13 @@ use vkcheck_model::subresource::{DEPTH_STENCIL, PLANES};
 use vkcheck_rules_common::attachment_layouts::{DEPTH_ONLY, GENERIC, INITIAL_ONLY, STENCIL_ONLY};
 use vkcheck_rules_common::image_range::{count_fits, well_formed_range};
 
+named_check!(
+    ONE_SLICE,
+    "lint::barrier-3d-layer-count",
+    Warning,
+    "a barrier on a 3D image has a layerCount of 1, which maintenance9 reads as one slice"
+);
+
 rules! {
     uses: [vkcheck_rules_common::image_range::RULES];
     checks! {
@@ -18,6 +25,7 @@ rules! {
 pub fn in_barrier(cx: &Check, barrier: &Barrier, change: &LayoutChange) {
     let (at, LayoutChange { old, new, .. }, has_layouts) = (barrier.at, *change, !barrier.ignores_layouts(cx, change));
     check(cx, at, change, has_layouts);
+    all_slices(cx, change);
     require!(cx, at, newLayout_01198, !has_layouts || !INITIAL_ONLY.contains(&new), "an image can start in {new}, but never move to it");
     if barrier.src.stages.contains(vk::PipelineStageFlags2::HOST) && (old != new || barrier.src.family != barrier.dst.family) {
         let is_for_host = old == Layout::GENERAL || INITIAL_ONLY.contains(&old);
@@ -30,6 +38,22 @@ pub fn in_barrier(cx: &Check, barrier: &Barrier, change: &LayoutChange) {
             .member("newLayout");
         let is_possible = !arrives || matches!(old, Layout::GENERAL | Layout::UNDEFINED);
         require!(cx, at, srcQueueFamilyIndex_12332, is_possible, "Direct3D 11 leaves the general layout, not {old}").member("oldLayout");
+    }
+}
+
+fn all_slices(cx: &Check, change: &LayoutChange) {
+    let has_slices = |image: &&Ref<Image>| image.extent[2] > 1 && image.flags.contains(vk::ImageCreateFlags::TYPE_2D_ARRAY_COMPATIBLE);
+    if change.range.layer_count() == 1
+        && !cx.has(feature::maintenance9)
+        && let Some(image) = cx.get(change.image).filter(has_slices)
+    {
+        cx.flag(
+            &ONE_SLICE,
+            change.range,
+            format_args!("a layerCount of 1 covers all of {} now, but one slice once maintenance9 is enabled", cx.name(image)),
+        )
+        .member("layerCount")
+        .help("use VK_REMAINING_ARRAY_LAYERS");
     }
 }
 

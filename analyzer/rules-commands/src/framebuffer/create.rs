@@ -9,6 +9,8 @@ use super::attachment;
 use super::attachment::Candidate;
 use crate::render_pass::create::has_graphics;
 
+named_check!(FREED_MEMORY, "lint::attachment-memory-freed", Error, "a framebuffer is made with a view whose memory has been freed");
+
 rules! {
     uses: [crate::render_pass::create::RULES, super::attachment::RULES];
     checks! {
@@ -70,6 +72,9 @@ fn views<'a>(cx: &Check<'a>, info: vk::FramebufferCreateInfo, pass: Option<&Ref<
         };
         let (name, image) = (cx.name(view), view.image.as_ref()?);
         view_shape(cx, info, member, view);
+        if let Some(freed) = image.memory_freed(cx) {
+            cx.flag(&FREED_MEMORY, info, format_args!("the memory behind {name} has been freed")).member(member).see(freed, "freed here");
+        }
         let is_depth_slice = view.is_of_slices() && view.format.is_depth_or_stencil();
         require!(cx, info, pAttachments_00891, !is_depth_slice, "{name} is a depth/stencil view of a 3D image").member(member);
         if let Some((pass, wanted)) = pass.and_then(|pass| Some((pass, pass.attachments.get(index)?))) {

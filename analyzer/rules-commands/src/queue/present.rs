@@ -18,6 +18,8 @@ named_check!(
     "a queue presents to a surface that the program never asked it about"
 );
 
+named_check!(ACQUIRE_NOT_AWAITED, "lint::acquire-not-awaited", Error, "an image is presented though nothing waits for its acquire");
+
 rules! {
     uses: [super::acquire::RULES, super::host_sync::RULES, super::semaphores::RULES];
     queue_checks! {
@@ -108,6 +110,18 @@ fn images(cx: &Check, queues: &Queues, queue: &Ref<Queue>, info: vk::PresentInfo
             report!(cx, info, pImageIndices_01430, "image {index} of {name} is presented, but is not acquired")
                 .member(format_args!("pImageIndices[{at}]"))
                 .help("present the index that vkAcquireNextImageKHR gave, once, and only if it succeeded");
+        }
+        if let Some(index) = info.image_indices().get(at)
+            && let Some(acquire) = queues.unawaited_acquire(swapchain, index, info.wait_semaphores())
+        {
+            cx.flag(
+                &ACQUIRE_NOT_AWAITED,
+                info,
+                format_args!("image {index} of {name} is presented, but nothing has waited for its acquire"),
+            )
+            .member(format_args!("pImageIndices[{at}]"))
+            .see(acquire, "acquired here")
+            .help("wait for the acquire's semaphore in the submission that draws the image, or for its fence on the host");
         }
         let Some(facts) = swapchain.surface.as_ref().map(|surface| surface.facts(cx)) else { continue };
         require!(

@@ -10,9 +10,11 @@ mod conditional;
 mod descriptors;
 mod dispatch;
 mod indirect;
+mod layers;
 mod rasterization;
 mod shaders;
 mod state;
+mod storage_format;
 pub mod stories;
 mod texels;
 mod tiles;
@@ -22,6 +24,6 @@ mod unset_extensions;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, indirect, rasterization,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, indirect, layers, rasterization,
     shaders, state, texels, tiles, transform_feedback, unset, unset_extensions, vertices,
 }

@@ -13,6 +13,7 @@ use vkcheck_shader::spirv::{Dim, ImageFormat};
 use vkcheck_shader::{Access, ImageType, ScalarKind};
 
 use super::block_match;
+use super::storage_format;
 use super::stories::VariableName;
 
 rules! {
@@ -109,6 +110,15 @@ impl<'u> User<'u> {
         );
     }
 
+    fn declared_format(self, name: &dyn std::fmt::Display, format: vk::Format) {
+        if storage_format::differs(self.access.descriptor.ty, self.declared, format) && !self.may_use_alias() {
+            let (user, declared) = (VariableName::from(self.access), self.declared.format);
+            let message = format_args!("{user}, declares the format {declared}, but {name} has {format}, so its texels are undefined");
+            self.see_write(self.cx.flag(storage_format::check_for(self.declared, format), At::default(), message))
+                .help("make the view with the format that the shader declares");
+        }
+    }
+
     /// The width of the shader's texels, and whether the format's components have 64 bits. A shader may compute in half floats.
     fn widths(self, format: vk::Format) -> Option<(u32, bool)> {
         let width = self.declared.sampled_type?.width;
@@ -140,6 +150,7 @@ impl<'u> User<'u> {
         }
         let is_stencil = view.range.aspects == vk::ImageAspectFlags::STENCIL;
         self.numeric_type(&name, format, if is_stencil { Some(ScalarKind::Unsigned) } else { scalar_kind(format) });
+        self.declared_format(&name, format);
         if let Some((width, is_wide)) = self.widths(format) {
             needs!(self, SampledType_04470, !is_wide || width == 64, "has {width}-bit texels, but {name} has {format}");
             needs!(self, SampledType_04471, is_wide || width == 32, "has {width}-bit texels, but {name} has {format}");
@@ -190,6 +201,7 @@ impl<'u> User<'u> {
     fn texel_buffer(self, view: &Ref<BufferView>) {
         let (cx, name, format) = (self.cx, self.cx.name(view), view.format);
         self.numeric_type(&name, format, scalar_kind(format));
+        self.declared_format(&name, format);
         if let Some((width, is_wide)) = self.widths(format) {
             needs!(self, SampledType_04472, !is_wide || width == 64, "has {width}-bit texels, but {name} has {format}");
             needs!(self, SampledType_04473, is_wide || width == 32, "has {width}-bit texels, but {name} has {format}");

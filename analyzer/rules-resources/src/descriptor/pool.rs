@@ -11,6 +11,13 @@ use super::set_layout::mutable_list;
 
 named_check!(OVERDRAWN, "lint::descriptor-pool-overdrawn", Warning, "more is allocated from a descriptor pool than it was created for");
 
+named_check!(
+    NO_VARIABLE_COUNT,
+    "lint::variable-count-missing",
+    Warning,
+    "a variable-count binding is allocated without its count, so it is empty"
+);
+
 rules! {
     uses: [super::set_layout::RULES];
     checks! {
@@ -116,6 +123,7 @@ fn allocate(cx: &Check, call: cmd::AllocateDescriptorSets) {
             .member(member);
         }
     }
+    missing_variable_counts(cx, info);
     if let Some(counts) = info.chained::<vk::DescriptorSetVariableDescriptorCountAllocateInfo>() {
         let (given, sets) = (counts.descriptor_set_count(), info.descriptor_set_count());
         require!(cx, counts, descriptorSetCount_03045, given == 0 || given == sets, "there are {given} variable counts for {sets} sets");
@@ -124,6 +132,23 @@ fn allocate(cx: &Check, call: cmd::AllocateDescriptorSets) {
 }
 
 /// On Vulkan 1.0 a pool must not run out. Later that is allowed, and a driver may or may not fail the call.
+fn missing_variable_counts(cx: &Check, info: vk::DescriptorSetAllocateInfo) {
+    if info.chained::<vk::DescriptorSetVariableDescriptorCountAllocateInfo>().is_some_and(|it| it.descriptor_set_count() > 0) {
+        return;
+    }
+    for layout in info.set_layouts().iter().filter_map(|layout| cx.get(layout)) {
+        if let Some(binding) = layout.variable_binding().filter(|binding| binding.count > 0) {
+            let (number, name) = (binding.number, cx.name(layout));
+            cx.flag(
+                &NO_VARIABLE_COUNT,
+                info,
+                format_args!("binding {number} of {name} has a variable count, and none is given, so it is empty"),
+            )
+            .help("chain a VkDescriptorSetVariableDescriptorCountAllocateInfo with a count for each set");
+        }
+    }
+}
+
 fn capacity(cx: &Check, info: vk::DescriptorSetAllocateInfo, pool: &Ref<DescriptorPool>, wanted: &PoolAmounts) {
     let may_overdraw = pool.flags.intersects(Flags::ALLOW_OVERALLOCATION_SETS_NV | Flags::ALLOW_OVERALLOCATION_POOLS_NV);
     let Some(capacity) = pool.capacity.as_ref().filter(|_| !may_overdraw) else { return };

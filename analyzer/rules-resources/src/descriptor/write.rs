@@ -7,6 +7,8 @@ use vkcheck_model::image_view::ImageView;
 use vkcheck_model::set_layout::SetBinding;
 use vkcheck_model::subresource::DEPTH_STENCIL;
 
+named_check!(FREED_MEMORY, "lint::descriptor-memory-freed", Error, "a descriptor is written with a view whose memory has been freed");
+
 rules! {}
 
 /// `require!` with the id of one struct, since the data of a template is no struct of the call.
@@ -268,6 +270,9 @@ fn texels(cx: &Check, at: At, ty: Type, handle: vk::BufferView) {
     of_write!(cx, at, descriptorType_02994, handle.is_null() || !cx.is_dead(handle), "{name} was never created, or has been destroyed")
         .member("pTexelBufferView");
     let Some(view) = cx.get(handle).filter(|view| view.buffer.is_some()) else { return };
+    if let Some(freed) = view.buffer.as_ref().and_then(|buffer| buffer.binding.get(cx)?.memory.as_ref()?.meta.destroyed(cx)) {
+        cx.flag(&FREED_MEMORY, at, format_args!("the memory behind {name} has been freed")).see(freed, "freed here");
+    }
     let suits = |its, usage| ty != its || view.usage.contains(usage);
     let message = format_args!("{name} is written as a {ty}, but has only the usage {}", view.usage);
     of_write!(cx, at, descriptorType_08765, suits(Type::UNIFORM_TEXEL_BUFFER, vk::BufferUsageFlags2::UNIFORM_TEXEL_BUFFER), "{message}")
@@ -313,6 +318,9 @@ fn view_handle<'a>(cx: &Check<'a>, at: At, ty: Type, handle: vk::ImageView) -> O
 fn image(cx: &Check, at: At, ty: Type, view: &Ref<ImageView>) {
     let Some(image) = &view.image else { return };
     let name = cx.name(view);
+    if let Some(freed) = image.memory_freed(cx) {
+        cx.flag(&FREED_MEMORY, at, format_args!("the memory behind {name} has been freed")).see(freed, "freed here");
+    }
     let (is_sampled, is_storage, is_input) =
         (matches!(ty, Type::SAMPLED_IMAGE | Type::COMBINED_IMAGE_SAMPLER), ty == Type::STORAGE_IMAGE, ty == Type::INPUT_ATTACHMENT);
     let lacks = |usage| format!("{name} is written as a {ty}, but lacks the usage {usage}");

@@ -1,10 +1,12 @@
 //! Extensions that need, or exclude, one another.
 
-use vkcheck_api::schema::{Provider, ProviderSet};
+use vkcheck_api::schema::{Provider, ProviderKind, ProviderSet};
 use vkcheck_api::view::Bytes;
 use vkcheck_check::prelude::*;
 use vkcheck_model::device::Device;
 use vkcheck_rules_common::implicit::one_of;
+
+named_check!(WRONG_NAME, "lint::extension-name", Warning, "an extension's name is unknown, or is given at the wrong level");
 
 rules! {
     checks! {
@@ -29,6 +31,20 @@ pub(super) fn missing_dependencies<'a>(
     })
 }
 
+/// A name that the call accepts may be newer than vkcheck's registry, so an unknown one counts only if the call fails for it.
+pub(super) fn names_at_level<'a>(cx: &Check, info: impl View<'a>, names: List<Bytes>, is_instance: bool) {
+    let is_refused = cx.result() == Some(vk::VkResult::ERROR_EXTENSION_NOT_PRESENT);
+    for (index, name) in names.iter().enumerate().filter_map(|(index, name)| Some((index, name.text()?))) {
+        let fault = match Provider::named(&name).map(|extension| &extension.info().kind) {
+            Some(ProviderKind::InstanceExtension) if !is_instance => "is an instance extension, which vkCreateInstance enables",
+            Some(ProviderKind::DeviceExtension) if is_instance => "is a device extension, which vkCreateDevice enables",
+            None if is_refused => "is no extension that vkcheck knows",
+            _ => continue,
+        };
+        cx.flag(&WRONG_NAME, info, format_args!("{name:?} {fault}")).member(format_args!("ppEnabledExtensionNames[{index}]"));
+    }
+}
+
 fn device_extensions(cx: &Check, info: vk::DeviceCreateInfo) {
     require!(
         cx,
@@ -50,6 +66,7 @@ fn device_extensions(cx: &Check, info: vk::DeviceCreateInfo) {
     if !names.is_known() && info.enabled_extension_count() > 0 {
         return;
     }
+    names_at_level(cx, info, names, false);
     let enabled = Device::described_by(cx, info).enabled;
     for (index, extension, missing) in missing_dependencies(names, &enabled) {
         report!(cx, info, ppEnabledExtensionNames_01387, "{extension} also needs {missing}")

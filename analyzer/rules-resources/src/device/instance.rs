@@ -1,7 +1,7 @@
 use vkcheck_check::prelude::*;
 use vkcheck_model::instance::Instance;
 
-use super::extensions::missing_dependencies;
+use super::extensions::{missing_dependencies, names_at_level};
 
 rules! {
     uses: [super::extensions::RULES];
@@ -22,6 +22,7 @@ fn create_instance(cx: &Check, info: vk::InstanceCreateInfo) {
     if !names.is_known() && info.enabled_extension_count() > 0 {
         return;
     }
+    names_at_level(cx, info, names, true);
     let enabled = Instance::described_by(info).enabled;
     for (index, extension, missing) in missing_dependencies(names, &enabled) {
         report!(cx, info, ppEnabledExtensionNames_01388, "{extension} also needs {missing}")

@@ -7,6 +7,8 @@ use vkcheck_model::physical_device::MemoryType;
 
 use super::external;
 
+named_check!(TOO_LARGE, "lint::allocation-size", Error, "one allocation is larger than maxMemoryAllocationSize");
+
 rules! {
     uses: [super::external::RULES];
     checks! {
@@ -25,6 +27,13 @@ fn allocate(cx: &Check, call: cmd::AllocateMemory) {
     at_most!(cx, call, maxMemoryAllocationCount_04101, count, maxMemoryAllocationCount, "with this one, the number of live allocations");
     let memory = Memory::described_by(cx, info);
     memory_type(cx, info, &memory);
+    // A program that is refused can try a smaller size.
+    if let Some(most) = cx.limit(limit::maxMemoryAllocationSize).filter(|most| (1..memory.size).contains(most)) {
+        cx.flag(&TOO_LARGE, info, format_args!("{} bytes are more than the device's maxMemoryAllocationSize of {most}", memory.size))
+            .warning_if(cx.failed())
+            .member("allocationSize")
+            .help("spread the resources over several allocations");
+    }
     if memory.exported_as.is_empty() {
         require!(
             cx,

@@ -4,5 +4,6 @@ pub mod allocator;
 mod leak;
 mod naming;
 mod outcome;
+mod wide_flags;
 
-vkcheck_check::groups! { allocator, leak, naming, outcome }
+vkcheck_check::groups! { allocator, leak, naming, outcome, wide_flags }

@@ -1,0 +1,5 @@
+//! Small extensions of instances and devices.
+
+mod queries;
+
+vkcheck_check::groups! { queries }

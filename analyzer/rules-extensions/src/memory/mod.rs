@@ -1,0 +1,5 @@
+//! Small extensions of memory.
+
+mod placement;
+
+vkcheck_check::groups! { placement }

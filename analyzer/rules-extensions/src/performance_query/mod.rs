@@ -1,0 +1,5 @@
+//! VK_KHR_performance_query.
+
+mod counters;
+
+vkcheck_check::groups! { counters }

@@ -1,0 +1,175 @@
+//! Discard rectangles, depth clamp ranges and the like, in a pipeline and as commands.
+
+use vk::{
+    DepthBiasRepresentationEXT as Representation, DynamicState as D, ImageAspectFlags as Aspects, SubpassDescriptionFlags as SubpassFlags,
+};
+use vkcheck_check::prelude::*;
+use vkcheck_model::pipeline::GraphicsInfo;
+
+rules! {
+    checks! {
+        CreateGraphicsPipelines => |cx, call| for info in call.create_infos() {
+            pipeline(cx, GraphicsInfo::of(cx, info));
+        },
+    }
+    command_checks! {
+        CmdSetDiscardRectangleEXT => |cx, _, call| discard_rectangles(cx, call),
+        CmdSetExtraPrimitiveOverestimationSizeEXT => |cx, _, call| overestimation(cx, call, call.extra_primitive_overestimation_size()),
+        CmdSetDepthClampRangeEXT => |cx, _, call| if call.depth_clamp_mode() == vk::DepthClampModeEXT::USER_DEFINED_RANGE {
+            clamp_range(cx, call, call.depth_clamp_range());
+        },
+        CmdSetDepthBias2EXT => |cx, _, call| if let Some(info) = call.depth_bias_info().get().and_then(|info| info.chained()) {
+            bias_representation(cx, info);
+        },
+        CmdSetAttachmentFeedbackLoopEnableEXT => |cx, _, call| {
+            let (aspects, other) = (call.aspect_mask(), call.aspect_mask() - Aspects::COLOR - Aspects::DEPTH - Aspects::STENCIL);
+            require_feature!(cx, call, attachmentFeedbackLoopDynamicState_08862, true, attachmentFeedbackLoopDynamicState, "setting feedback loops");
+            require!(cx, call, aspectMask_08863, other.is_empty(), "a feedback loop is on color, depth or stencil, not on {other}");
+            require_feature!(cx, call, attachmentFeedbackLoopLayout_08864, !aspects.is_empty(), attachmentFeedbackLoopLayout, "a feedback loop on {aspects}");
+        },
+        CmdSetPrimitiveRestartIndexEXT => |cx, _, call| {
+            require_feature!(cx, call, primitiveRestartIndex_12395, true, primitiveRestartIndex, "choosing the restart index");
+        },
+    }
+}
+
+fn pipeline(cx: &Check, info: GraphicsInfo) {
+    rasterization_order(cx, info);
+    let Some(rasterization) = info.rasterization() else { return };
+    if let Some(state) = info.raw.chained::<vk::PipelineDiscardRectangleStateCreateInfoEXT>() {
+        at_most!(
+            cx,
+            state,
+            discardRectangleCount_00582,
+            state.discard_rectangle_count(),
+            maxDiscardRectangles,
+            "the number of discard rectangles"
+        );
+    }
+    let conservative = rasterization.chained::<vk::PipelineRasterizationConservativeStateCreateInfoEXT>();
+    if let Some(state) = conservative.filter(|_| !info.dynamic.has(D::EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT)) {
+        overestimation(cx, state, state.extra_primitive_overestimation_size());
+    }
+    if let Some(representation) = rasterization.chained() {
+        bias_representation(cx, representation);
+    }
+    let Some(viewport) = info.viewport() else { return };
+    let control =
+        viewport.chained::<vk::PipelineViewportDepthClampControlCreateInfoEXT>().filter(|_| !info.dynamic.has(D::DEPTH_CLAMP_RANGE_EXT));
+    if let Some(control) = control.filter(|it| it.depth_clamp_mode() == vk::DepthClampModeEXT::USER_DEFINED_RANGE) {
+        clamp_range(cx, control, control.depth_clamp_range());
+    }
+}
+
+fn rasterization_order(cx: &Check, info: GraphicsInfo) {
+    use vk::PipelineDepthStencilStateCreateFlags as Tests;
+    let color = info
+        .color_blend()
+        .is_some_and(|it| it.flags().contains(vk::PipelineColorBlendStateCreateFlags::RASTERIZATION_ORDER_ATTACHMENT_ACCESS_EXT));
+    let tests = info.depth_stencil().map(|it| it.flags()).unwrap_or_default();
+    let depth = tests.contains(Tests::RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_EXT);
+    let stencil = tests.contains(Tests::RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_EXT);
+    let at = info.raw;
+    if at.render_pass().is_null() {
+        let outputs = info.parts.contains(vkcheck_model::pipeline::FRAGMENT_OUTPUT);
+        require_feature!(cx, at, flags_06482, color, dynamicRenderingLocalRead, "ordered color access without a render pass");
+        require_feature!(
+            cx,
+            at,
+            None_09526,
+            outputs && (depth || stencil),
+            dynamicRenderingLocalRead,
+            "ordered depth or stencil access without a render pass"
+        );
+    }
+    let Some(subpass) = cx.get(at.render_pass()).and_then(|pass| pass.subpass(at.subpass())) else { return };
+    let allows = |is_used: bool, flag| !is_used || subpass.flags.contains(flag);
+    let lacking = format_args!("in rasterization order, which subpass {} does not allow", at.subpass());
+    require!(
+        cx,
+        at,
+        renderPass_09527,
+        allows(color, SubpassFlags::RASTERIZATION_ORDER_ATTACHMENT_COLOR_ACCESS_EXT),
+        "color is accessed {lacking}"
+    );
+    require!(
+        cx,
+        at,
+        renderPass_09528,
+        allows(depth, SubpassFlags::RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_EXT),
+        "depth is accessed {lacking}"
+    );
+    require!(
+        cx,
+        at,
+        renderPass_09529,
+        allows(stencil, SubpassFlags::RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_EXT),
+        "stencil is accessed {lacking}"
+    );
+}
+
+fn discard_rectangles(cx: &Check, call: cmd::CmdSetDiscardRectangleEXT) {
+    let end = u64::from(call.first_discard_rectangle()) + u64::from(call.discard_rectangle_count());
+    at_most!(cx, call, firstDiscardRectangle_00585, end, maxDiscardRectangles, "the end of the discard rectangles");
+    for rect in call.discard_rectangles() {
+        let (x, y, width, height) = (rect.offset().x(), rect.offset().y(), rect.extent().width(), rect.extent().height());
+        require!(cx, rect, x_00587, x >= 0 && y >= 0, "the rectangle starts at {x},{y}, below 0");
+        require!(cx, rect, offset_00588, x.checked_add_unsigned(width).is_some(), "x {x} plus width {width} overflows a signed integer");
+        require!(cx, rect, offset_00589, y.checked_add_unsigned(height).is_some(), "y {y} plus height {height} overflows a signed integer");
+    }
+}
+
+fn overestimation<'a>(cx: &Check, at: impl View<'a>, size: f32) {
+    let most = cx.limit(limit::maxExtraPrimitiveOverestimationSize).unwrap_or(f32::INFINITY);
+    require!(
+        cx,
+        at,
+        extraPrimitiveOverestimationSize_01769 | extraPrimitiveOverestimationSize_07428,
+        (0.0..=most).contains(&size),
+        "the extra overestimation of {size} is not between 0 and the device's maxExtraPrimitiveOverestimationSize, {most}"
+    );
+}
+
+fn clamp_range<'a>(cx: &Check, at: impl View<'a>, range: vkcheck_api::view::Ptr<'a, vk::DepthClampRangeEXT<'a>>) {
+    require!(
+        cx,
+        at,
+        pDepthClampRange_09646 | pDepthClampRange_09647,
+        !range.is_invalid(),
+        "the clamp range is user-defined, but pDepthClampRange points to none"
+    );
+    let Some(range) = range.get() else { return };
+    let (min, max) = (range.min_depth_clamp(), range.max_depth_clamp());
+    require!(cx, range, pDepthClampRange_00999, min <= max, "minDepthClamp {min} is above maxDepthClamp {max}");
+    if !cx.has(ext::EXT_depth_range_unrestricted) {
+        require!(
+            cx,
+            range,
+            pDepthClampRange_09648,
+            min >= 0.0,
+            "minDepthClamp {min} is below 0, which needs VK_EXT_depth_range_unrestricted"
+        );
+        require!(
+            cx,
+            range,
+            pDepthClampRange_09649,
+            max <= 1.0,
+            "maxDepthClamp {max} is above 1, which needs VK_EXT_depth_range_unrestricted"
+        );
+    }
+}
+
+fn bias_representation(cx: &Check, info: vk::DepthBiasRepresentationInfoEXT) {
+    let used = info.depth_bias_representation();
+    let forces_unorm = used == Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM;
+    require_feature!(
+        cx,
+        info,
+        leastRepresentableValueForceUnormRepresentation_08947,
+        forces_unorm,
+        leastRepresentableValueForceUnormRepresentation,
+        "{used}"
+    );
+    require_feature!(cx, info, floatRepresentation_08948, used == Representation::FLOAT, floatRepresentation, "{used}");
+    require_feature!(cx, info, depthBiasExact_08949, info.depth_bias_exact(), depthBiasExact, "an exact depth bias");
+}
