@@ -1,34 +1,16 @@
 //! The format that a shader declares for a storage image or texel buffer, against that of its view.
 
 use vk::{DescriptorType as Type, Format};
-use vkcheck_check::NamedCheck;
 use vkcheck_check::prelude::*;
 use vkcheck_shader::ImageType;
 use vkcheck_shader::spirv::ImageFormat;
 
 named_check!(
-    MISMATCH,
+    pub MISMATCH,
     "lint::storage-format-mismatch",
     Warning,
     "a storage image or texel buffer is declared with another format than its view has"
 );
-
-named_check!(
-    FEWER_COMPONENTS,
-    "lint::storage-format-components",
-    Advice,
-    "a storage image or texel buffer is declared with more components than its view has"
-);
-
-/// A view with only the first components of the declared format is undefined too, but working programs do that.
-pub fn check_for(declared: ImageType, format: Format) -> &'static NamedCheck {
-    let components = |format: Format| format.info().into_iter().flat_map(|it| it.components).map(|it| (it.name, it.bits, it.numeric));
-    let is_start_of = |all: Format| {
-        let count = components(format).count();
-        count > 0 && components(all).take(count).eq(components(format))
-    };
-    if declared.format.known().and_then(vulkan_format).is_some_and(is_start_of) { &FEWER_COMPONENTS } else { &MISMATCH }
-}
 
 #[inline]
 pub fn differs(ty: Type, declared: ImageType, format: Format) -> bool {

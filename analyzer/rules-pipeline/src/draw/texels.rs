@@ -114,7 +114,7 @@ impl<'u> User<'u> {
         if storage_format::differs(self.access.descriptor.ty, self.declared, format) && !self.may_use_alias() {
             let (user, declared) = (VariableName::from(self.access), self.declared.format);
             let message = format_args!("{user}, declares the format {declared}, but {name} has {format}, so its texels are undefined");
-            self.see_write(self.cx.flag(storage_format::check_for(self.declared, format), At::default(), message))
+            self.see_write(self.cx.flag(&storage_format::MISMATCH, At::default(), message))
                 .help("make the view with the format that the shader declares");
         }
     }
