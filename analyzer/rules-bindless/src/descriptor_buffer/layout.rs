@@ -24,8 +24,20 @@ rules! {
     }
 }
 
+fn embedded_sampler(cx: &Check, binding: vk::DescriptorSetLayoutBinding) {
+    let (number, ty, count) = (binding.binding(), binding.descriptor_type(), binding.descriptor_count());
+    let is_sampler = ty == vk::DescriptorType::SAMPLER;
+    require!(cx, binding, flags_08005, is_sampler, "a layout of embedded samplers holds only samplers, but binding {number} is a {ty}");
+    require!(cx, binding, flags_08006, count <= 1, "an embedded sampler cannot be an array, but binding {number} has {count}");
+    let is_given = !is_sampler || count != 1 || !binding.immutable_samplers().is_null();
+    require!(cx, binding, flags_08007, is_given, "binding {number} is an embedded sampler, but pImmutableSamplers is null");
+}
+
 fn set_layout(cx: &Check, info: vk::DescriptorSetLayoutCreateInfo) {
     let (flags, for_buffers) = (info.flags(), Flags::DESCRIPTOR_BUFFER_EXT);
+    if flags.contains(Flags::EMBEDDED_IMMUTABLE_SAMPLERS_EXT) {
+        info.bindings().iter().for_each(|binding| embedded_sampler(cx, binding));
+    }
     if !flags.contains(for_buffers) {
         let embedded = Flags::EMBEDDED_IMMUTABLE_SAMPLERS_EXT;
         require!(cx, info, flags_08001, !flags.contains(embedded), "{embedded} needs {for_buffers}");

@@ -9,8 +9,11 @@ rules! {
         CreateImage => |cx, call| if let Some(info) = call.create_info().get() {
             create(cx, info);
         },
-        GetPhysicalDeviceImageFormatProperties2 => |cx, call| if let Some(info) = call.image_format_info().get().and_then(|info| info.chained()) {
-            modifier_sharing(cx, info);
+        GetPhysicalDeviceImageFormatProperties2 => |cx, call| if let Some(info) = call.image_format_info().get() {
+            transient_stencil(cx, info);
+            if let Some(modifier) = info.chained() {
+                modifier_sharing(cx, modifier);
+            }
         },
     }
 }
@@ -39,6 +42,18 @@ fn create(cx: &Check, info: vk::ImageCreateInfo) {
     if let Some(control) = info.chained() {
         alignment(cx, info, control);
     }
+    let is_repeated =
+        info.chained::<vk::ImageStencilUsage2CreateInfoKHR>().is_some() && info.chained::<vk::ImageStencilUsageCreateInfo>().is_some();
+    require!(cx, info, pNext_12442, !is_repeated, "both VkImageStencilUsageCreateInfo and VkImageStencilUsage2CreateInfoKHR are chained");
+    transient_stencil(cx, info);
+}
+
+fn transient_stencil<'a>(cx: &Check, info: impl View<'a>) {
+    use vk::ImageUsageFlags2KHR as Usage;
+    let Some(own) = info.chained::<vk::ImageStencilUsage2CreateInfoKHR>() else { return };
+    let other = own.stencil_usage() - Usage::TRANSIENT_ATTACHMENT - Usage::DEPTH_STENCIL_ATTACHMENT - Usage::INPUT_ATTACHMENT;
+    let is_transient = own.stencil_usage().contains(Usage::TRANSIENT_ATTACHMENT);
+    require!(cx, own, stencilUsage_12443, !is_transient || other.is_empty(), "a transient stencil aspect cannot also have {other}");
 }
 
 fn compression(cx: &Check, control: vk::ImageCompressionControlEXT, format: vk::Format) {

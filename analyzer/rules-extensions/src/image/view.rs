@@ -17,6 +17,16 @@ fn create(cx: &Check, info: vk::ImageViewCreateInfo) {
         astc_decoding(cx, decode, info.format());
     }
     let Some(image) = cx.get(info.image()) else { return };
+    let (format, flag) = (info.format(), vk::ImageCreateFlags::ALIAS_SINGLE_LAYER_DESCRIPTOR_KHR);
+    require!(
+        cx,
+        info,
+        image_13357,
+        !image.flags.contains(flag) || format.planes().len() < 2,
+        "{} has {flag}, so a view cannot have the planes of {format}",
+        cx.name(image)
+    )
+    .see(image.meta.created, "created here");
     if let Some(clamp) = info.chained::<vk::ImageViewMinLodCreateInfoEXT>() {
         let levels = image.range(info.subresource_range()).level_count;
         let (lod, last) = (clamp.min_lod(), info.subresource_range().base_mip_level().saturating_add(levels).saturating_sub(1));

@@ -3,5 +3,6 @@
 mod binary;
 mod executables;
 mod fixed_function;
+mod viewports;
 
-vkcheck_check::groups! { binary, executables, fixed_function }
+vkcheck_check::groups! { binary, executables, fixed_function, viewports }

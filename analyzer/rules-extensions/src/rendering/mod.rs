@@ -1,7 +1,8 @@
 //! Small extensions of render passes.
 
+mod areas;
 mod attachment_flags;
 mod draw;
 mod single_sampled;
 
-vkcheck_check::groups! { attachment_flags, draw, single_sampled }
+vkcheck_check::groups! { areas, attachment_flags, draw, single_sampled }
