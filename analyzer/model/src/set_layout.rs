@@ -119,13 +119,6 @@ impl SetLayout {
         self.position(number).map(|position| &self.bindings[position])
     }
 
-    /// The binding and element that each dynamic offset is for.
-    #[inline]
-    pub fn dynamic_descriptors(&self) -> impl Iterator<Item = (&SetBinding, u32)> {
-        let dynamic = self.bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty));
-        dynamic.flat_map(|binding| (0..binding.count).map(move |element| (binding, element)))
-    }
-
     /// The first way in which it is not what was expected, in words.
     #[cold]
     pub fn difference_from(&self, expected: &SetLayout) -> String {

@@ -1,7 +1,9 @@
 //! The first serial stage: follows the objects through everything but `vkCmd*`, and sorts those by recording.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
+use vkcheck_api::schema::CommandId;
 use vkcheck_api::view::Element;
 use vkcheck_check::prelude::*;
 use vkcheck_check::{Options, Sink};
@@ -11,6 +13,12 @@ use vkcheck_model::stages::{OpenRecording, Started, changes_objects};
 use vkcheck_model::world::World;
 use vkcheck_rules_resources::thread::Threads;
 use vkcheck_trace_format::{Batch, Record};
+
+/// For each command, whether it concerns nothing but its recording.
+static ONLY_RECORDED: LazyLock<Vec<bool>> = LazyLock::new(|| {
+    let is_special = |command: CommandId| command.params == cmd::CmdExecuteCommands::ID || changes_objects(command);
+    CommandId::all().map(|command| command.is_recorded && !is_special(command)).collect()
+});
 
 /// An index into the batch, and in its top bit whether objects may have changed since the recording's last call.
 #[derive(Clone, Copy)]
@@ -135,11 +143,11 @@ impl Timeline {
             return start;
         }
         let next_creation = self.being_created.first_key_value().map_or(u64::MAX, |((after, _), _)| *after);
+        let only_recorded = &ONLY_RECORDED[..];
         let is_plain = |record: Record| {
-            let (head, command) = (record.head, record.command.info());
+            let head = record.head;
             let is_odd = head.overlaps > 0 || head.probe || head.unread || head.unreturned || record.number > next_creation;
-            let is_special = command.params == cmd::CmdExecuteCommands::ID || changes_objects(record.command);
-            !is_odd && command.is_recorded && !is_special && record.args.word(0) == handle
+            !is_odd && only_recorded[record.command.index()] && record.args.word(0) == handle
         };
         (start..batch.len()).find(|index| !batch.call(*index).is_some_and(is_plain)).unwrap_or(batch.len())
     }

@@ -230,9 +230,13 @@ impl BoundState {
         let handle = call.descriptor_sets().get(0).filter(|_| call.descriptor_set_count() == 1)?;
         let slots = self.sets_at(call.pipeline_bind_point())?.slots.get(..=call.first_set() as usize)?;
         let SetSlot::Set(bound) = slots.last()? else { return None };
-        let has_other_layout = |slot: &SetSlot| slot.bound_with().is_some_and(|its| !its.meta.is(cx, call.layout()));
+        for slot in slots {
+            if slot.bound_with().is_some_and(|its| !its.meta.is(cx, call.layout())) {
+                return None;
+            }
+        }
         let is_same = bound.set.as_ref().is_some_and(|set| set.meta.is(cx, handle) && !set.may_have_changed_since(bound.read));
-        (is_same && bound.updated.is_none() && !slots.iter().any(has_other_layout)).then_some(bound)
+        (is_same && bound.updated.is_none()).then_some(bound)
     }
 }
 

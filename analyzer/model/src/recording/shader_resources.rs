@@ -68,10 +68,10 @@ impl<'r> Bound<'r> {
     #[inline]
     pub fn all_variables(self) -> impl Iterator<Item = BoundVariable<'r>> {
         let (sets, program) = (self.sets(), self.program);
-        let variables = (program.descriptor_source() == DescriptorSource::Sets).then(|| program.variables());
-        variables.into_iter().flatten().filter_map(move |ShaderVariable { stage, shader, variable, set: set_number, binding }| {
+        let uses_sets = program.descriptor_source() == DescriptorSource::Sets;
+        program.variables().filter_map(move |ShaderVariable { stage, shader, variable, set: set_number, binding }| {
             let SetSlot::Set(set) = sets.slot(set_number) else { return None };
-            let fits = program.layout_of(stage).is_none_or(|it| it.layout.is_compatible_for_set(&set.bound_with, set_number));
+            let fits = uses_sets && program.layout_of(stage).is_none_or(|it| it.layout.is_compatible_for_set(&set.bound_with, set_number));
             let binding = set.shape().layout.binding(binding).filter(|_| fits)?;
             let may_be_skipped = program.may_skip(stage);
             Some(BoundVariable { stage: stage.stage, shader, variable, set_number, set, binding, may_be_skipped })

@@ -15,7 +15,7 @@ rules! {
         CmdBindDescriptorSets | CmdBindDescriptorSets2 | CmdPushDescriptorSet | CmdPushDescriptorSet2 | CmdPushDescriptorSetWithTemplate
             | CmdPushDescriptorSetWithTemplate2 | CmdPushConstants | CmdPushConstants2 | CmdBindDescriptorBuffersEXT
             | CmdSetDescriptorBufferOffsetsEXT | CmdSetDescriptorBufferOffsets2EXT | CmdBindDescriptorBufferEmbeddedSamplersEXT
-            | CmdBindDescriptorBufferEmbeddedSamplers2EXT => |cx, rec, _| if rec.buffer.is_secondary {
+            | CmdBindDescriptorBufferEmbeddedSamplers2EXT => |cx, rec, _| if HeapKind::BOTH.into_iter().any(|kind| rec.heaps.get(kind).is_some()) {
             bind_otherwise(cx, rec);
         },
         CmdExecuteCommands => |cx, rec, call| HeapKind::BOTH.into_iter().for_each(|kind| execute(cx, rec, call, kind)),
@@ -69,6 +69,7 @@ fn bind_heap(cx: &Check, rec: &Recorder, kind: HeapKind) {
     .see(rec.recording.began, "begun here");
 }
 
+#[cold]
 fn bind_otherwise(cx: &Check, rec: &Recorder) {
     for kind in HeapKind::BOTH.into_iter().filter(|kind| rec.heaps.get(*kind).is_some_and(|heap| heap.is_inherited)) {
         let what = format_args!("{} inherits a {kind}, so it cannot use sets, descriptor buffers or push constants", cx.name(&rec.buffer));

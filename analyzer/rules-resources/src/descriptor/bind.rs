@@ -3,6 +3,7 @@
 use vk::{DescriptorType as Type, PipelineBindPoint as BindPoint, QueueFlags, ShaderStageFlags as Stages};
 use vkcheck_check::prelude::*;
 use vkcheck_model::descriptors::{Contents, Descriptor, DescriptorSet, Destination, Resource, SetBind, SetShape};
+use vkcheck_model::set_layout::{SetBinding, is_dynamic_descriptor};
 
 rules! {
     command_checks! {
@@ -150,40 +151,47 @@ fn dynamic_offsets(cx: &Check, rec: &Recorder, bind: &SetBind, number: u32, set:
 }
 
 fn offsets_within(cx: &Check, at: At, offsets: List<u32>, first: usize, shape: SetShape, contents: &Contents) {
-    for (index, (binding, element)) in (first..).zip(shape.layout.dynamic_descriptors()) {
-        let Some(offset) = offsets.get(index) else { return };
-        if binding.ty == Type::UNIFORM_BUFFER_DYNAMIC {
-            aligned!(cx, at, pDynamicOffsets_01971, offset, minUniformBufferOffsetAlignment, "dynamic offset {index}");
-        } else {
-            aligned!(cx, at, pDynamicOffsets_01972, offset, minStorageBufferOffsetAlignment, "dynamic offset {index}");
+    let mut index = first;
+    for binding in shape.layout.bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty)) {
+        for element in 0..binding.count {
+            let Some(offset) = offsets.get(index) else { return };
+            offset_within(cx, at, (index, offset), binding, contents.get(binding.number, element));
+            index += 1;
         }
-        let Some(Descriptor { written, resource: Resource::Buffer { buffer, offset: base, range }, .. }) =
-            contents.get(binding.number, element)
-        else {
-            continue;
-        };
-        let (number, size) = (binding.number, buffer.size);
-        if *range == vk::WHOLE_SIZE {
-            require!(
-                cx,
-                at,
-                pDescriptorSets_06715,
-                offset == 0,
-                "the dynamic offset of binding {number} is {offset}, but its range is VK_WHOLE_SIZE, which leaves no room to move"
-            )
-            .help("write the descriptor with the size of what one draw reads")
-        } else {
-            let fits = fits(base.saturating_add(offset.into()), *range, size);
-            require!(
-                cx,
-                at,
-                pDescriptorSets_01979,
-                fits,
-                "with dynamic offset {offset}, the {range} bytes of binding {number} at offset {base} overrun {}, which has {size}",
-                cx.name(buffer)
-            )
-        }
-        .member(format_args!("pDynamicOffsets[{index}]"))
-        .see(*written, "the descriptor is written here");
     }
+}
+
+#[inline(always)]
+fn offset_within(cx: &Check, at: At, (index, offset): (usize, u32), binding: &SetBinding, descriptor: Option<&Descriptor>) {
+    if binding.ty == Type::UNIFORM_BUFFER_DYNAMIC {
+        aligned!(cx, at, pDynamicOffsets_01971, offset, minUniformBufferOffsetAlignment, "dynamic offset {index}");
+    } else {
+        aligned!(cx, at, pDynamicOffsets_01972, offset, minStorageBufferOffsetAlignment, "dynamic offset {index}");
+    }
+    let Some(Descriptor { written, resource: Resource::Buffer { buffer, offset: base, range }, .. }) = descriptor else {
+        return;
+    };
+    let (number, size) = (binding.number, buffer.size);
+    if *range == vk::WHOLE_SIZE {
+        require!(
+            cx,
+            at,
+            pDescriptorSets_06715,
+            offset == 0,
+            "the dynamic offset of binding {number} is {offset}, but its range is VK_WHOLE_SIZE, which leaves no room to move"
+        )
+        .help("write the descriptor with the size of what one draw reads")
+    } else {
+        let fits = fits(base.saturating_add(offset.into()), *range, size);
+        require!(
+            cx,
+            at,
+            pDescriptorSets_01979,
+            fits,
+            "with dynamic offset {offset}, the {range} bytes of binding {number} at offset {base} overrun {}, which has {size}",
+            cx.name(buffer)
+        )
+    }
+    .member(format_args!("pDynamicOffsets[{index}]"))
+    .see(*written, "the descriptor is written here");
 }
