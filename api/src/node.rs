@@ -118,10 +118,15 @@ impl Words {
     /// Appends `words` zeros for `len` elements, makes `slot` point to them, and returns the slot of the first.
     #[inline]
     pub fn point(&mut self, slot: usize, len: usize, words: usize) -> usize {
+        self.point_to_end(slot, len);
+        self.reserve(words)
+    }
+
+    /// Makes `slot` point to the `len` elements that are appended next.
+    #[inline]
+    pub fn point_to_end(&mut self, slot: usize, len: usize) {
         debug_assert!(len <= MAX_LEN);
-        let start = self.reserve(words);
-        self.0[slot] = DATA << TAG_SHIFT | (len as u64) << 32 | (start - slot) as u64;
-        start
+        self.0[slot] = DATA << TAG_SHIFT | (len as u64) << 32 | (self.0.len() - slot) as u64;
     }
 
     #[inline]

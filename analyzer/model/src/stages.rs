@@ -71,6 +71,7 @@ pub struct CommandRoute {
     effects: &'static CommandEffects,
     is_work: bool,
     synchronizes: bool,
+    pub has_accesses: bool,
     pub is_end: bool,
 }
 
@@ -80,6 +81,7 @@ impl CommandRoute {
             effects: &BY_COMMAND[command.params.index()],
             is_work: command.is(ACTION | SYNCHRONIZATION),
             synchronizes: command.is(SYNCHRONIZATION),
+            has_accesses: !BY_COMMAND[command.params.index()].access.is_empty(),
             is_end: !command.is_recorded,
         }
     }
@@ -136,9 +138,6 @@ impl OpenRecording {
     /// The hazard phase: adds the accesses of the command, and gives those that collide. A blocked one adds them to a copy.
     #[inline]
     pub fn find_hazards(&mut self, cx: &Context, route: CommandRoute) -> Hazards {
-        if route.effects.access.is_empty() {
-            return Hazards::default();
-        }
         self.accesses.follow(cx, &self.recorder, |command| route.effects.access.iter().for_each(|add| add(command, cx.record.args)))
     }
 

@@ -70,7 +70,9 @@ pub fn check(world: &World, options: &Arc<Options>, batch: &Batch, work: &mut Re
                 let changed = open.begin_action(&cx, action);
                 actions.check(&mut cx, &sink, open.state(), action, changed);
             }
-            hazard::report(&cx, open.find_hazards(&cx, route.model));
+            if route.model.has_accesses {
+                hazard::report(&cx, open.find_hazards(&cx, route.model));
+            }
             if !record.head.blocked {
                 if !cx.is_repeat {
                     open.use_objects(&cx, &named);

@@ -327,7 +327,7 @@ impl<'a> Decoder<'a, '_> {
     #[inline(always)]
     fn scalars(&mut self, slot: usize, count: usize, size: usize) -> Result {
         let input = self.take((count * size).div_ceil(4))?;
-        self.words.point(slot, count, 0);
+        self.words.point_to_end(slot, count);
         let words = &mut self.words.0;
         match size {
             8 if count == 1 => words.push(join([input[0], input[1]])),

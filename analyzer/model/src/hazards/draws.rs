@@ -138,9 +138,17 @@ impl Command<'_, '_> {
         if self.accesses.index_plan.bound != bound.call {
             self.accesses.index_plan = IndexPlan { bound: bound.call, region: bound_region(self.cx, bound), batch: None };
         }
-        let IndexPlan { region: Some(region), mut batch, .. } = self.accesses.index_plan else { return };
-        self.access_part(&mut batch, &region, (u64::from(first) * size, u64::from(count) * size), Usage::INDEX_READ, Role::Plain);
-        self.accesses.index_plan.batch = batch;
+        let plan = &self.accesses.index_plan;
+        let Some(range) = plan.region.as_ref().and_then(|it| it.cut(u64::from(first) * size, u64::from(count) * size)) else { return };
+        if let Some(batch) = plan.batch
+            && self.join(batch, range.clone())
+        {
+            return;
+        }
+        if let Some(whole) = self.accesses.index_plan.region {
+            self.accesses.index_plan.batch =
+                self.access_as(Region { start: range.start, end: range.end, ..whole }, Usage::INDEX_READ, Role::Plain);
+        }
     }
 }
 

@@ -152,13 +152,16 @@ impl Command<'_, '_> {
         role: Role,
     ) {
         let Some(range) = whole.cut(offset, size) else { return };
-        if !batch.is_some_and(|batch| self.join(batch, range.clone())) {
-            *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
+        if let Some(batch) = *batch
+            && self.join(batch, range.clone())
+        {
+            return;
         }
+        *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
     }
 
     #[inline(always)]
-    fn join(&mut self, batch: ReadBatch, range: Range<u64>) -> bool {
+    pub(super) fn join(&mut self, batch: ReadBatch, range: Range<u64>) -> bool {
         let Accesses { log, tracker, is_exposed, version, shortcut, .. } = &mut *self.accesses;
         if batch.version != *version {
             return false;

@@ -85,6 +85,7 @@ impl<'a> From<vk::SetDescriptorBufferOffsetsInfoEXT<'a>> for SetOffsets<'a> {
 }
 
 fn bind(cx: &Context, rec: &mut Recorder, call: cmd::CmdBindDescriptorBuffersEXT) {
+    rec.switch_from_heaps(cx);
     let bindings: Vec<_> = call.binding_infos().iter().map(DescriptorBufferBinding::from).collect();
     for binding in &bindings {
         rec.uses_address(cx, binding.address);

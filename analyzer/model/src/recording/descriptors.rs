@@ -193,6 +193,7 @@ pub(super) fn change(
     end: u64,
     mut apply: impl FnMut(&mut BoundSets, &Ref<PipelineLayout>),
 ) {
+    rec.switch_from_heaps(cx);
     let layout = cx.get(to.layout).filter(|layout| layout.is_known && end <= (layout.sets.len() as u64).min(MOST_SETS.into()));
     for (point, sets) in rec.bound.all_sets().filter(|(point, _)| to.includes(*point)) {
         match layout {
@@ -223,35 +224,47 @@ fn bind(cx: &Context, rec: &mut Recorder, bind: SetBind) {
     });
 }
 
+impl BoundSets {
+    #[inline(always)]
+    fn rebound(&self, cx: &Context, call: cmd::CmdBindDescriptorSets) -> Option<&BoundSet> {
+        let handle = call.descriptor_sets().get(0).filter(|_| call.descriptor_set_count() == 1)?;
+        let (SetSlot::Set(bound), before) = self.slots.get(..=call.first_set() as usize)?.split_last()? else { return None };
+        let is_same = bound.bound_with.meta.is(cx, call.layout())
+            && bound.set.as_ref().is_some_and(|set| set.meta.is(cx, handle) && !set.may_have_changed_since(bound.read))
+            && bound.updated.is_none()
+            && before.iter().all(|slot| slot.bound_with().is_none_or(|its| *its == bound.bound_with));
+        is_same.then_some(bound)
+    }
+}
+
 impl BoundState {
     /// The set of the commonest bind, which gives one bound set other dynamic offsets and changes nothing else.
     #[inline(always)]
     pub fn rebound(&self, cx: &Context, call: cmd::CmdBindDescriptorSets) -> Option<&BoundSet> {
-        let handle = call.descriptor_sets().get(0).filter(|_| call.descriptor_set_count() == 1)?;
-        let slots = self.sets_at(call.pipeline_bind_point())?.slots.get(..=call.first_set() as usize)?;
-        let SetSlot::Set(bound) = slots.last()? else { return None };
-        for slot in slots {
-            if slot.bound_with().is_some_and(|its| !its.meta.is(cx, call.layout())) {
-                return None;
-            }
-        }
-        let is_same = bound.set.as_ref().is_some_and(|set| set.meta.is(cx, handle) && !set.may_have_changed_since(bound.read));
-        (is_same && bound.updated.is_none()).then_some(bound)
+        self.sets_at(call.pipeline_bind_point())?.rebound(cx, call)
     }
 }
 
-#[inline]
+#[inline(always)]
 fn move_offsets(cx: &Context, rec: &mut Recorder, call: cmd::CmdBindDescriptorSets) -> Option<()> {
-    let offsets = call.dynamic_offsets();
-    rec.bound.rebound(cx, call).filter(|bound| bound.dynamic_offsets.len() == offsets.len())?;
-    let SetSlot::Set(bound) = rec.bound.sets_mut(call.pipeline_bind_point())?.slots.get_mut(call.first_set() as usize)? else {
+    let sets = rec.bound.sets_mut(call.pipeline_bind_point())?;
+    sets.rebound(cx, call)?;
+    let SetSlot::Set(bound) = sets.slots.get_mut(call.first_set() as usize)? else { return None };
+    let (given, offsets) = (call.dynamic_offsets(), bound.dynamic_offsets.as_mut_slice());
+    if given.len() != offsets.len() {
         return None;
-    };
-    for (index, offset) in bound.dynamic_offsets.iter_mut().enumerate() {
-        *offset = offsets.get(index)?;
+    }
+    for (index, offset) in offsets.iter_mut().enumerate() {
+        *offset = given.get(index)?;
     }
     bound.call = cx.call;
     Some(())
+}
+
+/// Not inlined, so that [`move_offsets`] does not pay for its registers.
+#[inline(never)]
+fn bind_sets(cx: &Context, rec: &mut Recorder, call: cmd::CmdBindDescriptorSets) {
+    bind(cx, rec, call.into());
 }
 
 fn push(cx: &Context, rec: &mut Recorder, push: SetPush) {
@@ -272,6 +285,7 @@ fn push_if_known<'a>(cx: &Context<'a>, rec: &mut Recorder, push: Option<SetPush<
     match push {
         Some(it) => self::push(cx, rec, it),
         None => {
+            rec.switch_from_heaps(cx);
             rec.bound.all_sets().for_each(|(_, sets)| *sets = BoundSets::unknown());
             rec.changes.add(State::SETS);
         }
@@ -281,7 +295,7 @@ fn push_if_known<'a>(cx: &Context<'a>, rec: &mut Recorder, push: Option<SetPush<
 effects! {
     record! {
         CmdBindDescriptorSets => |cx, rec, call| if !cx.world.may_cache || move_offsets(cx, rec, call).is_none() {
-            bind(cx, rec, call.into());
+            bind_sets(cx, rec, call);
         },
         CmdBindDescriptorSets2 => |cx, rec, call| if let Some(it) = call.bind_descriptor_sets_info().get() {
             bind(cx, rec, it.into());

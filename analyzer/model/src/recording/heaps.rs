@@ -168,6 +168,14 @@ impl Recorder {
         self.changes.add(State::SETS | State::PUSH_CONSTANTS);
     }
 
+    /// For a command that changes sets, descriptor buffers or push constants.
+    #[inline]
+    pub(super) fn switch_from_heaps(&mut self, cx: &Context) {
+        if self.heaps.is_in_use {
+            self.unbind_heaps(cx, "a command of sets, descriptor buffers or push constants unbinds the heaps and the push data", |_| false);
+        }
+    }
+
     #[cold]
     fn unbind_heaps(&mut self, cx: &Context, why: &'static str, stays: impl Fn(HeapKind) -> bool) {
         let bound = HeapKind::BOTH.map(|kind| self.heaps.get(kind).filter(|heap| heap.is_inherited || stays(kind)));
@@ -198,12 +206,6 @@ effects! {
             let recordings = || call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)?.recording.get(cx));
             let why = "executing secondary command buffers unbinds the push data, and each heap that not all of them inherit";
             rec.unbind_heaps(cx, why, |kind| recordings().all(|recording| BoundHeap::inherited(kind, &recording).is_some()));
-        },
-        CmdBindDescriptorSets | CmdBindDescriptorSets2 | CmdPushDescriptorSet | CmdPushDescriptorSet2 | CmdPushDescriptorSetWithTemplate
-            | CmdPushDescriptorSetWithTemplate2 | CmdPushConstants | CmdPushConstants2 | CmdBindDescriptorBuffersEXT
-            | CmdSetDescriptorBufferOffsetsEXT | CmdSetDescriptorBufferOffsets2EXT | CmdBindDescriptorBufferEmbeddedSamplersEXT
-            | CmdBindDescriptorBufferEmbeddedSamplers2EXT => |cx, rec, _| if rec.heaps.is_in_use {
-            rec.unbind_heaps(cx, "a command of sets, descriptor buffers or push constants unbinds the heaps and the push data", |_| false);
         },
     }
 }

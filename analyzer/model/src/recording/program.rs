@@ -44,6 +44,34 @@ pub struct ShaderVariable<'p> {
     pub binding: u32,
 }
 
+/// Written out, since nested adapters cost several times as much, at each change of a set.
+struct ShaderVariables<'p> {
+    stages: std::slice::Iter<'p, Arc<Stage>>,
+    skips_fragment: bool,
+    current: Option<(&'p Stage, &'p Reflection)>,
+    rest: std::slice::Iter<'p, Variable>,
+}
+
+impl<'p> Iterator for ShaderVariables<'p> {
+    type Item = ShaderVariable<'p>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<ShaderVariable<'p>> {
+        loop {
+            if let Some(variable) = self.rest.next() {
+                if let (Some((stage, shader)), Some(set), Some(binding)) = (self.current, variable.set, variable.binding) {
+                    return Some(ShaderVariable { stage, shader, variable, set, binding });
+                }
+                continue;
+            }
+            let stage = self.stages.next()?;
+            if let Some(shader) = stage.reflection().filter(|_| !self.skips_fragment || stage.stage != Stages::FRAGMENT) {
+                (self.current, self.rest) = (Some((&**stage, shader)), shader.descriptors.iter());
+            }
+        }
+    }
+}
+
 impl Program {
     #[inline]
     pub fn pipeline(&self) -> Option<&Ref<Pipeline>> {
@@ -112,12 +140,8 @@ impl Program {
 
     #[inline]
     pub fn variables(&self) -> impl Iterator<Item = ShaderVariable<'_>> {
-        self.running_stages().filter_map(|stage| Some((stage, stage.reflection()?))).flat_map(|(stage, shader)| {
-            let variables = shader.descriptors.iter();
-            variables.filter_map(move |variable| {
-                Some(ShaderVariable { stage, shader, variable, set: variable.set?, binding: variable.binding? })
-            })
-        })
+        let skips_fragment = self.pipeline().and_then(|pipeline| pipeline.graphics.as_ref()).is_some_and(|it| it.discards());
+        ShaderVariables { stages: self.stages().iter(), skips_fragment, current: None, rest: [].iter() }
     }
 
     /// A shader whose code is not known may use any set of its layout.

@@ -66,8 +66,10 @@ impl PushedConstants {
 }
 
 impl Recorder {
-    #[inline]
-    fn push_constants(&mut self, layout: Option<&Ref<PipelineLayout>>, offset: u32, size: u32) {
+    #[inline(never)]
+    fn push_constants(&mut self, cx: &Context, layout: vk::PipelineLayout, offset: u32, size: u32) {
+        self.switch_from_heaps(cx);
+        let layout = cx.get(layout);
         let sets_more = self.bound.constants.set(layout, offset, size);
         let lacks = layout.is_some_and(|layout| !layout.has_independent_sets());
         let lacked = std::mem::replace(&mut self.bound.constants.lacks_independent_sets, lacks);
@@ -80,11 +82,11 @@ impl Recorder {
 effects! {
     record! {
         CmdPushConstants => |cx, rec, call| if !rec.bound.constants.has_all(cx, call) {
-            rec.push_constants(cx.get(call.layout()), call.offset(), call.size());
+            rec.push_constants(cx, call.layout(), call.offset(), call.size());
         },
         CmdPushConstants2 => |cx, rec, call| match call.push_constants_info().get() {
-            Some(info) => rec.push_constants(cx.get(info.layout()), info.offset(), info.size()),
-            None => rec.push_constants(None, 0, 0),
+            Some(info) => rec.push_constants(cx, info.layout(), info.offset(), info.size()),
+            None => rec.push_constants(cx, vk::PipelineLayout(0), 0, 0),
         },
     }
 }

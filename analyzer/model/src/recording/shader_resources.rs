@@ -61,21 +61,41 @@ impl<'r> Bound<'r> {
     /// Leaves out tile attachments, which are reached as attachments and not through their descriptors' memory.
     #[inline]
     pub fn variables(self) -> impl Iterator<Item = BoundVariable<'r>> {
-        self.all_variables().filter(|it| !it.variable.is_tile_attachment)
+        BoundVariables { sets: self.sets(), program: self.program, variables: self.program.variables(), has_tile_attachments: false }
     }
 
-    /// Leaves out those whose set is missing or does not fit the shaders. What descriptor buffers and heaps hold is not known.
+    /// Leaves out those whose set is missing or does not fit the shaders, and those in descriptor buffers and heaps.
     #[inline]
     pub fn all_variables(self) -> impl Iterator<Item = BoundVariable<'r>> {
-        let (sets, program) = (self.sets(), self.program);
-        let uses_sets = program.descriptor_source() == DescriptorSource::Sets;
-        program.variables().filter_map(move |ShaderVariable { stage, shader, variable, set: set_number, binding }| {
-            let SetSlot::Set(set) = sets.slot(set_number) else { return None };
-            let fits = uses_sets && program.layout_of(stage).is_none_or(|it| it.layout.is_compatible_for_set(&set.bound_with, set_number));
-            let binding = set.shape().layout.binding(binding).filter(|_| fits)?;
-            let may_be_skipped = program.may_skip(stage);
-            Some(BoundVariable { stage: stage.stage, shader, variable, set_number, set, binding, may_be_skipped })
-        })
+        BoundVariables { sets: self.sets(), program: self.program, variables: self.program.variables(), has_tile_attachments: true }
+    }
+}
+
+struct BoundVariables<'r, I> {
+    sets: &'r BoundSets,
+    program: &'r Program,
+    variables: I,
+    has_tile_attachments: bool,
+}
+
+impl<'r, I: Iterator<Item = ShaderVariable<'r>>> Iterator for BoundVariables<'r, I> {
+    type Item = BoundVariable<'r>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<BoundVariable<'r>> {
+        let program = self.program;
+        loop {
+            let ShaderVariable { stage, shader, variable, set: set_number, binding } = self.variables.next()?;
+            if let SetSlot::Set(set) = self.sets.slot(set_number)
+                && (self.has_tile_attachments || !variable.is_tile_attachment)
+                && program.descriptor_source() == DescriptorSource::Sets
+                && program.layout_of(stage).is_none_or(|it| it.layout.is_compatible_for_set(&set.bound_with, set_number))
+                && let Some(binding) = set.shape().layout.binding(binding)
+            {
+                let may_be_skipped = program.may_skip(stage);
+                return Some(BoundVariable { stage: stage.stage, shader, variable, set_number, set, binding, may_be_skipped });
+            }
+        }
     }
 }
 

@@ -20,6 +20,13 @@ rules! {
 
 #[inline]
 fn given(cx: &Check, rec: &Recorder, action: Action) {
+    if rec.bound.pipeline(action.bind_point()).is_none() {
+        given_without_pipeline(cx, rec, action);
+    }
+}
+
+#[inline(never)]
+fn given_without_pipeline(cx: &Check, rec: &Recorder, action: Action) {
     let objects = match rec.bound.shaders(action.bind_point()) {
         Shaders::Unbound if cx.has(feature::shaderObject) => None,
         Shaders::Known { program, .. } if program.objects().is_some() => program.objects(),

@@ -72,7 +72,7 @@ fn bind_again(cx: &Check, rec: &Recorder, call: cmd::CmdBindDescriptorSets) {
     }
 }
 
-#[inline]
+#[inline(never)]
 fn bind(cx: &Check, rec: &Recorder, bind: SetBind) {
     let (at, SetBind { first, count, .. }) = (At(bind.to.at), bind);
     queue_family(cx, rec, bind.to);
@@ -150,6 +150,7 @@ fn dynamic_offsets(cx: &Check, rec: &Recorder, bind: &SetBind, number: u32, set:
     offsets_within(cx, at, bind.offsets, first as usize, shape, contents);
 }
 
+#[inline(always)]
 fn offsets_within(cx: &Check, at: At, offsets: List<u32>, first: usize, shape: SetShape, contents: &Contents) {
     let mut index = first;
     for binding in shape.layout.bindings.iter().filter(|binding| is_dynamic_descriptor(binding.ty)) {
