@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 use vkcheck_api::schema::{CommandId, StructId, Type};
+use vkcheck_api::view::View;
 use vkcheck_api::vuid::{self, Rule, Vuid};
 use vkcheck_check::{Group, Hook, Level, NamedCheck, OutOfReach, Route, Severity, Site, Status, Unchecked, inventory};
 use vkcheck_rules_common::implicit::{self, NOT_WRITTEN};
@@ -63,6 +64,7 @@ fn commands_of(group: &Group) -> Vec<StructId> {
     let of_hook = |hook: &Hook| match *hook {
         Hook::EveryCall(_) => CommandId::all().filter(|command| !command.is_recorded).map(|command| command.params).collect(),
         Hook::Call(command, _) | Hook::Command(command, _) | Hook::Queue(command, _) => vec![command],
+        Hook::KnownBytes => vec![vkcheck_api::cmd::QueueSubmit::ID],
         Hook::Action(actions, _) => actions.iter().flat_map(|action| action.commands()).collect(),
         Hook::Bound(check) => check.actions.iter().flat_map(|action| action.commands()).collect(),
     };

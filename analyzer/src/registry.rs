@@ -18,6 +18,7 @@ const FAMILIES: &[&Group] = &[
     &vkcheck_rules_rays::RULES,
     &vkcheck_rules_bindless::RULES,
     &vkcheck_rules_indirect::RULES,
+    &vkcheck_rules_data::RULES,
     &vkcheck_rules_raster::RULES,
     &vkcheck_rules_extensions::RULES,
 ];
@@ -65,6 +66,7 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
             Hook::Command(command, run) => all.by_command[command.index()].command.push(Registered { group, run }),
             Hook::Queue(command, run) => all.by_command[command.index()].queue.push(Registered { group, run }),
             Hook::Action(actions, run) => all.actions.push((actions, Registered { group, run })),
+            Hook::KnownBytes => {}
             Hook::Bound(run) => all.bound.push(Registered { group, run }),
         }
     }
@@ -77,7 +79,7 @@ fn is_for_its_stage(hook: Hook) -> bool {
         Hook::Call(command, _) => !is_recorded(command),
         Hook::Command(command, _) => is_recorded(command) || command.name == "vkEndCommandBuffer",
         Hook::Queue(command, _) => !is_recorded(command) || command.name == "vkCmdExecuteCommands",
-        Hook::EveryCall(_) | Hook::Action(..) | Hook::Bound(_) => true,
+        Hook::EveryCall(_) | Hook::Action(..) | Hook::Bound(_) | Hook::KnownBytes => true,
     }
 }
 

@@ -6,7 +6,7 @@ use spirv::{Decoration, Dim, MemoryModel, Op, StorageClass};
 use crate::constants::Specialized;
 use crate::flow::{Place, Site};
 use crate::liveness::Sites;
-use crate::{Access, Count, Footprint, Id, ImageType, Module, Position, Type, Variable};
+use crate::{Access, Count, FixedAccesses, Footprint, Id, ImageType, Module, Position, Type, Variable};
 
 /// What the shader declares. More than one descriptor type can back some of these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +81,8 @@ pub struct Descriptor {
     pub may_be_coherent: bool,
     /// Of all elements together, with the code that constants switch off.
     pub footprints: Vec<Footprint>,
+    /// Without the code that constants switch off.
+    pub fixed_accesses: Vec<FixedAccesses>,
     /// No access to it lies outside the critical section of a fragment shader interlock.
     pub is_interlocked: bool,
     /// All of `uses` together.
@@ -175,6 +177,7 @@ fn declared(view: Specialized<'_>, variable: Variable, blocks: &mut BlockDecorat
             || has(Decoration::Volatile)
             || module.memory_model.is_some_and(|it| it == MemoryModel::Vulkan),
         footprints: Vec::new(),
+        fixed_accesses: Vec::new(),
         is_interlocked: false,
         access: Access::empty(),
         uses: Vec::new(),

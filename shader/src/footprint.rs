@@ -1,5 +1,6 @@
 //! Which part of a descriptor's memory an entry point touches, and how sure that is.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use spirv::{Capability, Decoration, Op};
@@ -8,7 +9,7 @@ use crate::constants::Specialized;
 use crate::flow::Site;
 use crate::indices::INVOCATION;
 use crate::layout::{Layouts, MatrixLayout};
-use crate::{Access, Descriptor, DescriptorKind, Type};
+use crate::{Access, Descriptor, DescriptorKind, Position, Type};
 
 /// How much of a range is known to be touched, from the least to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +29,41 @@ pub struct Footprint {
     pub coverage: Coverage,
     pub writes: bool,
     pub is_atomic: bool,
+}
+
+/// An instruction whose bytes in a buffer follow from constants alone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FixedAccess {
+    /// Counted from the start of the descriptor's range.
+    pub bytes: Range<u64>,
+    pub writes: bool,
+    pub at: Position,
+}
+
+/// Those of one element of a descriptor. The one that reaches furthest comes first.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FixedAccesses {
+    pub element: u32,
+    pub accesses: Vec<FixedAccess>,
+}
+
+pub(crate) fn fixed_accesses(view: Specialized<'_>, layouts: &Layouts<'_>, descriptor: &Descriptor, sites: &[Site]) -> Vec<FixedAccesses> {
+    let is_block = matches!(descriptor.kind, DescriptorKind::UniformBuffer | DescriptorKind::StorageBuffer);
+    let of_site = |site: &Site| {
+        let (bytes, _) = in_block(view, layouts, site).filter(|(_, coverage)| *coverage == Coverage::All)?;
+        let element = match view.module.dimensions(view.module.variable(descriptor.variable)?.ty).count() {
+            0 => 0,
+            1 => view.number(*site.origin.place.indices().first()?)?,
+            _ => return None,
+        };
+        Some((element, FixedAccess { bytes, writes: site.access.contains(Access::WRITE), at: site.at }))
+    };
+    let touching = sites.iter().filter(|site| is_block && site.certain && site.access.intersects(Access::READ | Access::WRITE));
+    let mut all: Vec<_> = touching.filter_map(of_site).collect();
+    all.sort_by_key(|(element, access)| (*element, Reverse(access.bytes.end)));
+    let of_element =
+        |run: &[(u32, FixedAccess)]| FixedAccesses { element: run[0].0, accesses: run.iter().map(|it| it.1.clone()).collect() };
+    all.chunk_by(|a, b| a.0 == b.0).map(of_element).collect()
 }
 
 /// At most three: the atomic accesses, the reads and the writes. Reads among what is written count as writes.

@@ -46,6 +46,7 @@ mod reflection;
 mod slots;
 mod specialization;
 mod types;
+mod writes;
 
 pub use spirv;
 
@@ -55,7 +56,7 @@ pub use debug_info::SourceLine;
 pub use decorations::Decorated;
 pub use descriptors::{Descriptor, DescriptorKind, DescriptorUse, Index, SamplerUse};
 pub use enumerant::{Enumerant, SpirvEnum};
-pub use footprint::{Coverage, Footprint};
+pub use footprint::{Coverage, FixedAccess, FixedAccesses, Footprint};
 pub use instruction::{Id, Instruction, Position};
 pub use interface::{BuiltInVariable, Capture, Interface, InterfaceVariable};
 pub use layout::StorageSize;
@@ -67,3 +68,4 @@ pub use reflection::{Mode, Reflection};
 pub use slots::{Qualifiers, Slot};
 pub use specialization::{SpecConstant, Specialization};
 pub use types::{Contents, ImageType, Scalar, ScalarKind, Type};
+pub use writes::BufferWrites;

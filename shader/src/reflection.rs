@@ -10,6 +10,7 @@ use crate::constants::{Constants, Specialized};
 use crate::flow::Flow;
 use crate::layout::Layouts;
 use crate::liveness::Sites;
+use crate::writes::BufferWrites;
 use crate::{Constant, Count, Descriptor, EntryPoint, Enumerant, Id, Instruction, Interface, Module, Position, PushConstants};
 use crate::{Specialization, StorageSize, Type, Variable, descriptors, push_constants};
 
@@ -52,6 +53,7 @@ pub struct Reflection {
     pub descriptors: Vec<Descriptor>,
     /// False if pointers could not all be followed. Static use is still exact, but any `Access` may lack something.
     pub accesses_complete: bool,
+    pub writes: BufferWrites,
     module: Arc<Module>,
     entry: usize,
     constants: Constants,
@@ -72,13 +74,15 @@ impl Reflection {
         let mut descriptors = descriptors::descriptors(view, &graph.variables, &sites, live_sites.as_ref());
         let unlocked = outside_interlock(module, graph, entry);
         for descriptor in &mut descriptors {
+            let live = live_sites.as_ref().unwrap_or(&sites).of(descriptor.variable);
+            descriptor.fixed_accesses = crate::footprint::fixed_accesses(view, &layouts, descriptor, live);
             let sites = sites.of(descriptor.variable);
             descriptor.footprints = crate::footprint::footprints(view, &layouts, descriptor, sites);
             let mut touching = sites.iter().filter(|site| !site.access.is_only_queried());
             descriptor.is_interlocked =
                 unlocked.as_ref().is_some_and(|code| !touching.any(|site| code.iter().any(|it| it.contains(&site.at))));
         }
-        Some(Self {
+        let reflection = Self {
             model,
             workgroup_size: workgroup_size(view, &modes),
             modes,
@@ -88,10 +92,12 @@ impl Reflection {
             push_constants: push_constants::push_constants(view, &layouts, &graph.variables, &sites),
             descriptors,
             accesses_complete: flow.complete,
+            writes: BufferWrites::default(),
             module: Arc::clone(module),
             entry: number,
             constants,
-        })
+        };
+        Some(Self { writes: BufferWrites::of(&reflection), ..reflection })
     }
 
     pub fn module(&self) -> &Module {

@@ -28,6 +28,8 @@ pub enum Hook {
     Queue(StructId, for<'a> fn(&QueueCheck<'a>, &Queues, Node<'a>)),
     Action(&'static [Action], fn(&CommandCheck, &Recorder, Action)),
     Bound(BoundCheck),
+    /// The model calls the group itself while a submit plays its bytes: see [`Judge`](vkcheck_model::known_bytes::Judge).
+    KnownBytes,
 }
 
 /// Rules that depend only on bound state, so that they need not run again while that stays as it was.

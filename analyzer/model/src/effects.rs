@@ -49,6 +49,7 @@ const ORDER: &[&[Effects]] = &[
     hazards::EFFECTS,
     recording::STATE_EFFECTS,
     queues::EFFECTS,
+    crate::known_bytes::EFFECTS,
 ];
 
 /// The hooks of one file, by table and by line.

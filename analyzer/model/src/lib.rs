@@ -34,6 +34,7 @@ pub mod image;
 pub mod image_support;
 pub mod image_view;
 pub mod instance;
+pub mod known_bytes;
 pub mod layout;
 pub mod lifecycle;
 pub mod memory;

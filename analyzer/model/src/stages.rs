@@ -8,6 +8,7 @@ use crate::context::Tracking;
 use crate::descriptors::invalidate_bound_sets;
 use crate::effects::{BY_COMMAND, CommandEffects};
 use crate::hazards::{Accesses, Hazards, QueueCall, Submissions};
+use crate::known_bytes::Judge;
 use crate::lifecycle::Changes;
 use crate::object::{AnyObject, Modelled};
 use crate::prelude::*;
@@ -125,6 +126,7 @@ impl OpenRecording {
         let stale = if cx.world.may_cache { changed } else { State::ALL };
         self.accesses.begin_action(action, changed, stale);
         self.recorder.begin_action(action, stale);
+        self.recorder.summary.bytes.begin_action(action, stale);
         stale
     }
 
@@ -163,6 +165,9 @@ impl OpenRecording {
             rec.note_descriptors(cx, action);
         }
         route.effects.record.iter().for_each(|effect| effect(cx, rec, cx.record.args));
+        if let Some(action) = action {
+            rec.note_shader_writes(cx, action);
+        }
         if route.is_end {
             self.end();
         }
@@ -194,6 +199,18 @@ impl QueueModel {
     pub fn catch_up(&mut self, cx: &Context) {
         self.queues.catch_up(cx.call);
         self.queues.index_users(cx);
+    }
+
+    /// Takes in a record that is no call.
+    pub fn follow_note(&mut self, world: &World, number: u64, text: &[u8]) {
+        self.queues.known_bytes.follow_note(world, number, text);
+    }
+
+    /// Comes first: plays what the work that the call lets run does with bytes, and has the rules judge what it reads.
+    pub fn play_bytes(&mut self, cx: &Context, judge: &mut dyn Judge) {
+        if !cx.record.head.blocked {
+            self.queues.play_bytes(cx, judge);
+        }
     }
 
     /// The hazard phase, as for a recorded command.

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 
 use smallvec::SmallVec;
 use vkcheck_api::schema::HandleId;
+use vkcheck_trace_format::memory::Note;
 
 use crate::object::{AnyObject, Meta, ObjectId};
 use crate::prelude::*;
@@ -58,6 +59,8 @@ pub struct World {
     /// Types of which some object was made without the trace saying its handle, and the first such call.
     pub(super) untracked: FxHashMap<HandleId, u64>,
     pub(super) objects_made: u64,
+    /// The record that says that the trace holds what the host writes to memory.
+    memory_since: Option<u64>,
 }
 
 impl World {
@@ -111,6 +114,19 @@ impl World {
     pub(crate) fn invalidations_between(&self, first: u64, end: u64) -> Option<&[(u64, ObjectId)]> {
         let later = &self.invalidations[self.invalidations.partition_point(|(call, _)| *call < first)..];
         (first >= self.invalidations_from).then(|| &later[..later.partition_point(|(call, _)| *call < end)])
+    }
+
+    /// For the timeline: takes in a record that is no call.
+    pub fn follow_note(&mut self, number: u64, text: &[u8]) {
+        if self.memory_since.is_none() && matches!(Note::parse(text), Note::Begin) {
+            self.memory_since = Some(number);
+        }
+    }
+
+    /// Whether the trace was captured with `--memory`.
+    #[inline]
+    pub fn records_memory(&self, call: u64) -> bool {
+        self.memory_since.is_some_and(|since| since < call)
     }
 
     /// Whether the trace shows every object of this type that was made before the call.

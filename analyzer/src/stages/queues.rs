@@ -6,18 +6,25 @@ use vkcheck_model::recording::Labels;
 use vkcheck_model::stages::QueueModel;
 use vkcheck_model::world::World;
 use vkcheck_rules_commands::hazard;
+use vkcheck_rules_data::data;
 use vkcheck_trace_format::Batch;
 
 use crate::registry::REGISTRY;
 
 pub fn play(world: &World, options: &Arc<Options>, batch: &Batch, calls: &[u32], queues: &mut QueueModel) -> Findings {
     let sink = Sink::new(options);
-    for record in calls.iter().filter_map(|index| batch.call(*index as usize)) {
+    for index in calls.iter().map(|index| *index as usize) {
+        let Some(record) = batch.call(index) else {
+            queues.follow_note(world, batch.first + index as u64, batch.note(index).unwrap_or_default());
+            continue;
+        };
         let mut cx = QueueCheck(Check::new(Context::new(world, record), &sink));
         queues.catch_up(&cx);
         if !cx.has_receiver() {
             continue;
         }
+        cx.0.enter(data::RULES.module);
+        queues.play_bytes(&cx, &mut data::Rules { cx: &cx, sink: &sink });
         for hook in &REGISTRY.of(record.command.params).queue {
             cx.0.enter(hook.group);
             (hook.run)(&cx, queues.state(), record.args);

@@ -54,7 +54,7 @@ pub struct RecordingWork {
 pub struct Work {
     /// The calls that are part of no recording, and each `vkEndCommandBuffer`.
     pub calls: Vec<u32>,
-    /// The same, and each `vkCmdExecuteCommands`, whose secondaries may be pending.
+    /// The same, the notes, and each `vkCmdExecuteCommands`, whose secondaries may be pending.
     pub on_queues: Vec<u32>,
     pub recordings: Vec<RecordingWork>,
     /// Places in `recordings`, by the number of the call that began each.
@@ -87,7 +87,11 @@ impl Timeline {
         while next < batch.len() {
             let index = next;
             next += 1;
-            let Some(record) = batch.call(index) else { continue };
+            let Some(record) = batch.call(index) else {
+                world.follow_note(batch.first + index as u64, batch.note(index).unwrap_or_default());
+                work.on_queues.push(index as u32);
+                continue;
+            };
             while let Some(entry) = self.being_created.first_entry().filter(|entry| entry.key().0 < record.number) {
                 let ((after, _), object) = entry.remove_entry();
                 world.add(object, after);

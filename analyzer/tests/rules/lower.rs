@@ -15,6 +15,10 @@ const RECEIVERS: [(&str, &str); 5] =
 pub fn record(scene: &Scene, call: &Call) -> Result<Json> {
     let params = call.command.params;
     let (mut args, mut out) = (members(scene, params, &call.args)?, members(scene, params, &call.out)?);
+    if let Some(memory) = &call.written_memory {
+        let run = json!([args.get("dstOffset").unwrap_or(&json!(0)), args.get("pData").ok_or("host_write needs pData")?["hex"]]);
+        return Ok(json!({"device": handle(scene, "device")?, "memory": handle(scene, memory)?, "writes": [run]}));
+    }
     if let Some((_, label)) = RECEIVERS.iter().find(|(ty, _)| matches!(params.fields[0].ty, Type::Handle(id) if id.name == *ty))
         && !args.contains_key(params.fields[0].name)
     {
@@ -133,6 +137,7 @@ fn shaped(scene: &Scene, ty: Type, shape: Shape, value: &Value) -> Result<Json> 
     match (shape, value) {
         (_, Value::Word(word)) if word == "null" => Ok(Json::Null),
         (_, Value::Word(word)) if ["omitted", "unreadable", "output"].contains(&word.as_str()) => Ok(word.as_str().into()),
+        (_, Value::Word(word)) if word.starts_with("address_0x") => Ok(word["address_".len()..].into()),
         (Shape::Texts(_), Value::List(items)) => items.iter().map(|item| shaped(scene, ty, Shape::Text, item)).collect(),
         _ if ty.is_bytes() => bytes(scene, value),
         (Shape::Value | Shape::Bits(..) | Shape::Pointer, _) => element(scene, ty, value),
@@ -142,7 +147,7 @@ fn shaped(scene: &Scene, ty: Type, shape: Shape, value: &Value) -> Result<Json> 
     }
 }
 
-/// A string; a number of zero bytes; or a list of 32-bit words and 64-bit handles.
+/// A string; a number of zero bytes; or a list of 32-bit words, floats and 64-bit handles.
 fn bytes(scene: &Scene, value: &Value) -> Result<Json> {
     let bytes = match value {
         Value::Text(text) => return Ok(text.as_str().into()),
@@ -152,7 +157,8 @@ fn bytes(scene: &Scene, value: &Value) -> Result<Json> {
             for item in items {
                 match element(scene, Type::AnyHandle, item)? {
                     Json::String(handle) => bytes.extend(u64::from_str_radix(&handle[2..], 16).unwrap().to_le_bytes()),
-                    word => bytes.extend((word.as_u64().ok_or("not a word")? as u32).to_le_bytes()),
+                    word if word.is_f64() => bytes.extend((word.as_f64().ok_or("not a float")? as f32).to_le_bytes()),
+                    word => bytes.extend((word.as_i64().ok_or("not a word")? as u32).to_le_bytes()),
                 }
             }
             bytes

@@ -4,7 +4,7 @@ use vkcheck_api::schema::{CommandId, Field, Shape, StructId, Type, field_traits:
 
 use crate::device::DeviceSetup;
 use crate::lower;
-use crate::syntax::{Members, Step, Value};
+use crate::syntax::{HOST_WRITE, Members, Step, Value};
 
 type Result<T = ()> = std::result::Result<T, String>;
 
@@ -17,6 +17,8 @@ pub struct Call {
     pub out: Value,
     /// `thread`, `result` and the other keys of a record.
     pub attributes: Members,
+    /// It is no call but a record of memory. Its arguments are those of the `vkCmdUpdateBuffer` that it is written like.
+    pub written_memory: Option<String>,
 }
 
 #[derive(Clone, Default)]
@@ -26,6 +28,7 @@ pub struct Scene {
     tail: usize,
     device: DeviceSetup,
     pub advice: Vec<String>,
+    records_memory: bool,
 }
 
 impl Scene {
@@ -52,9 +55,12 @@ impl Scene {
         match step {
             Step::Placed { is_after, label, step } => self.step(step, Some(self.position(label)? + usize::from(*is_after)))?,
             Step::Call { labels, command, members } => {
-                let command = CommandId::named(command).ok_or(format!("there is no command {command}"))?;
+                let written_memory = command.strip_prefix(HOST_WRITE).map(str::to_owned);
+                let name = if written_memory.is_some() { "vkCmdUpdateBuffer" } else { command };
+                let command = CommandId::named(name).ok_or(format!("there is no command {command}"))?;
                 let empty = Value::Object(Vec::new());
-                let mut call = Call { labels: labels.clone(), command, args: empty.clone(), out: empty, attributes: Vec::new() };
+                let mut call =
+                    Call { labels: labels.clone(), command, args: empty.clone(), out: empty, attributes: Vec::new(), written_memory };
                 call.patch(members)?;
                 self.tail += usize::from(at.is_some_and(|at| at > end));
                 self.calls.insert(at.unwrap_or(end), call);
@@ -73,6 +79,7 @@ impl Scene {
                     self.tail += usize::from(at.is_some_and(|at| at > end));
                     self.calls.insert(at.unwrap_or(end), call);
                 }
+                ("records_memory", []) => self.records_memory = true,
                 ("advice", ids) => self.advice.extend_from_slice(ids),
                 (directive @ ("enable" | "disable" | "unsupported" | "version" | "limit" | "format"), names) => {
                     self.device.direct(directive, names, members)?;
@@ -93,7 +100,8 @@ impl Scene {
         let line = |call: &Call| {
             lower::record(&scene, call).map(|record| format!("{record}\n")).map_err(|error| format!("{}: {error}", call.command))
         };
-        scene.calls.iter().map(line).collect()
+        let calls: String = scene.calls.iter().map(line).collect::<Result<_>>()?;
+        Ok(if self.records_memory { format!("{}\n{calls}", vkcheck_trace_format::memory::BEGIN) } else { calls })
     }
 }
 

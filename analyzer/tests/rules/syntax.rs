@@ -11,6 +11,9 @@ pub enum Value {
     Object(Members),
 }
 
+/// `host_write MEMORY {…}` is parsed as a call of this name, followed by the label.
+pub const HOST_WRITE: &str = "host_write ";
+
 pub type Members = Vec<(String, Value)>;
 
 #[derive(Clone, Debug)]
@@ -150,7 +153,12 @@ impl Parser<'_> {
         while self.eat(",") {
             words.push(self.required_word()?);
         }
-        let command = if self.eat("=") { Some(self.required_word()?) } else { words.pop_if(|word| word.starts_with("vk")) };
+        let command =
+            if self.eat("=") { Some(self.required_word()?) } else { words.pop_if(|word| word.starts_with("vk") || word == "host_write") };
+        let command = match command {
+            Some(command) if command == "host_write" => Some(format!("{HOST_WRITE}{}", self.required_word()?)),
+            other => other,
+        };
         words.extend(std::iter::from_fn(|| self.word()));
         let members = if self.eat("{") { self.members()? } else { Vec::new() };
         Ok(match command {

@@ -19,6 +19,11 @@ impl StructureAddresses {
     pub fn may_contain(&self, address: u64) -> bool {
         self.has_unknown || self.addresses.range((address, 0)..=(address, u64::MAX)).next().is_some()
     }
+
+    /// The handles that have an address. `None` if the trace lacks one of the answers.
+    pub fn handles_at(&self, address: u64) -> Option<impl Iterator<Item = u64>> {
+        (!self.has_unknown).then(|| self.addresses.range((address, 0)..=(address, u64::MAX)).map(|(_, handle)| *handle))
+    }
 }
 
 fn learn(cx: &Tracking, answer: Option<(u64, u64)>) {

@@ -4,6 +4,7 @@ mod dynamic_states;
 mod graphics;
 mod graphics_info;
 mod ray_tracing;
+mod robustness;
 mod sampling;
 mod switches;
 mod values;
@@ -12,6 +13,7 @@ pub use dynamic_states::*;
 pub use graphics::*;
 pub use graphics_info::*;
 pub use ray_tracing::{LibraryInterface, RayTracing, RayTracingInfo, ShaderGroup};
+pub use robustness::*;
 pub(crate) use sampling::EFFECTS;
 pub use sampling::*;
 pub use switches::Switches;
@@ -41,6 +43,7 @@ pub struct Pipeline {
     pub flags: vk::PipelineCreateFlags2,
     pub layout: Option<Ref<PipelineLayout>>,
     pub queries: PipelineQueries,
+    pub robustness: Robustness,
     /// Its own stages in the order of `pStages`, then those of its libraries.
     pub stages: Vec<Arc<Stage>>,
     pub graphics: Option<Box<Graphics>>,
@@ -134,6 +137,7 @@ impl Pipeline {
             flags,
             layout: layout.cloned(),
             queries: PipelineQueries::default(),
+            robustness: Robustness::default(),
             stages: Vec::new(),
             graphics: None,
             ray_tracing: None,
@@ -144,7 +148,7 @@ impl Pipeline {
     /// `call` is `OwnedStruct::of` the call that holds `info`, made once for all of its create infos.
     pub fn compute_described_by(cx: &Context, call: &OwnedStruct, info: vk::ComputePipelineCreateInfo) -> Pipeline {
         let bare = Pipeline::bare(Some(vk::PipelineBindPoint::COMPUTE), pipeline_flags(info, info.flags()), cx.get(info.layout()));
-        Pipeline { stages: vec![Arc::new(Stage::described_by(cx, call, info.stage()))], ..bare }
+        Pipeline { stages: vec![Arc::new(Stage::described_by(cx, call, info.stage()))], robustness: Robustness::of(info.chained()), ..bare }
     }
 
     /// As [`Pipeline::compute_described_by`].
@@ -159,7 +163,13 @@ impl Pipeline {
         let nested = linked_libraries(cx, info).flat_map(|library| std::iter::once(library).chain(&library.libraries));
         let libraries = nested.take(MOST_LIBRARIES).cloned().collect();
         let bare = Pipeline::bare(Some(vk::PipelineBindPoint::GRAPHICS), pipeline_flags(info, info.flags()), cx.get(info.layout()));
-        Pipeline { graphics: Some(Box::new(Graphics::link(cx, call, own))), stages, libraries, ..bare }
+        Pipeline {
+            graphics: Some(Box::new(Graphics::link(cx, call, own))),
+            stages,
+            libraries,
+            robustness: Robustness::of(info.chained()),
+            ..bare
+        }
     }
 
     pub fn stage(&self, stage: vk::ShaderStageFlags) -> Option<&Stage> {

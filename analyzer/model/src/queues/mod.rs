@@ -23,6 +23,7 @@ use std::collections::{BTreeMap, VecDeque};
 use smallvec::SmallVec;
 
 use crate::effects::Effects;
+use crate::known_bytes::KnownBytes;
 use crate::object::ObjectId;
 use crate::prelude::*;
 use crate::recording::SubmittedState;
@@ -76,6 +77,7 @@ pub struct Queues {
     /// For each file descriptor that a semaphore was exported as: whether that is a timeline, and the call.
     exported_semaphores: FxHashMap<i32, (bool, u64)>,
     pub sparse: SparseBindings,
+    pub known_bytes: KnownBytes,
     /// The last call after which no earlier present counts as running.
     last_idle: u64,
     /// What calls that have not returned yet will have seen, by the last record before they return.
@@ -89,6 +91,11 @@ impl Queues {
 
     pub fn is_pending(&self, point: QueuePoint) -> bool {
         self.queues.get(&point.queue).is_some_and(|queue| queue.finished < point.serial)
+    }
+
+    /// The last batch of each queue that counts as finished.
+    pub(crate) fn finished_points(&self) -> impl Iterator<Item = QueuePoint> {
+        self.queues.iter().map(|(queue, state)| QueuePoint { queue: *queue, serial: state.finished })
     }
 
     /// A timeline wait at or before this point that nothing submitted can end: the semaphore and the value.

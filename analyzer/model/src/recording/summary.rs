@@ -1,6 +1,7 @@
 //! What the queues, and a primary that executes it, need to know of a recording. It is a list of topics.
 
 use crate::effects::Effects;
+use crate::known_bytes::RecordedBytes;
 use crate::layout::RecordedLayouts;
 use crate::lifecycle::destroyed_objects;
 use crate::object::ObjectId;
@@ -75,6 +76,7 @@ topics! {
     queries: RecordedQueries,
     ownership: RecordedOwnership,
     suspension: Suspension,
+    bytes: RecordedBytes,
     sparse_copies: SparseCopies,
     label_balance: LabelBalance,
     late_descriptors: LateDescriptors,

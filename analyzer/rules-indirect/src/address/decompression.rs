@@ -121,6 +121,5 @@ fn indirect(cx: &Check, regions: u64, count: u64, stride: u32, each: u32) {
 
 unchecked! {
     OtherId: memoryDecompression_11766 => "it is reported as VUID-vkCmdDecompressMemoryNV-None-07684",
-    NeedsExecution: indirectCommandsAddress_11794 | indirectCommandsCountAddress_07699 | decompressionMethod_11769 => "the count and the regions lie in device memory",
     NeedsExecution: decompressedSize_07689 => "the compressed data lies in device memory",
 }

@@ -120,7 +120,3 @@ fn count(cx: &Check, range: vk::DeviceAddressRangeKHR) {
     require!(cx, range, countAddressRange_13115, address.is_multiple_of(4), "the count's address {address:#x} is not a multiple of 4");
     require!(cx, range, countAddressRange_13117, size >= 4, "the range has {size} bytes, but a count takes 4");
 }
-
-unchecked! {
-    NeedsExecution: countAddressRange_13116 => "the count lies in device memory",
-}

@@ -175,9 +175,6 @@ fn subresource(cx: &Check, rec: &Recorder, image: &Ref<Image>, it: vk::ImageSubr
 }
 
 unchecked! {
-    NeedsExecution: srcAddress_10958 | dstAddress_10959 | size_10960 | srcAddress_10961 | dstAddress_10962 | srcAddress_12211 | dstAddress_12212
-        | srcCopyFlags_10938 | dstCopyFlags_10939 | copyAddressRange_10945 | copyBufferAddress_10946 => "the regions lie in device memory",
-    NeedsExecution: srcAddress_10963 | bufferRowLength_10964 | bufferImageHeight_10965 | imageOffset_10966 | imageExtent_10967 | srcAddress_10968
-        | imageOffset_10969 | imageOffset_10970 | imageOffset_10971 | srcAddress_12214 | dstImage_12282 | dstImage_12283 | imageSubresource_12284
-        | dstImage_12285 | dstImage_12286 | srcCopyFlags_10950 | copyAddressRange_10975 => "the regions lie in device memory",
+    NotWritten: srcCopyFlags_10938 | dstCopyFlags_10939 | srcCopyFlags_10950 => "the regions in memory are not held against the bindings of sparse buffers",
+    NotWritten: copyAddressRange_10975 => "the regions in memory are not held against each other, nor against the memory of the image",
 }

@@ -110,7 +110,3 @@ fn marker(cx: &Check, rec: &Recorder, call: cmd::CmdWriteMarkerToMemoryAMD) {
         require!(cx, info, pInfo_13047, says_protected, "{} is protected, but dstFlags lacks {flag}", cx.name(buffer));
     }
 }
-
-unchecked! {
-    NeedsExecution: None_13022 => "the depth values lie in device memory",
-}

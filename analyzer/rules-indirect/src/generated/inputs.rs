@@ -177,5 +177,5 @@ fn pipeline_layout(cx: &Check, info: Info, layout: &Ref<IndirectCommandsLayout>,
 }
 
 unchecked! {
-    NeedsExecution: sequenceCountAddress_11068 | indirectCommandsLayout_11004 => "the count and the tokens lie in a buffer",
+    NeedsExecution: indirectCommandsLayout_11004 => "the tokens lie in a buffer",
 }

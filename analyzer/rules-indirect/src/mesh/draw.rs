@@ -116,9 +116,3 @@ fn queries(cx: &Check, bound: Bound) {
         reported.see(&query.began, "the query begins here");
     }
 }
-
-unchecked! {
-    NeedsExecution: TaskEXT_07322 | TaskEXT_07323 | TaskEXT_07324 | TaskEXT_07325 | TaskEXT_07326 | TaskEXT_07327 | TaskEXT_07328
-        | TaskEXT_07329 for VkDrawMeshTasksIndirectCommandEXT => "the arguments lie in a buffer, which the device reads when the command runs",
-    NeedsExecution: taskCount_02175 => "the arguments lie in a buffer, which the device reads when the command runs",
-}

@@ -21,18 +21,13 @@ use super::{attachment_access, texels};
 const MOST_SEARCHED: u32 = 256;
 
 rules! {
-    uses: [super::attachment_access::RULES, super::texels::RULES];
+    uses: [super::attachment_access::RULES, super::ranges::RULES, super::texels::RULES];
     bound_checks! {
         ALL reads SETS | PUSH_CONSTANTS | PASS | LAYOUTS | OBJECTS => check,
     }
     queue_checks! {
         QueueSubmit | QueueSubmit2 => |cx, _, _| at_submit(cx),
     }
-}
-
-unchecked! {
-    NeedsExecution: uniformBuffers_06935 | storageBuffers_06936 | None_08612 | None_08613 =>
-        "an offset that a shader computes shows only when it runs; a constant one beyond the range could be found in a trace, which is not written yet",
 }
 
 fn check(cx: &Check, bound: Bound) {
@@ -51,6 +46,7 @@ fn check(cx: &Check, bound: Bound) {
     for it in bound.variables().filter(is_intact) {
         let shape = it.set.shape();
         within_array(cx, it.shader, it.variable, it.binding, shape);
+        super::ranges::check(cx, bound, it);
         if it.binding.is_read_at_bind()
             && let Some(fault) = Fault::find(cx, it.variable, it.binding, shape, &it.set.contents)
         {

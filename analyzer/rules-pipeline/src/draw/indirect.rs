@@ -144,8 +144,5 @@ fn byte_count(cx: &Check, rec: &Recorder, call: cmd::CmdDrawIndirectByteCountEXT
 
 unchecked! {
     Undecidable: None_07288 => "no analysis can tell of every shader whether it ends",
-    NeedsExecution: countBuffer_02717 => "the count lies in a buffer, which the device reads when the command runs",
-    NeedsExecution: firstInstance_00501 | firstInstance_00554 | x_00417 | y_00418 | z_00419 | pNext_09461 | None_09462 | robustBufferAccess2_08798 =>
-        "the arguments lie in a buffer, which the device reads when the command runs",
     NeedsExecution: micromap_11637 => "the serialized structures lie in device memory",
 }

@@ -11,6 +11,7 @@ mod descriptors;
 mod dispatch;
 mod indirect;
 mod layers;
+mod ranges;
 mod rasterization;
 mod shaders;
 mod state;

@@ -164,21 +164,9 @@ fn static_strides(cx: &Check, bound: Bound) {
     }
 }
 
-/// The range that an attribute is read from, and its stride there.
-#[inline]
-fn source_of<'r>(draw: &Draw<'r>, attribute: &VertexAttribute) -> Option<(&'r BoundRange, u64)> {
-    let (range, stride) = draw.bound.vertex_buffers().ranges.get(attribute.binding as usize).filter(|(range, _)| range.buffer.is_some())?;
-    match [D::VERTEX_INPUT_BINDING_STRIDE, D::VERTEX_INPUT_EXT].map(|state| draw.is_dynamic(state)) {
-        [true, false] => Some((range, (*stride)?)),
-        // Either command may have set the stride last.
-        [_, true] if stride.is_some_and(|stride| stride != u64::from(attribute.stride)) => None,
-        _ => Some((range, attribute.stride.into())),
-    }
-}
-
 #[inline]
 fn alignment(cx: &Check, draw: &Draw, attribute: &VertexAttribute) {
-    let Some(((range, stride), texels)) = source_of(draw, attribute).zip(attribute.format.info()) else { return };
+    let Some(((range, stride), texels)) = draw.source_of(attribute).zip(attribute.format.info()) else { return };
     let is_packed = texels.packed_bits > 0;
     let unit = if is_packed { texels.packed_bits } else { texels.components.first().map_or(0, |it| it.bits.into()) } / 8;
     let start = range.offset.wrapping_add(attribute.offset.into());
@@ -203,7 +191,7 @@ fn fetches(cx: &Check, rec: &Recorder, vertices: Option<[u32; 2]>, [first_instan
     }
     let Some(layout) = draw.values(D::VERTEX_INPUT_EXT).map(|it| &it.vertex_layout) else { return };
     for attribute in read.iter().filter_map(|index| layout.attributes.get(index)).filter(|it| vertices.is_some() || it.divisor.is_some()) {
-        let Some((range, stride)) = source_of(&draw, attribute) else { continue };
+        let Some((range, stride)) = draw.source_of(attribute) else { continue };
         let last = match (attribute.divisor, vertices) {
             (Some(divisor), _) => u64::from(first_instance) + u64::from((instances - 1).checked_div(divisor).unwrap_or(0)),
             (None, Some([first, count])) => u64::from(first) + u64::from(count) - 1,

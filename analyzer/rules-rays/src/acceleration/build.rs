@@ -33,8 +33,6 @@ unchecked! {
         | src_07532 | pMicromaps_11662 => "builds are followed in the order of their recording, and not of their execution",
     NotWritten: dstAccelerationStructure_03703 | scratchData_03705 for vkBuildAccelerationStructuresKHR
         => "a host address is not traced back to the mapped memory that it lies in",
-    NeedsExecution: pIndirectDeviceAddresses_03651 | ppMaxPrimitiveCounts_03653 => "the ranges lie in a buffer",
-    NeedsExecution: primitiveCount_03769 | pInfos_03801 for vkCmdBuildAccelerationStructuresIndirectKHR => "the ranges lie in a buffer",
 }
 
 fn sizes<'a>(cx: &Check<'a>, call: cmd::GetAccelerationStructureBuildSizesKHR<'a>) {

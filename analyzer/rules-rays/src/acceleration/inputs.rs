@@ -9,10 +9,9 @@ use super::geometry::vertex_alignment;
 rules! {}
 
 unchecked! {
-    NeedsExecution: minX_03546 | minY_03547 | minZ_03548 | matrix_03799 | maxVertex_10774 | vertexData_10418 | radiusData_10426 | radiusData_10436
-        => "the boxes, matrices, indices and radii lie in memory that the trace does not hold",
-    NeedsExecution: pInfos_03709 | None_03407 | dstAccelerationStructure_03706 | pInfos_03717 | pInfos_12281 | pInfos_10607 | flags_11581
-        => "the instances lie in a buffer",
+    NeedsExecution: vertexData_10418 | radiusData_10426 | radiusData_10436 => "the centers and radii of spheres lie in a buffer",
+    NotRecorded: pInfos_03709 | None_03407 | dstAccelerationStructure_03706 for vkBuildAccelerationStructuresKHR
+        => "the instances lie behind a host address that the layer does not follow",
     NotRecorded: micromap_11580 | pInfos_11704 | pInfos_03724 | pInfos_03777 | pInfos_03779 | pInfos_04930
         => "the instances lie in a buffer, or behind a host address that the layer does not follow",
     NeedsExecution: format_11713 | subdivisionLevel_11566 | subdivisionLevel_11567 | micromap_11553 | micromap_11555 | micromap_11556 | indexBuffer_11575 | indexBuffer_11578

@@ -8,7 +8,8 @@ use vkcheck_model::acceleration::{Build, Geometry, GeometryShape, LastBuild, Str
 rules! {}
 
 unchecked! {
-    NeedsExecution: pInfos_03663 | pInfos_03664 | pInfos_03768 => "the vertices and indices lie in memory that the trace does not hold",
+    NotRecorded: pInfos_03663 | pInfos_03664 | pInfos_03768 for vkBuildAccelerationStructuresKHR =>
+        "the vertices and indices lie behind a host address that the layer does not follow",
 }
 
 /// The source of an update, and the build that made it.

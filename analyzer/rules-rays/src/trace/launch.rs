@@ -113,8 +113,6 @@ fn arguments(cx: &Check, rec: &Recorder, address: u64, size: u32) {
 }
 
 unchecked! {
-    NeedsExecution: width_03638 | height_03639 | depth_03640 | width_03641 for VkTraceRaysIndirectCommandKHR VkTraceRaysIndirectCommand2KHR =>
-        "the arguments lie in a buffer, which the device reads when the command runs",
     NeedsExecution: maxPipelineRayRecursionDepth_03679 | maxRecursionDepth_03625 | pipelineStackSize_03610 =>
         "how deep shaders call each other depends on what the rays hit",
     NeedsExecution: micromap_11640 | allowClusterAccelerationStructure_10577 | allowClusterAccelerationStructure_10578 =>

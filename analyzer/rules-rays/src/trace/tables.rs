@@ -95,9 +95,6 @@ fn promised_shaders(cx: &Check, rec: &Recorder, tables: &Tables) {
 
 unchecked! {
     NeedsExecution: None_03429 | pHitShaderBindingTable_04735 | pHitShaderBindingTable_04736 => "the records of a table lie in device memory",
-    NeedsExecution: pRayGenShaderBindingTable_03681 | pRayGenShaderBindingTable_03682 | pMissShaderBindingTable_03684
-        | pMissShaderBindingTable_03685 | stride_03686 | stride_04029 | pHitShaderBindingTable_03688 | pHitShaderBindingTable_03689
-        | stride_03690 | stride_04035 | pCallableShaderBindingTable_03692 | pCallableShaderBindingTable_03693 | stride_03694 | stride_04041
-        | flags_03511 | flags_03512 | flags_03513 | flags_03514 for VkTraceRaysIndirectCommand2KHR =>
-        "the arguments lie in a buffer, which the device reads when the command runs",
+    NeedsExecution: flags_03511 | flags_03512 | flags_03513 | flags_03514 for VkTraceRaysIndirectCommand2KHR =>
+        "which records of a table are used depends on what the rays hit",
 }

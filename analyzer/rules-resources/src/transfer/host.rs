@@ -41,7 +41,6 @@ out_of_reach! { VkImageSubresourceRange }
 
 unchecked! {
     Undecidable: pHostPointer_09061 | pHostPointer_09066 => "only the program knows how large its own allocation is",
-    NeedsExecution: pRegions_07931 => "the depth values lie in a buffer, which the device reads when the copy runs",
 }
 
 /// False only if the device is known not to allow the layout at this end of a host copy.
