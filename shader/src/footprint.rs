@@ -66,10 +66,13 @@ pub(crate) fn fixed_accesses(view: Specialized<'_>, layouts: &Layouts<'_>, descr
     all.chunk_by(|a, b| a.0 == b.0).map(of_element).collect()
 }
 
-/// At most three: the atomic accesses, the reads and the writes. Reads among what is written count as writes.
 pub(crate) fn footprints(view: Specialized<'_>, layouts: &Layouts<'_>, descriptor: &Descriptor, sites: &[Site]) -> Vec<Footprint> {
     let touching = sites.iter().filter(|site| site.access.intersects(Access::READ | Access::WRITE));
-    let mut all: Vec<_> = touching.map(|site| of_site(view, layouts, descriptor, site)).collect();
+    merge_footprints(touching.map(|site| of_site(view, layouts, descriptor, site)).collect())
+}
+
+/// At most three: the atomic accesses, the reads and the writes. Reads among what is written count as writes.
+pub fn merge_footprints(mut all: Vec<Footprint>) -> Vec<Footprint> {
     all.sort_by_key(|it| it.bytes.start);
     let merged = |is_of: fn(&Footprint) -> bool| all.iter().filter(|it| is_of(it)).cloned().reduce(join);
     let (mut read, mut written) = (merged(|it| !it.is_atomic && !it.writes), merged(|it| !it.is_atomic && it.writes));

@@ -1,6 +1,6 @@
 //! One entry point under one specialization.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 use spirv::{BuiltIn, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
@@ -57,6 +57,7 @@ pub struct Reflection {
     module: Arc<Module>,
     entry: usize,
     constants: Constants,
+    pub(crate) reach: OnceLock<crate::reach::Reach>,
 }
 
 impl Reflection {
@@ -96,6 +97,7 @@ impl Reflection {
             module: Arc::clone(module),
             entry: number,
             constants,
+            reach: OnceLock::new(),
         };
         Some(Self { writes: BufferWrites::of(&reflection), ..reflection })
     }

@@ -5,6 +5,9 @@ use std::io::Write;
 /// The note that says that a trace has the others.
 pub const BEGIN: &str = r#"{"recordsMemory":true}"#;
 
+/// A run may take in so many unchanged bytes in a row, which take less room than starting another.
+pub const MAX_GAP: usize = 8;
+
 /// Whose bytes a note holds.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Target {
@@ -107,6 +110,10 @@ mod read {
     }
 
     impl Runs<'_> {
+        pub fn ranges(&self) -> impl Iterator<Item = std::ops::Range<u64>> {
+            self.0.iter().map(|(offset, text)| *offset..offset.saturating_add(text.len() as u64 / 2))
+        }
+
         pub fn iter(&self) -> impl Iterator<Item = (u64, Vec<u8>)> {
             let value = |digit: u8| (digit & 15) + 9 * (digit >> 6);
             let bytes = move |text: &str| text.as_bytes().chunks_exact(2).map(|pair| value(pair[0]) << 4 | value(pair[1])).collect();

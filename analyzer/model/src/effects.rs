@@ -19,6 +19,7 @@ const ORDER: &[&[Effects]] = &[
     &[
         crate::addresses::EFFECTS,
         crate::address_operands::EFFECTS,
+        crate::aliases::EFFECTS,
         crate::buffer::EFFECTS,
         crate::command_buffer::EFFECTS,
         crate::descriptor_pool::EFFECTS,

@@ -46,6 +46,8 @@ pub struct Image {
     pub features: ImageFeatures,
     /// Only the first counts unless the image is disjoint.
     pub memory: [ImageMemory; 4],
+    /// Set once a buffer or another image is bound to some of its bytes.
+    pub is_aliased: Once<()>,
     /// Set by the first `vkQueueBindSparse` that names it.
     pub sparsely_bound: Once<()>,
     /// What `vkGetImageSparseMemoryRequirements` said.

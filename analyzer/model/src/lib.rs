@@ -11,6 +11,7 @@ mod effects;
 pub mod acceleration;
 pub mod address_operands;
 pub mod addresses;
+mod aliases;
 pub mod arithmetic;
 pub mod barrier;
 pub mod bindless;

@@ -3,6 +3,7 @@ use std::ops::Range;
 use vk::ExternalMemoryHandleTypeFlags as HandleTypes;
 use vkcheck_api::schema::HandleId;
 
+use crate::aliases::Occupants;
 use crate::bound_resources::BoundResources;
 use crate::context::Tracking;
 use crate::history::Versioned;
@@ -25,6 +26,7 @@ pub struct Memory {
     pub dedicated: Option<Dedication>,
     pub mapping: Versioned<Option<Mapping>>,
     pub bound_resources: Versioned<BoundResources>,
+    pub(crate) occupants: Occupants,
 }
 
 /// The one resource that an allocation is for. It is no `Ref`, since the resource refers to its memory.
@@ -112,6 +114,7 @@ impl Memory {
             dedicated,
             mapping: Versioned::default(),
             bound_resources: Versioned::default(),
+            occupants: Occupants::default(),
         }
     }
 

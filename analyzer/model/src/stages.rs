@@ -7,7 +7,7 @@ use vkcheck_trace_format::Record;
 use crate::context::Tracking;
 use crate::descriptors::invalidate_bound_sets;
 use crate::effects::{BY_COMMAND, CommandEffects};
-use crate::hazards::{Accesses, Hazards, QueueCall, Submissions};
+use crate::hazards::{Accesses, GivenDescriptors, Hazards, QueueCall, QueueHazards, Submissions};
 use crate::known_bytes::Judge;
 use crate::lifecycle::Changes;
 use crate::object::{AnyObject, Modelled};
@@ -183,11 +183,12 @@ impl OpenRecording {
 pub struct QueueModel {
     queues: Queues,
     submissions: Submissions,
+    descriptors: GivenDescriptors,
 }
 
 impl QueueModel {
     pub fn new(_: &mut World) -> QueueModel {
-        QueueModel { queues: Queues::default(), submissions: Submissions::default() }
+        QueueModel { queues: Queues::default(), submissions: Submissions::default(), descriptors: GivenDescriptors::default() }
     }
 
     /// The state before the current call.
@@ -204,6 +205,7 @@ impl QueueModel {
     /// Takes in a record that is no call.
     pub fn follow_note(&mut self, world: &World, number: u64, text: &[u8]) {
         self.queues.known_bytes.follow_note(world, number, text);
+        self.submissions.follow_note(world, number, text);
     }
 
     /// Comes first: plays what the work that the call lets run does with bytes, and has the rules judge what it reads.
@@ -214,8 +216,10 @@ impl QueueModel {
     }
 
     /// The hazard phase, as for a recorded command.
-    pub fn find_hazards(&mut self, cx: &Context) -> Hazards {
-        let mut call = QueueCall { queues: &self.queues, submissions: &mut self.submissions, found: Hazards::default() };
+    pub fn find_hazards(&mut self, cx: &Context) -> QueueHazards {
+        let QueueModel { queues, submissions, descriptors } = self;
+        let mut call = QueueCall { queues, submissions, descriptors, found: QueueHazards::default() };
+        call.judge_changes(cx);
         BY_COMMAND[cx.record.command.params.index()].submit.iter().for_each(|add| add(cx, &mut call, cx.record.args));
         call.found
     }

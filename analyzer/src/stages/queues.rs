@@ -29,7 +29,9 @@ pub fn play(world: &World, options: &Arc<Options>, batch: &Batch, calls: &[u32],
             cx.0.enter(hook.group);
             (hook.run)(&cx, queues.state(), record.args);
         }
-        hazard::report(&cx, queues.find_hazards(&cx));
+        let found = queues.find_hazards(&cx);
+        hazard::report_of_host(&cx, &found.of_host);
+        hazard::report(&cx, found.on_device);
         if !record.head.blocked {
             queues.apply(&cx);
         }

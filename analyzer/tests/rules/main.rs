@@ -101,7 +101,11 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     // The scenes of other topics leave out the barriers that have no bearing on their rules.
     let minds_hazards = case.place.starts_with("hazard/");
     let all_findings = analyze(&text, &advice, usize::MAX)?;
-    let findings: Vec<_> = all_findings.iter().filter(|finding| minds_hazards || !mend::is_hazard(finding)).cloned().collect();
+    let findings: Vec<_> = all_findings
+        .iter()
+        .filter(|finding| minds_hazards || !(mend::is_hazard(finding) || finding.id.starts_with("lint::host-")))
+        .cloned()
+        .collect();
     claims::note_actions(&text, &findings);
     let described: Vec<_> = findings.iter().map(describe).collect();
     let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));

@@ -4,14 +4,13 @@ use std::alloc::{Layout, alloc_zeroed};
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use vkcheck_trace_format::memory::MAX_GAP;
 
 use super::Resource;
 use super::ranges::Ranges;
 
 const PAGE: usize = 4096;
 const WORD: usize = 4;
-/// An unchanged stretch of this size takes less room than starting another run.
-const MAX_GAP: usize = 8;
 
 /// What the device does with a resource's memory.
 #[derive(Clone, Copy, PartialEq)]

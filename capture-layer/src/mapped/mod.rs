@@ -1,19 +1,20 @@
 //! Records what the program writes to mapped memory, when `vkcheck capture --memory` asks for it.
 //!
 //! Page faults would break crash handlers and system calls that write there. So the memory is compared with a copy, whenever the
-//! device may be about to read it.
+//! device may be about to read it, and before the program learns that the device is done.
 
 mod addresses;
 mod allocation;
 mod host_copy;
 mod ranges;
+mod waits;
 
 pub use addresses::{Rewritten, enable_feature};
 
 use std::sync::{Mutex, OnceLock};
 
 use ash::vk::{self, Handle};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use vkcheck_api::schema::CommandId;
 use vkcheck_trace_format::memory::{BEGIN, NoteWriter, Target};
 
@@ -59,6 +60,8 @@ struct State {
     resources: FxHashMap<Resource, (Use, u64, u64)>,
     /// The format and the number of layers of each image.
     images: FxHashMap<u64, (vk::Format, u32)>,
+    /// What waits have seen since the last submit. `None` before the first.
+    sights: Option<FxHashSet<u64>>,
 }
 
 fn buffer_use(usage: vk::BufferUsageFlags) -> Use {
@@ -179,7 +182,11 @@ impl Tracker {
         // SAFETY: these are the arguments of the command.
         unsafe {
             match command.params.name {
-                "vkQueueSubmit" | "vkQueueSubmit2" | "vkSetEvent" | "vkSignalSemaphore" => scanner.scan_all(&mut state(), everything),
+                "vkQueueSubmit" | "vkQueueSubmit2" | "vkSetEvent" | "vkSignalSemaphore" => {
+                    let mut state = state();
+                    state.sights.get_or_insert_default().clear();
+                    scanner.scan_all(&mut state, everything);
+                }
                 "vkFlushMappedMemoryRanges" if is_whole => {
                     for range in elements(args[2] as *const vk::MappedMemoryRange, args[1] as u32) {
                         let (memory, part) = (range.memory.as_raw(), range.offset..range.offset.saturating_add(range.size));
@@ -197,6 +204,14 @@ impl Tracker {
                     let info = target::<vk::CopyMemoryToImageInfoEXT>(args[1]);
                     let image = state().images.get(&info.dst_image.as_raw()).copied();
                     image.inspect(|image| host_copy::record(info, *image, scanner.stream));
+                }
+                _ if is_whole => {
+                    let Some(sight) = waits::sight(command, device, args) else { return };
+                    let mut state = state();
+                    let is_news = state.sights.as_mut().map(|seen| seen.insert(sight));
+                    if is_news == Some(true) {
+                        scanner.scan_all(&mut state, everything);
+                    }
                 }
                 _ => {}
             }

@@ -82,3 +82,17 @@ fn the_modern_programs_give_the_errors_that_the_khronos_layer_gave() {
     let differences: Vec<_> = table.lines().skip(1).filter_map(differs).collect();
     assert!(table.lines().count() > 20 && differences.is_empty(), "{}", differences.join("\n"));
 }
+
+/// Debian 12's lavapipe cannot run these scenes either.
+#[test]
+fn the_newer_hazards_are_found_and_their_twins_are_quiet() {
+    let after_write = "SYNC-HAZARD-READ-AFTER-WRITE";
+    for (scene, id) in [("late-element", after_write), ("buffered-element", after_write), ("host-copy", "lint::host-write-in-flight")] {
+        let ids = |trace: String| {
+            let report = Folder::new().run(&["analyze", "--format", "json", &sample(&trace)]).json();
+            report["traces"][0]["findings"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
+        };
+        assert_eq!(ids(format!("modern/hazards-{scene}.bin")), [""; 0]);
+        assert_eq!(ids(format!("modern/hazards-{scene}-mistake.bin")), [id]);
+    }
+}

@@ -6,6 +6,7 @@ mod confirm;
 mod convert;
 mod endings;
 mod handwritten;
+mod hazards;
 mod inputs;
 mod neighbours;
 mod order;

@@ -1,5 +1,7 @@
 //! What the driver has said of the sizes and places of descriptors.
 
+use vk::DescriptorType as Type;
+
 use crate::history::{Answers, Once};
 use crate::prelude::*;
 
@@ -20,6 +22,29 @@ pub struct DescriptorSizes {
     pub ycbcr_counts: Answers<vk::Format, u32>,
     /// How many a subsampled image takes.
     pub subsampled_counts: Answers<vk::Format, u32>,
+}
+
+/// The bytes that one descriptor takes in a descriptor buffer. A Y'CbCr conversion takes several.
+pub fn size_in_buffer(cx: &Context, ty: Type) -> Option<u64> {
+    let sizes = cx.gpu?.properties::<vk::PhysicalDeviceDescriptorBufferPropertiesEXT>(cx)?;
+    let is_robust = cx.has(feature::robustBufferAccess);
+    Some(match ty {
+        Type::SAMPLER => sizes.sampler_descriptor_size(),
+        Type::COMBINED_IMAGE_SAMPLER => sizes.combined_image_sampler_descriptor_size(),
+        Type::SAMPLED_IMAGE => sizes.sampled_image_descriptor_size(),
+        Type::STORAGE_IMAGE => sizes.storage_image_descriptor_size(),
+        Type::UNIFORM_TEXEL_BUFFER if is_robust => sizes.robust_uniform_texel_buffer_descriptor_size(),
+        Type::UNIFORM_TEXEL_BUFFER => sizes.uniform_texel_buffer_descriptor_size(),
+        Type::STORAGE_TEXEL_BUFFER if is_robust => sizes.robust_storage_texel_buffer_descriptor_size(),
+        Type::STORAGE_TEXEL_BUFFER => sizes.storage_texel_buffer_descriptor_size(),
+        Type::UNIFORM_BUFFER if is_robust => sizes.robust_uniform_buffer_descriptor_size(),
+        Type::UNIFORM_BUFFER => sizes.uniform_buffer_descriptor_size(),
+        Type::STORAGE_BUFFER if is_robust => sizes.robust_storage_buffer_descriptor_size(),
+        Type::STORAGE_BUFFER => sizes.storage_buffer_descriptor_size(),
+        Type::INPUT_ATTACHMENT => sizes.input_attachment_descriptor_size(),
+        Type::ACCELERATION_STRUCTURE_KHR | Type::ACCELERATION_STRUCTURE_NV => sizes.acceleration_structure_descriptor_size(),
+        _ => return None,
+    })
 }
 
 effects! {

@@ -4,11 +4,11 @@ use vk::AccessFlags2 as Flags;
 use vkcheck_shader::DescriptorKind as Kind;
 
 use super::{Region, Usage};
-use crate::bindless::{HeapIndex, HeapSource, MappingInfo, mapping_of};
+use crate::bindless::{HeapIndex, HeapSource, MappingInfo, mapping_of, size_in_buffer};
 use crate::prelude::*;
 use crate::recording::{Bound, DescriptorSource, HeapKind, SetSlot, ShaderVariable};
 
-/// The first byte of each descriptor whose place is known. As elsewhere, arrays are left alone.
+/// The first byte of each descriptor whose place is known. Arrays are left alone.
 pub(super) fn descriptor_reads(cx: &Context, bound: Bound) -> Vec<(Region, Usage)> {
     let locate = match bound.program.descriptor_source() {
         DescriptorSource::Sets => return Vec::new(),
@@ -20,6 +20,17 @@ pub(super) fn descriptor_reads(cx: &Context, bound: Bound) -> Vec<(Region, Usage
         Region::of_addresses(cx, address, 1).zip(Usage::of_shader(it.stage.stage, access))
     };
     bound.program.variables().filter(|it| it.variable.array.is_none() && !it.variable.uses.is_empty()).filter_map(read).collect()
+}
+
+/// All the bytes of one element of a variable's binding.
+pub(super) fn descriptor_in_buffer(cx: &Context, bound: Bound, it: ShaderVariable, element: u32) -> Option<Region> {
+    let SetSlot::Buffered(set) = bound.sets().slot(it.set) else { return None };
+    let binding = set.bound_with.set(it.set)?.binding(it.binding).filter(|binding| element < binding.count)?;
+    let is_split = binding.ty == vk::DescriptorType::COMBINED_IMAGE_SAMPLER
+        && binding.count > 1
+        && cx.limit(limit::combinedImageSamplerDescriptorSingleArray) != Some(true);
+    let size = size_in_buffer(cx, binding.ty).filter(|_| !is_split)?;
+    Region::of_addresses(cx, in_buffer(cx, bound, it)?.0.checked_add(size.checked_mul(element.into())?)?, size)
 }
 
 fn in_buffer(cx: &Context, bound: Bound, it: ShaderVariable) -> Option<(u64, Flags)> {

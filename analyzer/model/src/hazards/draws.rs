@@ -3,6 +3,8 @@
 use smallvec::SmallVec;
 use vk::DynamicState as D;
 
+use super::late::{LateAccess, UnknownMemory};
+use super::vertices::{DrawArguments, DrawInputs, IndexStream, VertexStream};
 use super::{AttachmentSlot, Command, ReadBatch, Region, Role, Usage};
 use crate::pipeline::{Slots, StateValues};
 use crate::prelude::*;
@@ -38,6 +40,13 @@ struct Binding {
 
 /// The first and the count of the vertices, indices or instances of a draw.
 pub type Run = (u32, u32);
+
+#[derive(Clone, Copy)]
+pub enum Vertices {
+    Run(Run),
+    Indexed { indices: Run, vertex_offset: i32 },
+    Unknown,
+}
 
 impl DrawPlan {
     pub const READS: State = State::SHADERS.or(State::DYNAMIC).or(State::PASS);
@@ -86,9 +95,9 @@ impl DrawPlan {
 }
 
 impl Command<'_, '_> {
-    /// Vertices and instances that are not given are not known.
+    /// Reads nothing for instances that are not given.
     #[inline]
-    pub fn draw(&mut self, vertices: Option<Run>, instances: Option<Run>) {
+    pub fn draw(&mut self, vertices: Vertices, instances: Option<Run>) {
         let Some(bound) = self.rec.bound_for(Action::Draw) else { return self.may_read(Usage::VERTEX_READ.bit()) };
         if !self.accesses.draw_plan.is_current {
             self.accesses.draw_plan = DrawPlan::of(bound.reading(DrawPlan::READS));
@@ -98,33 +107,71 @@ impl Command<'_, '_> {
                 self.read_shading_rates(pass);
             }
         }
-        if vertices.is_some() || self.accesses.draw_plan.has_instance_rate {
-            self.read_vertices(vertices, instances);
-        } else {
-            self.may_read(Usage::VERTEX_READ.bit());
+        match vertices {
+            Vertices::Run(run) => self.read_elements(false, |stream| stream.elements(run)),
+            Vertices::Indexed { indices, vertex_offset } => self.read_indexed(bound, indices, vertex_offset),
+            Vertices::Unknown => self.may_read(Usage::VERTEX_READ.bit()),
+        }
+        if let Some(run) = instances.filter(|_| self.accesses.draw_plan.has_instance_rate) {
+            self.read_elements(true, |stream| stream.elements(run));
+        }
+        if bound.modes().transform_feedback.is_some() {
+            self.capture_vertices(bound);
         }
         self.draw_to(self.accesses.draw_plan.attachments);
     }
 
-    fn read_vertices(&mut self, vertices: Option<Run>, instances: Option<Run>) {
-        let (cx, rec) = (self.cx, self.rec);
+    fn stream(&self, binding: Binding) -> Option<VertexStream> {
+        let (bound, bound_stride) = self.rec.bound.vertices.ranges.get(binding.number as usize)?;
+        let (region, stride) = (bound_region(self.cx, bound)?, binding.stride.map(u64::from).or(*bound_stride)?);
+        Some(VertexStream { region, start: binding.start, end: binding.end, stride, divisor: binding.divisor })
+    }
+
+    fn read_elements(&mut self, is_per_instance: bool, region: impl Fn(&VertexStream) -> Option<Region>) {
         for index in 0..self.accesses.draw_plan.bindings.len() {
             let binding = self.accesses.draw_plan.bindings[index];
-            let elements = match binding.divisor {
-                None => vertices,
-                Some(0) => instances.map(|(first, count)| (first, count.min(1))),
-                Some(divisor) => instances.map(|(first, count)| (first, count.div_ceil(divisor))),
-            };
-            let region = elements.and_then(|(first, count)| {
-                let (bound, bound_stride) = rec.bound.vertices.ranges.get(binding.number as usize)?;
-                let stride = binding.stride.map(u64::from).or(*bound_stride)?;
-                let size = stride.saturating_mul(count.checked_sub(1)?.into()).saturating_add(binding.end - binding.start);
-                bound_region(cx, bound)?.part(stride.saturating_mul(first.into()).saturating_add(binding.start), size)
-            });
-            match region {
-                Some(region) => self.access(region, Usage::VERTEX_READ),
-                None => self.may_read(Usage::VERTEX_READ.bit()),
+            if binding.divisor.is_some() == is_per_instance {
+                match self.stream(binding).as_ref().and_then(&region) {
+                    Some(region) => self.access(region, Usage::VERTEX_READ),
+                    None => self.may_read(Usage::VERTEX_READ.bit()),
+                }
             }
+        }
+    }
+
+    #[inline]
+    fn read_indexed(&mut self, bound: Bound, indices: Run, vertex_offset: i32) {
+        if self.accesses.guessed_vertices != Some((self.version(), vertex_offset)) {
+            self.read_indexed_anew(bound, indices, vertex_offset);
+        }
+    }
+
+    #[inline(never)]
+    fn read_indexed_anew(&mut self, bound: Bound, indices: Run, vertex_offset: i32) {
+        self.may_read(Usage::VERTEX_READ.bit());
+        if indices.1 == 0 {
+            return;
+        }
+        if self.cx.world.records_memory(self.cx.call) {
+            return self.read_inputs(bound, DrawArguments::Indexed { indices, vertex_offset });
+        }
+        self.read_elements(false, |stream| stream.guess(vertex_offset.max(0) as u32));
+        self.accesses.guessed_vertices = Some((self.version(), vertex_offset));
+    }
+
+    /// Comes after [`Command::draw`].
+    pub fn read_inputs(&mut self, bound: Bound, arguments: DrawArguments) {
+        let has_vertices = !matches!(arguments, DrawArguments::Indirect(draws) if draws.action == Action::MeshDraw);
+        let bindings = self.accesses.draw_plan.bindings.iter().filter(|_| has_vertices);
+        let restarts = bound.draw().and_then(|draw| draw.values(D::PRIMITIVE_RESTART_ENABLE)).is_none_or(|it| it.primitive_restart);
+        let indices = self.rec.bound.indices.as_ref().and_then(|(range, size)| {
+            Some(IndexStream { region: bound_region(self.cx, range).filter(|_| *size > 0)?, size: *size, restarts })
+        });
+        let inputs = DrawInputs { streams: bindings.filter_map(|binding| self.stream(*binding)).collect(), indices, arguments };
+        if self.cx.world.records_memory(self.cx.call) {
+            self.add_late(LateAccess::Draw(inputs));
+        } else {
+            inputs.reads(&UnknownMemory, &mut |region, usage| self.access(region, usage));
         }
     }
 

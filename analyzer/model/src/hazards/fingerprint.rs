@@ -4,17 +4,21 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, OnceLock};
 
+use super::host::SpanIndex;
+use super::late::Resolved;
 use super::{Access, Edge, Log, Step};
 use crate::prelude::*;
 
-/// What is remembered of a log. It only saves work, and no finding depends on it.
+/// What is remembered of a log. It saves work, and keeps a hazard of its late accesses from being reported twice.
 #[derive(Default)]
 pub(super) struct LogMemo {
     fingerprint: OnceLock<Fingerprint>,
     /// The beginnings of primaries that execute it, whose last step had no hazard.
     pub clean_beginnings: Mutex<FxHashSet<u64>>,
-    /// Only the queues use this.
+    /// Only the queues use the rest.
     pub was_submitted: AtomicBool,
+    pub resolved: Mutex<Option<Resolved>>,
+    pub span_index: OnceLock<SpanIndex>,
 }
 
 #[derive(Clone, Copy)]
@@ -57,13 +61,14 @@ impl Log {
             Step::BeginRendering { resumes: flag } | Step::EndRendering { suspends: flag } => flag.hash(hasher),
             Step::UnknownReads(usages) => usages.hash(hasher),
             Step::Shared(index, steps) => (self.shared[*index as usize].log.began, steps).hash(hasher),
-            Step::UnknownBarrier | Step::Attachment(_) => {}
+            Step::UnknownBarrier | Step::Attachment(_) | Step::Late(_) => {}
         }
     }
 }
 
 fn hash_access(access: &Access, hasher: &mut DefaultHasher) {
     (access.region.space, access.region.bounds, access.usage, access.role, access.spans.len()).hash(hasher);
+    (access.region.owner.id, access.region.doubt, access.region.coverage.map(|it| it as u8)).hash(hasher);
     access.all_spans().for_each(|span| span.range().hash(hasher));
 }
 

@@ -6,7 +6,7 @@ use vkcheck_shader::Coverage;
 
 use super::classes::{Lane, Verdict};
 use super::tracker::{Mark, Tracker};
-use super::{Access, Crossing, Edge, Log, Masks, Region, Role, Site, Span, Usage};
+use super::{Access, Crossing, Doubt, Edge, Log, Masks, Region, Role, Site, Span, Usage};
 use crate::device::Queue;
 use crate::prelude::*;
 use crate::recording::Origin;
@@ -30,9 +30,26 @@ pub struct Hazard {
     pub is_in_one_pass: bool,
     /// Some dependency waits for the earlier one.
     pub is_awaited: bool,
-    /// A shader can reach what the two share, but may never do so.
-    pub is_guess: bool,
+    /// What was assumed, if the two may never touch the same byte or texel.
+    pub guess: Option<Guess>,
     pub shortfall: Option<InsufficientDependency>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Guess {
+    /// A shader can reach what the two share, but may never do so.
+    Reach,
+    /// An image shares bytes with the other resource, but perhaps not those of the texels that are touched.
+    TexelPlaces,
+    Doubt(Doubt),
+}
+
+impl Hazards {
+    pub(super) fn add(&mut self, hazard: Hazard) {
+        if self.0.len() < MOST_HAZARDS {
+            self.0.push(hazard);
+        }
+    }
 }
 
 pub struct Side {
@@ -87,12 +104,28 @@ impl Recent {
     }
 }
 
-/// Whether two accesses, each with its call, both touch some one byte or texel of `shared`, whatever their shaders compute.
-fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
-    let own_span = |(access, call): (&Access, u64)| {
-        let of_call = access.spans[access.spans.partition_point(|it| it.call < call)..].iter().take_while(|it| it.call == call);
-        of_call.map(|it| it.range()).find(|it| it.contains(&shared.start)).unwrap_or(access.region.range())
+/// The span of an access and a call in which `shared` starts.
+fn span_at((access, call): (&Access, u64), shared: Span) -> std::ops::Range<u64> {
+    let of_call = access.spans[access.spans.partition_point(|it| it.call < call)..].iter().take_while(|it| it.call == call);
+    of_call.map(|it| it.range()).find(|it| it.contains(&shared.start)).unwrap_or(access.region.range())
+}
+
+/// What has to be assumed for two accesses, each with its call, to collide in `shared`.
+fn guess_for([a, b]: [(&Access, u64); 2], shared: Span) -> Option<Guess> {
+    let doubt = |it: (&Access, u64), other: (&Access, u64)| {
+        let is_covered = other.0.region.is_exact() && span_at(other, shared).end >= it.0.region.limit;
+        it.0.region.doubt.filter(|doubt| !(is_covered && matches!(doubt, Doubt::Element | Doubt::Appended)))
     };
+    match (doubt(a, b), doubt(b, a)) {
+        (_, Some(doubt @ Doubt::Appended)) | (Some(doubt), _) | (_, Some(doubt)) => Some(Guess::Doubt(doubt)),
+        _ if certainly_collide([a, b], shared) => None,
+        _ => Some(if a.0.region.is_shadow || b.0.region.is_shadow { Guess::TexelPlaces } else { Guess::Reach }),
+    }
+}
+
+/// Whether two accesses both touch some one byte or texel of `shared`, whatever their shaders compute.
+fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
+    let own_span = |it: (&Access, u64)| span_at(it, shared);
     let touches_start = |it: (&Access, u64), other: &Access| match it.0.region.coverage {
         Some(Coverage::All) => true,
         Some(Coverage::Start) => own_span(it).start == shared.start && it.0.region.bounds.starts_within(&other.region.bounds),
@@ -103,7 +136,7 @@ fn certainly_collide([a, b]: [(&Access, u64); 2], shared: Span) -> bool {
         is_inside && it.0.region.coverage.is_some() && by.region.coverage == Some(Coverage::All)
     };
     // Every subresource of a view has to stay in its layout, whichever the shader reaches.
-    [a.0, b.0].iter().any(|it| it.usage == Usage::TRANSITION || it.usage.is_presentation())
+    [a.0, b.0].iter().any(|it| (it.usage == Usage::TRANSITION && !it.region.is_shadow) || it.usage.is_presentation())
         || (touches_start(a, b.0) && touches_start(b, a.0))
         || is_covered(a, b.0)
         || is_covered(b, a.0)
@@ -126,8 +159,15 @@ impl Tracker {
             (it.overlap.owner.id, it.is_racing) == (later.region.owner.id, is_racing)
                 && (it.earlier.usage.is_write(), it.later.usage.is_write()) == (earlier.usage.is_write(), later.usage.is_write())
         };
-        let is_guess = !certainly_collide([(earlier, mark.call), (later, span.call)], span);
-        if found.0.len() == MOST_HAZARDS || found.0.iter().any(|it| is_same(it) && (is_guess || !it.is_guess)) {
+        if earlier.region.is_shadow && earlier.region.owner.id == later.region.owner.id {
+            return;
+        }
+        let guess = guess_for([(earlier, mark.call), (later, span.call)], span);
+        // Where transform feedback appends is too open to warn of.
+        if guess == Some(Guess::Doubt(Doubt::Appended)) {
+            return;
+        }
+        if found.0.len() == MOST_HAZARDS || found.0.iter().any(|it| is_same(it) && (guess.is_some() || it.guess.is_none())) {
             return;
         }
         found.0.retain(|it| !is_same(it));
@@ -139,7 +179,7 @@ impl Tracker {
             is_across_queues: class.queue != self.classes.queue,
             is_in_one_pass: class.subpass.is_some() && class.queue == self.classes.queue,
             is_awaited: self.classes.is_awaited(class),
-            is_guess,
+            guess,
             shortfall: None,
         };
         hazard.shortfall = if is_racing { None } else { self.shortfall(log, mark, index, &hazard) };

@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 use vkcheck_api::schema::CommandId;
 
 use super::fingerprint::LogMemo;
+use super::host::HostSteps;
+use super::late::LateStep;
 use super::{AttachmentUse, Edge, Region, Role, Usage, Usages};
 use crate::object::ObjectId;
 use crate::prelude::*;
@@ -22,6 +24,10 @@ pub struct Log {
     pub(super) began: u64,
     /// The places of its [`Step::Attachment`].
     pub(super) attachment_steps: Vec<u32>,
+    pub(super) has_late_steps: bool,
+    /// It may write to buffers where no access tells.
+    pub(super) has_unknown_writes: bool,
+    pub(super) host_steps: Vec<HostSteps>,
     pub(super) memo: Arc<LogMemo>,
 }
 
@@ -56,6 +62,8 @@ pub enum Step {
     UnknownReads(Usages),
     /// Something that is not known may order all that came before.
     UnknownBarrier,
+    /// An access whose place is known only at the submit.
+    Late(Box<LateStep>),
     /// Some steps of one of the shared logs.
     Shared(u32, Range<u32>),
     /// In a secondary, which learns the attachments when it is executed.

@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 use vkcheck_api::schema::CommandId;
 
 use super::LONG_LOG;
+use super::commands::FeedbackPlan;
+use super::late::{DescriptorPlace, LateAccess, LateStep};
 use super::shaders::ShaderPlan;
 use super::shortcut::{MOST_COMPARED_STEPS, Shortcut};
 use super::tracker::{Exempt, Tracker};
@@ -19,20 +21,25 @@ use crate::recording::{Action, Origin, Recorder, State};
 
 #[derive(Clone, Default)]
 pub struct Accesses {
-    log: Log,
+    pub(super) log: Log,
     tracker: Tracker,
     shortcut: Option<Box<Shortcut>>,
     /// By access: whether it can collide with work from before the recording.
     is_exposed: Vec<bool>,
     /// Counts writes and barriers. While it stays, a read that is repeated can find nothing new.
     version: u64,
-    /// The latest for each resource.
-    batches: FxHashMap<(ObjectId, Usage), ReadBatch>,
+    /// The latest for each resource, of its exact reads and of the others.
+    batches: FxHashMap<(ObjectId, Usage, bool), ReadBatch>,
     /// Those that have been logged since the last barrier.
     unknown_reads: Usages,
+    /// The late reads that have been logged at the version that each has, by their descriptors.
+    late_reads: FxHashMap<(ObjectId, u64), (u64, super::footprints::DescriptorAccess)>,
     pub(super) site: Site,
+    pub(super) feedback_plan: FeedbackPlan,
     pub(super) drawn: WrittenAttachments,
     pub(super) draw_plan: DrawPlan,
+    /// The version and the vertex offset of the last indexed draw, unless its vertex input has changed.
+    pub(super) guessed_vertices: Option<(u64, i32)>,
     pub(super) index_plan: IndexPlan,
     pub(super) shader_plan: ShaderPlan,
 }
@@ -67,14 +74,15 @@ impl Accesses {
     /// The summary: the barriers, and the first and the last accesses to each address.
     pub(crate) fn finish(self, began: u64) -> Arc<Log> {
         let (mut log, mut is_needed) = (self.log, self.is_exposed);
-        // With shared logs the tracker may not have played all, and so cannot tell.
-        if log.shared.is_empty() {
+        // With shared logs the tracker may not have played all, and so cannot tell. A late access may collide with any.
+        if log.shared.is_empty() && !log.has_late_steps {
             self.tracker.remaining().for_each(|access| is_needed[access as usize] = true);
             log.steps.retain(|step| !matches!(step, Step::Access(access) if !is_needed[*access as usize]));
             log.barriers
                 .iter_mut()
                 .for_each(|it| it.local.retain(|local| local.transition.is_none_or(|access| is_needed[access as usize])));
         }
+        log.summarize_for_host();
         // A program may have many thousands of short recordings in flight.
         log.accesses.shrink_to_fit();
         log.barriers.shrink_to_fit();
@@ -90,6 +98,9 @@ impl Accesses {
         self.shader_plan.begin_action(action, changed, stale);
         if action.is_draw() && stale.intersects(DrawPlan::READS) {
             self.draw_plan.is_current = false;
+        }
+        if action.is_draw() && changed.intersects(DrawPlan::READS | State::VERTEX_BUFFERS) {
+            self.guessed_vertices = None;
         }
     }
 
@@ -126,10 +137,14 @@ impl Command<'_, '_> {
 
     /// Gives the batch that a read has joined.
     pub fn access_as(&mut self, region: Region, usage: Usage, role: Role) -> Option<ReadBatch> {
-        let key = (region.owner.id, usage);
+        if let Some(shadow) = region.shadow(self.cx) {
+            self.add(self.describe(shadow, usage, role, self.accesses.site));
+        }
+        let key = (region.owner.id, usage, region.is_exact());
         let fits = |batch: &ReadBatch| {
             let first = &self.accesses.log.accesses[batch.access as usize];
-            first.role == role && first.region.bounds == region.bounds && first.region.coverage == region.coverage
+            let kind = |it: &Region| (it.bounds, it.coverage, it.doubt.map(|doubt| (doubt, it.limit)));
+            first.role == role && kind(&first.region) == kind(&region)
         };
         let latest = if usage.is_write() { None } else { self.accesses.batches.get(&key).copied().filter(fits) };
         if latest.is_some_and(|batch| self.join(batch, region.range())) {
@@ -236,12 +251,49 @@ impl Command<'_, '_> {
         }
     }
 
+    /// For a command that may read and write any memory.
+    pub fn may_access_anything(&mut self) {
+        self.accesses.log.has_unknown_writes = true;
+        self.may_read(Usages::MAX);
+    }
+
+    pub(super) fn add_late(&mut self, access: LateAccess) {
+        let version = self.accesses.version;
+        if let LateAccess::Descriptor(place, read) = &access {
+            let key = match place {
+                DescriptorPlace::InSet { set, binding, element } => (set.meta.id, u64::from(*binding) << 32 | u64::from(*element)),
+                DescriptorPlace::InBuffer(region) => (region.space.0, region.start),
+            };
+            let earlier = self.accesses.late_reads.insert(key, (version, read.clone()));
+            if earlier.is_some_and(|earlier| earlier.0 == version && earlier.1 == *read) {
+                return;
+            }
+        }
+        let (origin, command) = self.origin();
+        self.play_late(LateStep { access, site: self.accesses.site, command, origin });
+    }
+
+    fn play_late(&mut self, step: LateStep) {
+        self.accesses.version += u64::from(step.access.writes());
+        self.accesses.log.has_late_steps = true;
+        self.play(Step::Late(Box::new(step)));
+    }
+
     pub fn add_transition(&mut self, ordering: &mut Ordering, region: Region, edges: SmallVec<[Edge; 1]>, site: Option<Site>) {
         let transition = self.describe(region, Usage::TRANSITION, Role::Plain, site.unwrap_or(self.accesses.site));
         ordering.local.push(Local { region, transition: Some(self.add_to_log(transition)), edges });
     }
 
-    pub fn order(&mut self, ordering: Ordering) {
+    pub fn order(&mut self, mut ordering: Ordering) {
+        for index in 0..ordering.local.len() {
+            if let Some(shadow) = ordering.local[index].region.shadow(self.cx) {
+                let Local { transition, edges, .. } = ordering.local[index].clone();
+                match transition.map(|access| self.accesses.log.access(access).site) {
+                    Some(site) => self.add_transition(&mut ordering, shadow, edges, Some(site)),
+                    None => ordering.add_local(shadow, edges),
+                }
+            }
+        }
         self.add_ordering(Ordering { origin: self.rec.origin(self.cx), ..ordering });
     }
 
@@ -262,8 +314,9 @@ impl Command<'_, '_> {
 
     /// Takes in the summary of a secondary.
     pub fn execute(&mut self, secondary: Option<&Arc<Log>>) {
+        self.accesses.log.has_unknown_writes |= secondary.is_none_or(|log| log.has_unknown_writes);
         let Some(log) = secondary else { return self.synchronize(Step::UnknownBarrier) };
-        let is_long = log.shared.is_empty() && log.steps.len() >= LONG_LOG;
+        let is_long = log.shared.is_empty() && !log.has_late_steps && log.steps.len() >= LONG_LOG;
         let Accesses { log: own, tracker, shortcut, drawn, site, .. } = &mut *self.accesses;
         if is_long && own.shared.is_empty() && own.steps.len() < MOST_COMPARED_STEPS {
             *shortcut = Some(Box::new(Shortcut::new(self.cx, own, log, self.rec.summary.inherited.pass.is_some())));
@@ -316,6 +369,7 @@ impl Command<'_, '_> {
                 self.use_attachment(used);
             }
             Step::UnknownReads(usages) => self.may_read(*usages),
+            Step::Late(late) => self.play_late(LateStep { site: late.site.within(site), ..(**late).clone() }),
             step => self.synchronize(step.clone()),
         }
     }

@@ -13,6 +13,7 @@ use crate::addresses::AddressedBuffers;
 use crate::buffer::Buffer;
 use crate::image::Image;
 use crate::image_view::ImageView;
+use crate::memory::{Binding, Memory};
 use crate::object::{AnyObject, Meta, ObjectId};
 use crate::prelude::*;
 use crate::recording::Area;
@@ -51,6 +52,36 @@ pub struct Region {
     pub(super) bounds: Bounds,
     /// `None` for one of several regions, of which a shader touches some.
     pub(super) coverage: Option<Coverage>,
+    pub(super) doubt: Option<Doubt>,
+    /// For bytes: where their buffer ends, or all that a doubtful access can reach.
+    pub(super) limit: u64,
+    /// Of an image that shares memory with another resource, so that its accesses have a [`Region::shadow`].
+    pub(super) is_aliased: bool,
+    /// It is the bytes of an image, and stands for some of its texels.
+    pub(super) is_shadow: bool,
+    pub(super) is_host_readable: bool,
+    /// It was worked out at the submit.
+    pub(super) is_late: bool,
+}
+
+/// Why an access may not be made at all, or not to its region.
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub enum Doubt {
+    /// It lies behind a branch of a shader whose condition is not known.
+    Branch,
+    /// The region is the first of the elements up to its limit, of which it is not known which are reached.
+    Element,
+    /// The region lies between the vertices of the lowest and of the highest index.
+    BetweenIndices,
+    /// The draw's count is in a buffer.
+    Count,
+    /// Transform feedback goes on from a counter, somewhere up to the region's limit.
+    Appended,
+}
+
+#[inline]
+fn is_host_visible(memory: &Memory) -> bool {
+    memory.is(vk::MemoryPropertyFlags::HOST_VISIBLE) == Some(true)
 }
 
 impl Owner {
@@ -66,6 +97,10 @@ impl Owner {
 }
 
 impl Space {
+    pub(super) fn of_memory(memory: &Ref<Memory>) -> Space {
+        Space(memory.meta.id, 0)
+    }
+
     pub(super) fn of_swapchain(swapchain: &Ref<Swapchain>, index: u32) -> Space {
         Space(swapchain.meta.id, index.into())
     }
@@ -127,22 +162,33 @@ impl Bounds {
 }
 
 impl Region {
+    #[inline]
+    fn new(owner: Owner, space: Space, Range { start, end }: Range<u64>) -> Region {
+        Region {
+            owner,
+            space,
+            start,
+            end,
+            bounds: Bounds::ALL,
+            coverage: Some(Coverage::All),
+            doubt: None,
+            limit: end,
+            is_aliased: false,
+            is_shadow: false,
+            is_host_readable: false,
+            is_late: false,
+        }
+    }
+
     /// The part of these bytes that the buffer has. `None` if that is nothing, or if the buffer has no memory.
     #[inline]
     pub fn of_buffer(cx: &Context, buffer: &Ref<Buffer>, offset: u64, size: u64) -> Option<Region> {
-        let (memory, base) = match buffer.binding.get(cx) {
-            Some(binding) => (binding.memory.as_ref()?.meta.id, binding.offset),
-            None => buffer.is_sparse().then_some((buffer.meta.id, 0))?,
+        let (memory, base, is_host_readable) = match buffer.binding.get(cx) {
+            Some(Binding { memory, offset }) => (memory.as_ref()?.meta.id, *offset, is_host_visible(memory.as_ref()?)),
+            None => buffer.is_sparse().then_some((buffer.meta.id, 0, false))?,
         };
-        let whole = Region {
-            owner: Owner::of(&buffer.meta),
-            space: Space(memory, 0),
-            start: base,
-            end: base.checked_add(buffer.size)?,
-            bounds: Bounds::ALL,
-            coverage: Some(Coverage::All),
-        };
-        whole.part(offset, size)
+        let whole = Region::new(Owner::of(&buffer.meta), Space(memory, 0), base..base.checked_add(buffer.size)?);
+        Region { is_host_readable, ..whole }.part(offset, size)
     }
 
     /// The bytes from a device address on, as far as its buffer has them. `None` if no buffer is known to hold the address.
@@ -159,7 +205,37 @@ impl Region {
         };
         let size = it.requirements.get(cx, &vk::AccelerationStructureMemoryRequirementsTypeNV::OBJECT)?.size;
         let (space, start) = (Space(structure.memory(cx)?.meta.id, 0), structure.binding(cx)?.offset);
-        Region { owner, space, start, end: u64::MAX, bounds: Bounds::ALL, coverage: Some(Coverage::All) }.part(0, size)
+        Region::new(owner, space, start..u64::MAX).part(0, size)
+    }
+
+    /// The bytes of its image, if they are another resource's too. No trace shows where in them a texel lies.
+    #[inline]
+    pub(super) fn shadow(&self, cx: &Context) -> Option<Region> {
+        let AnyObject::Image(image) = self.is_aliased.then(|| self.owner.get(cx))?? else { return None };
+        let (binding, size) = (image.memory[0].binding.get(cx)?, image.memory[0].requirements.get(cx)?.size);
+        let bytes = Region::new(self.owner, Space::of_memory(binding.memory.as_ref()?), binding.offset..binding.offset.checked_add(size)?);
+        let is_whole = self.bounds == Bounds::ALL && self.end - self.start == u64::from(image.mip_levels) * u64::from(image.array_layers);
+        let coverage = if is_whole && self.coverage == Some(Coverage::All) { Coverage::All } else { Coverage::Somewhere };
+        (size > 0).then_some(Region { coverage: Some(coverage), doubt: self.doubt, is_shadow: true, ..bytes })
+    }
+
+    /// Whether two shadows are of the same texels, whose own accesses are compared.
+    pub fn is_twin_of(&self, cx: &Context, other: &Region) -> bool {
+        let texels = |region: &Region| match region.owner.get(cx) {
+            Some(AnyObject::Image(image)) if region.is_shadow => Some(Space::of_image(cx, image)),
+            _ => None,
+        };
+        texels(self).is_some_and(|own| Some(own) == texels(other))
+    }
+
+    pub fn is_shadow(&self) -> bool {
+        self.is_shadow
+    }
+
+    /// Whether all of it is certainly touched.
+    #[inline]
+    pub(super) fn is_exact(&self) -> bool {
+        self.coverage == Some(Coverage::All) && self.doubt.is_none()
     }
 
     /// The same, of which only some unknown part is touched.
@@ -192,6 +268,7 @@ impl Region {
             return;
         }
         let (owner, space) = (Owner::of(&image.meta), Space::of_image(cx, image));
+        let (is_aliased, is_host_readable) = (image.is_aliased.get(cx).is_some(), image.usage.contains(vk::ImageUsageFlags::HOST_TRANSFER));
         let (levels, layers) = (u64::from(image.mip_levels), u64::from(image.array_layers));
         for (position, aspect) in (0..).zip(image.aspects.bits()).filter(|(_, aspect)| range.aspects.contains(*aspect)) {
             let cut = if bounds == Bounds::ALL { Some(bounds) } else { bounds.within(image.aspect_extent(aspect, range.base_level)) };
@@ -203,7 +280,7 @@ impl Region {
             };
             for level in runs {
                 let start = (position * levels + u64::from(level)) * layers + u64::from(range.base_layer);
-                each(Region { owner, space, start, end: start + length, bounds, coverage: Some(Coverage::All) });
+                each(Region { bounds, is_aliased, is_host_readable, ..Region::new(owner, space, start..start + length) });
             }
         }
     }
@@ -245,7 +322,7 @@ impl Region {
                 let base = buffer.binding.get(cx).map_or(0, |binding| binding.offset);
                 format!("{} bytes at offset {}", self.end - self.start, self.start.saturating_sub(base))
             }
-            Some(AnyObject::Image(image)) => {
+            Some(AnyObject::Image(image)) if !self.is_shadow => {
                 let (levels, layers) = (u64::from(image.mip_levels), u64::from(image.array_layers));
                 let (aspect, level, layer) = (self.start / layers / levels, self.start / layers % levels, self.start % layers);
                 let parts = [

@@ -26,7 +26,7 @@ impl<T> Default for Segments<T> {
     }
 }
 
-impl<T: Copy> Segments<T> {
+impl<T: Clone> Segments<T> {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.runs.is_empty()
@@ -89,7 +89,7 @@ impl<T: Copy> Segments<T> {
         while let Some((&start, _)) = self.runs.range(range.clone()).next() {
             self.runs.remove(&start);
         }
-        self.runs.insert(range.start, (range.end, Items::from_slice(&[item])));
+        self.runs.insert(range.start, (range.end, smallvec::smallvec![item]));
     }
 
     /// Forgets the older half of the items, if there are many and all have been gone over many times.

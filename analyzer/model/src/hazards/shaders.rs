@@ -1,17 +1,20 @@
 //! What the bound shaders read and write through their descriptors.
 //!
 //! A shader is taken to touch all that it can reach through a descriptor, and each region tells how much of that is sure.
-//! Of an array it may well use only a few elements, and programs lean on that, so arrays are left alone.
+//! Of an array it may well use only a few elements, and programs lean on that, so only those count that it is known to reach.
 
 use vk::{AccessFlags2 as Flags, DescriptorType as Type};
-use vkcheck_shader::spirv::Op;
-use vkcheck_shader::{Coverage, DescriptorKind, Footprint};
+use vkcheck_shader::spirv::{Capability, Op};
+use vkcheck_shader::{Coverage, DescriptorKind, Footprint, ReachInputs, Reflection};
 
+use super::footprints::{DescriptorAccess, role};
+use super::late::LateAccess;
+use super::reached::Launch;
 use super::{Bounds, Command, Part, ReadBatch, Region, Role, Usage, Usages};
-use crate::acceleration::Structure;
 use crate::descriptors::{Descriptor, Resource};
+use crate::pipeline::Stage;
 use crate::prelude::*;
-use crate::recording::{Action, Bound, BoundVariable, SetSlot, State};
+use crate::recording::{Action, Bound, BoundVariable, DescriptorSource, SetSlot, State};
 use crate::set_layout::is_dynamic_descriptor;
 
 /// Worked out once for all the actions that differ only in dynamic offsets.
@@ -22,7 +25,14 @@ pub(super) struct ShaderPlan {
     bind_point: vk::PipelineBindPoint,
     /// Reads first.
     accesses: Vec<ShaderMemoryAccess>,
+    pub(super) late: Vec<LateAccess>,
     unknown: Usages,
+    has_unknown_writes: bool,
+    /// Whether it rests on the next two.
+    pub(super) inputs: ReachInputs,
+    /// The call that had last pushed constants.
+    pushed: u64,
+    pub(super) launch: Launch,
     /// [`Command::version`] when it was last followed.
     followed: Option<u64>,
 }
@@ -57,94 +67,129 @@ impl ShaderPlan {
         self.is_current &= !is_elsewhere && !stale.intersects(ShaderPlan::READS);
     }
 
+    /// Whether the push constants or the launch that it rests on have changed.
+    #[inline]
+    fn has_other_inputs(&self, cx: &Context, bound: Bound) -> bool {
+        (self.inputs.push_constants && self.pushed != bound.pushed_values().call)
+            || (self.inputs.invocation && self.launch != Launch::of(cx))
+    }
+
     fn work_out(&mut self, cx: &Context, bound: Bound) {
-        self.is_current = true;
+        (self.is_current, self.unknown, self.has_unknown_writes) = (true, 0, false);
+        (self.inputs, self.pushed, self.launch) = (ReachInputs::default(), bound.pushed_values().call, Launch::of(cx));
         self.accesses.clear();
-        self.unknown = 0;
+        self.late.clear();
         let mut unknown = vk::ShaderStageFlags::EMPTY;
         let mut unmet = bound.program.variables().count();
         for variable in bound.variables() {
             unmet -= 1;
             if variable.variable.kind != DescriptorKind::Sampler && self.add(cx, bound, variable).is_none() {
                 unknown |= variable.stage;
+                self.has_unknown_writes |= variable.variable.may_write_buffer();
             }
         }
-        for (region, usage) in super::descriptor_memory::descriptor_reads(cx, bound) {
-            self.accesses.push(ShaderMemoryAccess { region, usage, role: Role::Plain, dynamic: None, batch: None });
+        if unmet > 0 {
+            self.add_outside_sets(cx, bound);
         }
         let may_use_addresses = cx.has(feature::bufferDeviceAddress);
         for stage in bound.program.stages() {
-            if unmet > 0 || !stage.reflection().is_some_and(|shader| shader.accesses_complete) {
+            let shader = stage.reflection().filter(|shader| shader.accesses_complete);
+            if unmet > 0 || shader.is_none() {
                 unknown |= stage.stage;
-            } else if may_use_addresses {
-                self.unknown |= Usage::of_shader(stage.stage, Flags::SHADER_STORAGE_READ).map_or(0, Usage::bit);
-                if stage.reflection().is_some_and(|shader| shader.has_op(Op::ConvertUToAccelerationStructureKHR)) {
-                    self.unknown |= Usage::of_shader(stage.stage, Flags::ACCELERATION_STRUCTURE_READ_KHR).map_or(0, Usage::bit);
-                }
+                self.has_unknown_writes |= shader.is_none_or(|shader| shader.writes.to_descriptors);
+            }
+            if let Some(shader) = shader.filter(|_| may_use_addresses) {
+                self.add_through_addresses(cx, bound, stage, shader);
             }
         }
         if !unknown.is_empty() {
             self.unknown |= Usage::all_of_shaders(unknown);
         }
         self.accesses.sort_by_key(|access_to| access_to.usage.is_write());
+        self.late.sort_by_key(LateAccess::writes);
     }
 
-    /// `None` if what it touches is not known.
+    fn add_outside_sets(&mut self, cx: &Context, bound: Bound) {
+        for (region, usage) in super::descriptor_memory::descriptor_reads(cx, bound) {
+            self.push(region, usage, Role::Plain);
+        }
+        if bound.program.descriptor_source() == DescriptorSource::Buffers && cx.world.records_memory(cx.call) {
+            bound.program.variables().filter(|it| !bound.program.may_skip(it.stage)).for_each(|it| self.add_buffered(cx, bound, it));
+        }
+    }
+
+    fn add_through_addresses(&mut self, cx: &Context, bound: Bound, stage: &Stage, shader: &Reflection) {
+        self.unknown |= Usage::of_shader(stage.stage, Flags::SHADER_STORAGE_READ).map_or(0, Usage::bit);
+        if shader.has_op(Op::ConvertUToAccelerationStructureKHR) {
+            self.unknown |= Usage::of_shader(stage.stage, Flags::ACCELERATION_STRUCTURE_READ_KHR).map_or(0, Usage::bit);
+        }
+        self.has_unknown_writes |= shader.writes.to_addresses;
+        let runs = || !bound.program.may_skip(stage) && bound.program.running_stages().any(|it| std::ptr::eq(it, stage));
+        if shader.module().has_capability(Capability::PhysicalStorageBufferAddresses) && runs() {
+            self.add_addresses(cx, bound, stage.stage, shader);
+        }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, region: Region, usage: Usage, role: Role) {
+        self.accesses.push(ShaderMemoryAccess { region, usage, role, dynamic: None, batch: None });
+    }
+
+    /// `None` unless all that it touches is known.
     fn add(&mut self, cx: &Context, bound: Bound, variable: BoundVariable) -> Option<()> {
-        let descriptor = variable.static_accesses().find(|it| variable.binding.count == 1 && it.touches_memory())?.descriptor;
+        if variable.binding.count != 1 || !variable.binding.is_read_at_bind() {
+            if !variable.may_be_skipped {
+                self.add_elements(cx, bound, variable);
+            }
+            return None;
+        }
+        let descriptor = variable.static_accesses().find(|it| it.touches_memory())?.descriptor;
         if descriptor.ty == Type::INPUT_ATTACHMENT {
             return self.add_input(cx, bound, descriptor);
         }
-        if let Resource::AccelerationStructure(object) = &descriptor.resource {
-            return self.add_structure(cx, variable, Structure::of(object)?);
+        // The host's writes are held only against bytes that are certainly read.
+        let wants_exact_bytes = |footprint: &Footprint| match footprint.coverage {
+            Coverage::All => false,
+            Coverage::Somewhere if variable.stage == vk::ShaderStageFlags::COMPUTE => true,
+            Coverage::Somewhere | Coverage::Start => cx.world.records_memory(cx.call),
+        };
+        let plain = &variable.variable.footprints;
+        let is_refined = plain.iter().any(wants_exact_bytes) && matches!(descriptor.resource, Resource::Buffer { .. });
+        let refined = is_refined.then(|| self.with_exact_bytes(bound, variable));
+        for footprint in refined.as_ref().unwrap_or(plain) {
+            let role = role(variable.shader, Some(variable.variable), footprint);
+            let access = DescriptorAccess { stage: variable.stage, footprint: footprint.clone(), role, doubt: None };
+            self.add_access(cx, variable, 0, descriptor, &access)?;
         }
-        variable.variable.footprints.iter().try_for_each(|footprint| self.add_footprint(cx, variable, descriptor, footprint))
-    }
-
-    /// A ray may go anywhere in the structure, and on into the bottom-level ones that its instances name.
-    fn add_structure(&mut self, cx: &Context, variable: BoundVariable, structure: Structure) -> Option<()> {
-        let (region, usage) =
-            (Region::of_structure(cx, structure)?, Usage::of_shader(variable.stage, Flags::ACCELERATION_STRUCTURE_READ_KHR)?);
-        self.accesses.push(ShaderMemoryAccess { region, usage, role: Role::Plain, dynamic: None, batch: None });
-        self.unknown |= usage.bit();
         Some(())
     }
 
-    fn add_footprint(&mut self, cx: &Context, variable: BoundVariable, descriptor: &Descriptor, footprint: &Footprint) -> Option<()> {
-        let access = match descriptor.ty {
-            Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => Flags::UNIFORM_READ,
-            Type::SAMPLED_IMAGE | Type::COMBINED_IMAGE_SAMPLER | Type::UNIFORM_TEXEL_BUFFER => Flags::SHADER_SAMPLED_READ,
-            _ if footprint.writes => Flags::SHADER_STORAGE_WRITE,
-            _ => Flags::SHADER_STORAGE_READ,
-        };
-        let (usage, role, before) = (Usage::of_shader(variable.stage, access)?, role(variable, footprint), self.accesses.len());
-        let mut add = |region, dynamic| {
-            let region = Region { coverage: Some(footprint.coverage), ..region };
-            self.accesses.push(ShaderMemoryAccess { region, usage, role, dynamic, batch: None })
-        };
-        match &descriptor.resource {
-            Resource::Buffer { buffer, offset, range } => {
-                let (start, size) = (footprint.bytes.start, footprint.bytes.end.min(*range).saturating_sub(footprint.bytes.start));
-                let dynamic = is_dynamic_descriptor(descriptor.ty).then(|| {
+    #[inline]
+    pub(super) fn add_access(
+        &mut self,
+        cx: &Context,
+        variable: BoundVariable,
+        element: u32,
+        descriptor: &Descriptor,
+        access: &DescriptorAccess,
+    ) -> Option<()> {
+        let (usage, mut dynamic) = (access.usage(descriptor)?, None);
+        match descriptor.resource {
+            Resource::Buffer { range, .. } => {
+                dynamic = is_dynamic_descriptor(descriptor.ty).then(|| {
                     let before = variable.set.shape().layout.bindings.iter().take_while(|it| it.number < variable.binding.number);
-                    let position = before.filter(|it| is_dynamic_descriptor(it.ty)).map(|it| it.count as usize).sum();
-                    Dynamic { set: variable.set_number, position, range: size }
+                    let position: usize = before.filter(|it| is_dynamic_descriptor(it.ty)).map(|it| it.count as usize).sum();
+                    Dynamic { set: variable.set_number, position: position + element as usize, range: access.size_within(range) }
                 });
                 // Programs order their next write to the whole range as if the shader read all of it, which is enough.
-                self.unknown |= if size < *range { usage.bit() } else { 0 };
-                let whole = Region::of_buffer(cx, buffer, *offset, vk::WHOLE_SIZE)?;
-                if let Some(region) = whole.part(start, if dynamic.is_some() { vk::WHOLE_SIZE } else { size }) {
-                    add(region, dynamic);
-                }
+                self.unknown |= if access.size_within(range) < range { usage.bit() } else { 0 };
             }
-            Resource::Texels(view) => add(Region::of_buffer(cx, view.buffer.as_ref()?, view.offset, view.range)?, None),
-            Resource::Image { view: Some(view), .. } => {
-                Region::of_view(cx, view, view.range.aspects, 0..u32::MAX, Bounds::ALL, |region| add(region, None))
-            }
-            _ => return None,
+            // A ray goes on into the bottom-level structures that the instances name.
+            Resource::AccelerationStructure(_) => self.unknown |= usage.bit(),
+            _ => {}
         }
-        if self.accesses.len() > before + 1 {
-            self.accesses[before..].iter_mut().for_each(|access_to| access_to.region.coverage = None);
+        for &region in &access.regions(cx, descriptor, dynamic.is_some())? {
+            self.accesses.push(ShaderMemoryAccess { region, usage, role: access.role, dynamic, batch: None });
         }
         Some(())
     }
@@ -159,20 +204,8 @@ impl ShaderPlan {
         let role = if is_in_order { Role::Raster } else { Role::Input };
         let part = Part { pass, view: Some(view), aspect: view.range.aspects, views: pass.view_mask };
         let (layers, bounds) = (0..pass.layers.unwrap_or(1), pass.area.map_or(Bounds::ALL, Bounds::of_area));
-        part.regions(cx, Some(layers), bounds, |region| {
-            self.accesses.push(ShaderMemoryAccess { region, usage: Usage::INPUT_READ, role, dynamic: None, batch: None })
-        });
+        part.regions(cx, Some(layers), bounds, |region| self.push(region, Usage::INPUT_READ, role));
         Some(())
-    }
-}
-
-fn role(BoundVariable { shader, variable, .. }: BoundVariable, footprint: &Footprint) -> Role {
-    let has_barriers = || [Op::MemoryBarrier, Op::ControlBarrier].into_iter().any(|op| shader.has_op(op));
-    match (variable.may_be_coherent, footprint.is_atomic) {
-        (true, _) if variable.is_interlocked && variable.footprints.iter().any(|it| !it.is_atomic) => Role::Interlocked,
-        (_, true) => Role::Atomic,
-        (true, false) if shader.has_atomics() && has_barriers() => Role::Coherent,
-        _ => Role::Plain,
     }
 }
 
@@ -181,11 +214,16 @@ impl Command<'_, '_> {
     pub fn run_shaders(&mut self, action: Action) {
         let (rec, version) = (self.rec, self.version());
         let Some(bound) = rec.bound_for(action).filter(|bound| action != Action::TraceRays || !bound.program.stages().is_empty()) else {
+            self.accesses.log.has_unknown_writes = true;
             return self.may_read(Usage::all_of_shaders(vk::ShaderStageFlags::ALL) | Usage::OTHERS);
         };
         let (sets, plan) = (bound.sets(), &mut self.accesses.shader_plan);
+        if plan.has_other_inputs(self.cx, bound) {
+            (plan.is_current, plan.followed) = (false, None);
+        }
         if !plan.is_current {
             plan.work_out(self.cx, bound.reading(ShaderPlan::READS));
+            self.accesses.log.has_unknown_writes |= plan.has_unknown_writes;
         }
         let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
         let mut accesses = std::mem::take(&mut plan.accesses);
@@ -207,6 +245,11 @@ impl Command<'_, '_> {
             }
         }
         self.accesses.shader_plan.accesses = accesses;
+        if !is_repeat {
+            for index in 0..self.accesses.shader_plan.late.len() {
+                self.add_late(self.accesses.shader_plan.late[index].clone());
+            }
+        }
         self.may_read(unknown);
     }
 }

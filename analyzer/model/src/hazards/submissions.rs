@@ -6,14 +6,17 @@ use vk::PipelineStageFlags2 as Stages;
 
 use super::classes::{Holder, Lane};
 use super::deferral::{Deferral, has_finished};
+use super::host::{Batch, Host};
+use super::late::MemoryAtSubmit;
 use super::presentation::PresentationEngine;
 use super::tracker::{Exempt, Source, Tracker};
-use super::{Hazards, Log, Recent, Scope};
+use super::{GivenDescriptors, Hazards, HostHazard, Log, Recent, Scope};
 use crate::command_buffer::CommandBuffer;
 use crate::device::{Device, Queue};
 use crate::object::ObjectId;
 use crate::prelude::*;
 use crate::queues::{Operation, QueuePoint, Queues, Semaphore, SemaphoreState, Submission};
+use crate::world::World;
 
 /// A program that never waits would keep its accesses for ever. Those further back on a queue count as finished.
 const MOST_RUNNING: usize = 1024;
@@ -26,6 +29,7 @@ pub struct Submissions {
     pub(super) counters: FxHashMap<ObjectId, Counter>,
     pub(super) engine: PresentationEngine,
     pub(super) deferral: Deferral,
+    pub(super) host: Host,
 }
 
 #[derive(Clone)]
@@ -71,7 +75,14 @@ pub struct QueueCall<'q> {
     /// The call has not been played on these yet.
     pub(crate) queues: &'q Queues,
     pub(crate) submissions: &'q mut Submissions,
-    pub(crate) found: Hazards,
+    pub(crate) descriptors: &'q mut GivenDescriptors,
+    pub(crate) found: QueueHazards,
+}
+
+#[derive(Default)]
+pub struct QueueHazards {
+    pub on_device: Hazards,
+    pub of_host: Vec<HostHazard>,
 }
 
 impl QueueCall<'_> {
@@ -84,12 +95,25 @@ impl QueueCall<'_> {
         });
     }
 
+    pub(super) fn on_host(&mut self, check: impl FnOnce(&mut Host, &mut Vec<HostHazard>)) {
+        self.submissions.host.retire(self.queues);
+        check(&mut self.submissions.host, &mut self.found.of_host);
+    }
+
+    /// Comes first at each call: judges the changes of memory that were recorded just before it.
+    pub(crate) fn judge_changes(&mut self, cx: &Context) {
+        if self.submissions.host.has_changes() {
+            self.on_host(|host, found| host.judge_changes(cx, found));
+        }
+    }
+
     /// A call that was blocked makes its change to a copy.
     pub(crate) fn follow(&mut self, cx: &Context, change: impl FnOnce(&mut Submissions)) {
         let original = cx.record.head.blocked.then(|| self.submissions.clone());
         self.submissions.retire(self.queues);
         change(self.submissions);
-        self.found = self.submissions.play_ready(self.queues, cx.world.may_cache);
+        let played = self.submissions.play_ready(self.queues, cx.world.may_cache);
+        played.0.into_iter().for_each(|hazard| self.found.on_device.add(hazard));
         if let Some(original) = original {
             *self.submissions = original;
         }
@@ -97,10 +121,22 @@ impl QueueCall<'_> {
 }
 
 impl Submissions {
-    pub fn submit(&mut self, cx: &Context, queues: &Queues, submission: &Submission) {
+    /// Takes in a record that is no call.
+    pub(crate) fn follow_note(&mut self, world: &World, number: u64, text: &[u8]) {
+        self.host.follow_note(world, number, text);
+    }
+
+    pub(super) fn submit(
+        &mut self,
+        cx: &Context,
+        queues: &Queues,
+        submission: &Submission,
+        memory: &dyn MemoryAtSubmit,
+        found: &mut Hazards,
+    ) {
         let latest = queues.latest(submission.queue.meta.id);
         for (serial, batch) in (latest.serial + 1..).zip(&submission.batches) {
-            let log_of = |buffer: &CommandBuffer| buffer.recording.get(cx)?.accesses(cx).cloned();
+            let mut log_of = |buffer: &CommandBuffer| Some(buffer.recording.get(cx)?.accesses(cx)?.at_submit(cx, memory, found));
             let work = Work {
                 call: cx.call,
                 point: Some(QueuePoint { serial, ..latest }),
@@ -137,6 +173,7 @@ impl Submissions {
     /// The host has seen that an event is set.
     pub fn see_event(&mut self, event: ObjectId) {
         self.tracker.classes.complete(Holder::Event(event));
+        self.host.see_event();
     }
 
     /// For an event that is reset, and for one or a semaphore that is destroyed.
@@ -163,6 +200,7 @@ impl Submissions {
             }
         }
         self.deferral.retire(queues);
+        self.host.retire(queues);
         self.see_fences(queues);
         self.tracker.classes.release(|snapshot| snapshot.point.is_some_and(|point| !queues.is_pending(point)));
         self.tracker.sweep();
@@ -193,6 +231,10 @@ impl Submissions {
             let Some((lane, mut work)) = ready.min().and_then(|(_, lane)| Some((lane, self.queue_work[lane].waiting.pop_front()?))) else {
                 return found;
             };
+            if let Some(point) = work.point {
+                let batch = Batch { submit: work.call, queue: self.queue_work[lane].queue.clone(), point };
+                work.logs.iter().for_each(|log| self.host.begin(log.as_ref(), &batch));
+            }
             if is_finished(&work) {
                 work.logs.clear();
             }

@@ -25,6 +25,15 @@ pub struct Mark {
     pub call: u64,
     pub class: ClassId,
     bounds: Bounds,
+    /// The access may not be made, so it stands for no other.
+    is_doubtful: bool,
+}
+
+impl Mark {
+    #[inline]
+    fn stands_for(&self, old: &Mark) -> bool {
+        self.bounds.contains(&old.bounds) && (old.is_doubtful || !self.is_doubtful)
+    }
 }
 
 /// One submission of a log, which is not known to be finished.
@@ -109,7 +118,7 @@ impl Tracker {
             Step::UnknownReads(usages) => self.classes.note_unknown_reads(usages),
             Step::UnknownBarrier => self.classes.settle(|_| true),
             Step::Shared(index, ref steps) => log.shared_steps(index, steps).for_each(|step| _ = self.play(log, &step, found)),
-            Step::SetEvent(..) | Step::Attachment(_) => {}
+            Step::SetEvent(..) | Step::Attachment(_) | Step::Late(_) => {}
         }
         false
     }
@@ -129,7 +138,8 @@ impl Tracker {
 
     fn mark(&self, log: &Log, index: u32, class: ClassId) -> Mark {
         let access = log.access(index);
-        Mark { time: self.time, source: self.source, access: index, call: access.origin.call, class, bounds: access.region.bounds }
+        let (bounds, is_doubtful) = (access.region.bounds, access.region.doubt.is_some());
+        Mark { time: self.time, source: self.source, access: index, call: access.origin.call, class, bounds, is_doubtful }
     }
 
     fn access(&mut self, log: &Log, index: u32, found: &mut Hazards) -> bool {
@@ -196,8 +206,8 @@ impl Tracker {
                 if verdict != Verdict::Ordered {
                     self.report(log, mark, (index, Span { start: part.start, end: part.end, ..span }), verdict, found);
                 }
-                is_read |= is_write && !class.usage.is_write();
-                if class.usage.is_write() && mark.bounds.contains(bounds) {
+                is_read |= is_write && !class.usage.is_write() && (!mark.is_doubtful || verdict == Verdict::Ordered);
+                if class.usage.is_write() && !mark.is_doubtful && mark.bounds.contains(bounds) {
                     unwritten -= part.end - part.start;
                     break;
                 }
@@ -219,10 +229,10 @@ impl Tracker {
         let region = &log.access(mark.access).region;
         let placed = &mut self.spaces.entry(region.space).or_default().placed;
         self.has_writes = true;
-        if mark.bounds == Bounds::ALL {
+        if mark.bounds == Bounds::ALL && !mark.is_doubtful {
             return placed.replace(region.range(), mark);
         }
-        placed.fill(region.range(), |marks| add_mark(marks, mark, |old| mark.bounds.contains(&old.bounds)));
+        placed.fill(region.range(), |marks| add_mark(marks, mark, |old| mark.stands_for(old)));
     }
 
     /// Takes an image for the presentation engine, with no check.
@@ -254,7 +264,7 @@ impl Tracker {
                 let is_alike = |old: &Class| {
                     old.usage == class.usage && old.queue == class.queue && old.subpass.is_none_or(|it| class.subpass == Some(it))
                 };
-                old.time <= read.time && read.bounds.contains(&old.bounds) && classes.get(old.class).is_some_and(is_alike)
+                old.time <= read.time && read.stands_for(old) && classes.get(old.class).is_some_and(is_alike)
             };
             for span in access.all_spans() {
                 marks.placed.fill(span.range(), |marks| add_mark(marks, Mark { call: span.call, ..*read }, is_implied));

@@ -191,7 +191,12 @@ impl Usage {
     /// It sees what is visible to any of these. An input attachment holds what its load operation read.
     #[inline]
     pub(super) fn seen_by(self) -> Usages {
-        self.bit() | if self == Usage::INPUT_READ { Usage::COLOR_READ.bit() | Usage::EARLY_READ.bit() } else { 0 }
+        match self {
+            Usage::INPUT_READ => self.bit() | Usage::COLOR_READ.bit() | Usage::EARLY_READ.bit(),
+            // The specification lets either stage read a counter.
+            Usage::FEEDBACK_COUNTER_READ => self.bit() | Usage::COUNTER_READ.bit(),
+            _ => self.bit(),
+        }
     }
 
     #[inline]

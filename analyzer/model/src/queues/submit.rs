@@ -46,6 +46,11 @@ impl Queues {
         QueuePoint { queue, serial: self.queues.get(&queue).map_or(0, |state| state.submitted) }
     }
 
+    /// The serial number of the last batch that is known to be finished.
+    pub(crate) fn finished(&self, queue: ObjectId) -> u64 {
+        self.queues.get(&queue).map_or(0, |state| state.finished)
+    }
+
     fn submit_batch(&mut self, cx: &Context, submission: &Submission, batch: &Batch) {
         let queue = submission.queue.meta.id;
         let point = QueuePoint { queue, serial: self.latest(queue).serial + 1 };

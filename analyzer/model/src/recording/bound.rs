@@ -23,13 +23,13 @@ pub struct BoundRange {
 
 impl BoundRange {
     #[inline]
-    fn of(cx: &Context, usage: Usage, buffer: vk::Buffer, offset: u64, size: u64) -> BoundRange {
+    pub(super) fn of(cx: &Context, usage: Usage, buffer: vk::Buffer, offset: u64, size: u64) -> BoundRange {
         let buffer = cx.get(buffer).inspect(|buffer| buffer.used_usage.add(usage.0));
         let size = if size == vk::WHOLE_SIZE { buffer.map_or(0, |buffer| buffer.size.saturating_sub(offset)) } else { size };
         BoundRange { buffer: buffer.cloned(), offset, size, call: cx.call }
     }
 
-    fn of_addresses(cx: &Context, address: u64, size: u64) -> BoundRange {
+    pub(super) fn of_addresses(cx: &Context, address: u64, size: u64) -> BoundRange {
         let place = AddressedBuffers::at(cx, address).map(|buffers| buffers.roomiest());
         BoundRange { buffer: place.map(|(buffer, _)| buffer.clone()), offset: place.map_or(0, |(_, offset)| offset), size, call: cx.call }
     }

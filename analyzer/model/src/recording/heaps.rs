@@ -131,7 +131,7 @@ impl Heaps {
         self.pushed_number(offset, 4)
     }
 
-    fn pushed_number(&self, offset: u32, size: usize) -> Option<u64> {
+    pub(crate) fn pushed_number(&self, offset: u32, size: usize) -> Option<u64> {
         let bytes = self.push_data.get(offset as usize..)?.get(..size)?;
         bytes
             .iter()

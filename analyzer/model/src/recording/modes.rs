@@ -2,13 +2,15 @@
 
 use crate::pipeline::Slots;
 use crate::prelude::*;
-use crate::recording::{Recorder, State};
+use crate::recording::{BoundRange, Recorder, State};
 
 #[derive(Default)]
 pub struct Modes {
     /// The call that made transform feedback active.
     pub transform_feedback: Option<u64>,
     pub transform_feedback_buffers: Slots,
+    /// By binding.
+    pub transform_feedback_ranges: Vec<BoundRange>,
     pub conditional: Option<Conditional>,
     pub is_per_tile: bool,
     /// The last call that set the stack size of ray tracing pipelines.
@@ -50,6 +52,14 @@ impl Recorder {
         &mut self.modes
     }
 
+    /// A range that is not known stays empty.
+    fn bind_feedback_buffers(&mut self, first: u32, count: u32, range: impl Fn(usize) -> Option<BoundRange>) {
+        let (modes, bindings) = (self.modes_mut(), first as usize..first.saturating_add(count).min(u64::BITS) as usize);
+        modes.transform_feedback_buffers.0 |= Slots::range(first, count).0;
+        modes.transform_feedback_ranges.resize(modes.transform_feedback_ranges.len().max(bindings.end), BoundRange::default());
+        bindings.enumerate().for_each(|(index, binding)| modes.transform_feedback_ranges[binding] = range(index).unwrap_or_default());
+    }
+
     /// The call that began the current render pass instance, and the index of its subpass.
     pub fn subpass_identity(&self) -> Option<(u64, u32)> {
         self.pass.as_ref().map(|pass| (pass.began, pass.subpass))
@@ -58,9 +68,13 @@ impl Recorder {
 
 effects! {
     record! {
-        CmdBindTransformFeedbackBuffersEXT | CmdBindTransformFeedbackBuffers2EXT => |_, rec, call| {
-            rec.modes_mut().transform_feedback_buffers.0 |= Slots::range(call.first_binding(), call.binding_count()).0;
-        },
+        CmdBindTransformFeedbackBuffersEXT => |cx, rec, call| rec.bind_feedback_buffers(call.first_binding(), call.binding_count(), |index| {
+            let size = if call.sizes().is_null() { vk::WHOLE_SIZE } else { call.sizes().get(index)? };
+            Some(BoundRange::of(cx, vk::BufferUsageFlags2::TRANSFORM_FEEDBACK_BUFFER_EXT, call.buffers().get(index)?, call.offsets().get(index)?, size))
+        }),
+        CmdBindTransformFeedbackBuffers2EXT => |cx, rec, call| rec.bind_feedback_buffers(call.first_binding(), call.binding_count(), |index| {
+            call.binding_infos().get(index).map(|it| BoundRange::of_addresses(cx, it.address_range().address(), it.address_range().size()))
+        }),
         CmdBeginTransformFeedbackEXT | CmdBeginTransformFeedback2EXT => |cx, rec, _| rec.modes_mut().transform_feedback = Some(cx.call),
         CmdEndTransformFeedbackEXT | CmdEndTransformFeedback2EXT => |_, rec, _| rec.modes_mut().transform_feedback = None,
         CmdBeginConditionalRenderingEXT | CmdBeginConditionalRendering2EXT => |cx, rec, _| {

@@ -1,4 +1,4 @@
-//! Which push constants have been set in a command buffer.
+//! Which push constants have been set in a command buffer, and to what.
 
 use std::ops::Range;
 
@@ -17,6 +17,45 @@ pub struct PushedConstants {
     is_unknown: bool,
     /// Whether the last layout is known to lack independent sets.
     pub lacks_independent_sets: bool,
+    pub(super) values: PushedValues,
+}
+
+/// As many bytes of the push constants as nearly any device has.
+pub struct PushedValues {
+    bytes: [u8; 256],
+    /// A bit for every four of them.
+    known: u64,
+    /// The last call that pushed any, or 0 if all have been lost since.
+    pub call: u64,
+}
+
+impl Default for PushedValues {
+    fn default() -> PushedValues {
+        PushedValues { bytes: [0; 256], known: 0, call: 0 }
+    }
+}
+
+impl PushedValues {
+    #[inline]
+    fn set(&mut self, cx: &Context, offset: u32, values: Option<&[u8]>) {
+        let start = offset as usize;
+        let whole_words = values.filter(|values| !values.is_empty() && (start | values.len()) % 4 == 0);
+        match whole_words.and_then(|values| Some((self.bytes.get_mut(start..start + values.len())?, values))) {
+            Some((bytes, values)) => {
+                bytes.copy_from_slice(values);
+                self.known |= u64::MAX >> (64 - values.len() / 4) << (start / 4);
+            }
+            None => self.known = 0,
+        }
+        self.call = cx.call;
+    }
+
+    /// The number that so many bytes at an offset make, if they are known.
+    pub fn number(&self, offset: u32, size: u32) -> Option<u64> {
+        let bytes = self.bytes.get(offset as usize..)?.get(..size as usize)?;
+        let is_known = words_of(offset.into()..u64::from(offset + size)) & !self.known == 0;
+        is_known.then(|| bytes.iter().rev().fold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
 }
 
 #[inline]
@@ -45,7 +84,7 @@ impl PushedConstants {
     }
 
     pub(super) fn forget(&mut self) {
-        self.is_unknown = true;
+        (self.is_unknown, self.values) = (true, PushedValues::default());
     }
 
     /// Whether that sets any that were not set before.
@@ -81,12 +120,22 @@ impl Recorder {
 
 effects! {
     record! {
-        CmdPushConstants => |cx, rec, call| if !rec.bound.constants.has_all(cx, call) {
-            rec.push_constants(cx, call.layout(), call.offset(), call.size());
+        CmdPushConstants => |cx, rec, call| {
+            if !rec.bound.constants.has_all(cx, call) {
+                rec.push_constants(cx, call.layout(), call.offset(), call.size());
+            }
+            rec.bound.constants.values.set(cx, call.offset(), call.values().get());
         },
         CmdPushConstants2 => |cx, rec, call| match call.push_constants_info().get() {
-            Some(info) => rec.push_constants(cx, info.layout(), info.offset(), info.size()),
-            None => rec.push_constants(cx, vk::PipelineLayout(0), 0, 0),
+            Some(info) => {
+                rec.push_constants(cx, info.layout(), info.offset(), info.size());
+                let is_plain = info.chained::<vk::PushConstantBankInfoNV>().is_none_or(|it| it.bank() == 0);
+                rec.bound.constants.values.set(cx, info.offset(), info.values().get().filter(|_| is_plain));
+            }
+            None => {
+                rec.push_constants(cx, vk::PipelineLayout(0), 0, 0);
+                rec.bound.constants.values = PushedValues::default();
+            }
         },
     }
 }

@@ -29,7 +29,7 @@ pub struct BoundVariable<'r> {
     pub set: &'r BoundSet,
     pub binding: &'r SetBinding,
     /// Its shader is one that a shader binding table may never choose.
-    may_be_skipped: bool,
+    pub(crate) may_be_skipped: bool,
 }
 
 /// One way in which a shader certainly uses a descriptor that is known.

@@ -102,6 +102,12 @@ impl<'r> Bound<'r> {
         &self.read(State::PUSH_CONSTANTS).bound.constants
     }
 
+    /// They change too often to be a kind of [`State`], so a cache has to compare [`super::PushedValues::call`].
+    #[inline]
+    pub(crate) fn pushed_values(self) -> &'r super::PushedValues {
+        &self.rec.bound.constants.values
+    }
+
     #[inline]
     #[track_caller]
     pub fn heaps(self) -> &'r Heaps {

@@ -200,26 +200,11 @@ fn structure(cx: &Check, info: vk::DescriptorGetInfoEXT, address: u64) {
 }
 
 fn size(cx: &Check, call: cmd::GetDescriptorEXT, info: vk::DescriptorGetInfoEXT) {
-    let Some(sizes) = cx.gpu.and_then(|gpu| gpu.properties::<vk::PhysicalDeviceDescriptorBufferPropertiesEXT>(cx)) else { return };
-    let is_robust = cx.has(feature::robustBufferAccess);
-    let wanted = match info.ty() {
-        Type::SAMPLER => sizes.sampler_descriptor_size(),
-        Type::COMBINED_IMAGE_SAMPLER => return combined_size(cx, call, info, sizes.combined_image_sampler_descriptor_size()),
-        Type::SAMPLED_IMAGE => sizes.sampled_image_descriptor_size(),
-        Type::STORAGE_IMAGE => sizes.storage_image_descriptor_size(),
-        Type::UNIFORM_TEXEL_BUFFER if is_robust => sizes.robust_uniform_texel_buffer_descriptor_size(),
-        Type::UNIFORM_TEXEL_BUFFER => sizes.uniform_texel_buffer_descriptor_size(),
-        Type::STORAGE_TEXEL_BUFFER if is_robust => sizes.robust_storage_texel_buffer_descriptor_size(),
-        Type::STORAGE_TEXEL_BUFFER => sizes.storage_texel_buffer_descriptor_size(),
-        Type::UNIFORM_BUFFER if is_robust => sizes.robust_uniform_buffer_descriptor_size(),
-        Type::UNIFORM_BUFFER => sizes.uniform_buffer_descriptor_size(),
-        Type::STORAGE_BUFFER if is_robust => sizes.robust_storage_buffer_descriptor_size(),
-        Type::STORAGE_BUFFER => sizes.storage_buffer_descriptor_size(),
-        Type::INPUT_ATTACHMENT => sizes.input_attachment_descriptor_size(),
-        Type::ACCELERATION_STRUCTURE_KHR | Type::ACCELERATION_STRUCTURE_NV => sizes.acceleration_structure_descriptor_size(),
-        _ => return,
-    };
-    plain_size(cx, call, info.ty(), wanted);
+    match (info.ty(), vkcheck_model::bindless::size_in_buffer(cx, info.ty())) {
+        (Type::COMBINED_IMAGE_SAMPLER, Some(each)) => combined_size(cx, call, info, each),
+        (ty, Some(wanted)) => plain_size(cx, call, ty, wanted),
+        (_, None) => {}
+    }
 }
 
 fn plain_size(cx: &Check, call: cmd::GetDescriptorEXT, ty: Type, wanted: u64) {

@@ -3,6 +3,8 @@
 //! The model finds them, in [`vkcheck_model::hazards`]. These files judge how grave each is, and word the finding.
 
 mod advice;
+mod host;
 mod report;
 
+pub use host::all as report_of_host;
 pub use report::all as report;

@@ -2,7 +2,7 @@
 
 use vkcheck_check::NamedCheck;
 use vkcheck_check::prelude::*;
-use vkcheck_model::hazards::{DependencyKind, Hazard, Hazards, InsufficientDependency, Role, Side, Usage};
+use vkcheck_model::hazards::{DependencyKind, Doubt, Guess, Hazard, Hazards, InsufficientDependency, Role, Side, Usage};
 
 use super::advice::{Wording, advice};
 
@@ -31,7 +31,7 @@ fn is_tolerated(hazard: &Hazard) -> bool {
     let (earlier, later) = (&hazard.earlier, &hazard.later);
     let is_resolved = |side: &Side| side.role == Role::Resolve && !side.usage.is_write();
     match (earlier.role, later.role) {
-        _ if hazard.is_racing || hazard.is_across_queues => false,
+        _ if hazard.is_racing || hazard.is_across_queues || later.region.is_shadow() => false,
         (Role::Store, Role::Load) => hazard.is_awaited,
         (Role::Input, Role::Raster | Role::Load) => false,
         (Role::Raster | Role::Resolve, Role::Input) if hazard.is_in_one_pass => false,
@@ -79,7 +79,7 @@ fn verb(usage: Usage) -> &'static str {
     }
 }
 
-fn manner(usage: Usage) -> String {
+pub(super) fn manner(usage: Usage) -> String {
     if usage.access().is_empty() { String::new() } else { format!(" as {} in {}", usage.access(), usage.usual_stage()) }
 }
 
@@ -88,6 +88,9 @@ fn report(cx: &Check, hazard: &Hazard) {
     let Hazard { earlier, later, .. } = hazard;
     // To destroy what is in use is a mistake of its own, after which its memory may serve again.
     let Some((resource, earlier_resource)) = later.region.owner.get(cx).zip(earlier.region.owner.get(cx)) else { return };
+    if later.region.is_twin_of(cx, &earlier.region) {
+        return;
+    }
     let part = Some(hazard.overlap.describe(cx)).filter(|part| !part.is_empty()).map(|part| format!(" ({part})")).unwrap_or_default();
     let is_alias = later.region.owner.id != earlier.region.owner.id;
     let shared = if is_alias { format!("{} in the same memory", cx.name(earlier_resource)) } else { "it".to_owned() };
@@ -102,9 +105,9 @@ fn report(cx: &Check, hazard: &Hazard) {
         (false, _) => "",
     };
     let (subject, does, name, how) = (actor(later), verb(later.usage), cx.name(resource), manner(later.usage));
-    let doubt = match (earlier.role, later.role) {
-        _ if hazard.is_guess => "; the range is a guess, since a shader may touch only a part of what it can reach",
-        (Role::Coherent, Role::Coherent) => "; the shaders may order this themselves, with their atomics and memory barriers",
+    let doubt = match (hazard.guess, earlier.role, later.role) {
+        (Some(guess), ..) => assumption(guess),
+        (None, Role::Coherent, Role::Coherent) => "; the shaders may order this themselves, with their atomics and memory barriers",
         _ => "",
     };
     let message = format_args!("{subject} {does} {name}{part}{how}, while {other} may still be {what_it_does} {shared}{elsewhere}{doubt}");
@@ -124,6 +127,19 @@ fn report(cx: &Check, hazard: &Hazard) {
         reported.see(&later.origin, format_args!("then this {does} it{how}"));
     }
     see_submit(cx, reported, later, "second");
+}
+
+fn assumption(guess: Guess) -> &'static str {
+    match guess {
+        Guess::Reach => "; the range is a guess, since a shader may touch only a part of what it can reach",
+        Guess::TexelPlaces => "; the range is a guess, since no trace shows where in its memory an image keeps each texel",
+        Guess::Doubt(Doubt::Branch) => "; this assumes that the shader takes the branch which leads there",
+        Guess::Doubt(Doubt::Element | Doubt::Appended) => {
+            "; this assumes that the first element is among those used, since the indices are not known"
+        }
+        Guess::Doubt(Doubt::BetweenIndices) => "; this assumes that the draw uses each vertex from its lowest index to its highest",
+        Guess::Doubt(Doubt::Count) => "; this assumes that the count buffer asks for a draw",
+    }
 }
 
 fn see_submit(cx: &Check, reported: Reported, side: &Side, which: &str) {

@@ -370,7 +370,10 @@ impl Classes {
     /// Whether an access that is made now is safe from those of a class. One of the two is a write.
     #[inline]
     pub fn judge(&self, class: &Class, usage: Usage, role: Role) -> Verdict {
-        if (class.role, role) == (Role::Atomic, Role::Atomic) {
+        // Transform feedback writes back the counter that it has read.
+        let is_own_counter =
+            (class.usage, usage) == (Usage::FEEDBACK_COUNTER_READ, Usage::FEEDBACK_COUNTER_WRITE) && class.subpass.is_some();
+        if (class.role, role) == (Role::Atomic, Role::Atomic) || is_own_counter {
             return Verdict::Ordered;
         }
         let is_in_instance = class.subpass.is_some() && class.queue == self.queue;

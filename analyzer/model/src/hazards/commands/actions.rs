@@ -3,11 +3,11 @@
 use vk::{ImageAspectFlags as Aspects, SubpassContents as Contents};
 
 use super::ranges::{bytes, pieces};
-use crate::hazards::{AttachmentSlot, AttachmentUse, Command, Run, Usage, Usages};
+use crate::hazards::{AttachmentSlot, AttachmentUse, Command, DrawArguments, IndirectDraws, Region, Run, Usage, Vertices};
 use crate::prelude::*;
 use crate::recording::{Action, Pass};
 
-/// With the size of one draw's arguments. Where the GPU gives the count, it is not known which of them are read.
+/// With the size of one draw's arguments.
 macro_rules! indirect_draws {
     ($($plain:ident, $counted:ident: $action:ident, $size:literal;)+) => {
         accesses! {$(
@@ -15,12 +15,15 @@ macro_rules! indirect_draws {
                 for (offset, size) in pieces(call.offset(), $size, call.stride().into(), call.draw_count().into()) {
                     bytes(command, call.buffer(), offset, size, Usage::INDIRECT_READ);
                 }
-                draw_indirectly(command, Action::$action);
+                let arguments = rest_of(command.cx, call.buffer(), call.offset());
+                draw_from(command, Action::$action, arguments, ($size, call.stride().into()), call.draw_count(), None);
             },
             $counted => |command, call| {
                 bytes(command, call.count_buffer(), call.count_buffer_offset(), 4, Usage::INDIRECT_READ);
                 command.may_read(Usage::INDIRECT_READ.bit());
-                draw_indirectly(command, Action::$action);
+                let count = rest_of(command.cx, call.count_buffer(), call.count_buffer_offset()).and_then(|rest| rest.part(0, 4));
+                let arguments = rest_of(command.cx, call.buffer(), call.offset()).filter(|_| count.is_some());
+                draw_from(command, Action::$action, arguments, ($size, call.stride().into()), call.max_draw_count(), count);
             },
         )+}
     };
@@ -42,26 +45,33 @@ effects! {
     }
     accesses! {
         CmdDraw => |command, call| {
-            draw(command, Action::Draw, Some((call.first_vertex(), call.vertex_count())), Some((call.first_instance(), call.instance_count())));
+            draw(command, Action::Draw, Vertices::Run((call.first_vertex(), call.vertex_count())), Some((call.first_instance(), call.instance_count())));
         },
         CmdDrawIndexed => |command, call| {
-            command.read_indices(Some((call.first_index(), call.index_count())));
-            draw(command, Action::IndexedDraw, None, Some((call.first_instance(), call.instance_count())));
+            let indices = (call.first_index(), call.index_count());
+            command.read_indices(Some(indices));
+            let vertices = Vertices::Indexed { indices, vertex_offset: call.vertex_offset() };
+            draw(command, Action::IndexedDraw, vertices, Some((call.first_instance(), call.instance_count())));
         },
         CmdDrawMultiEXT => |command, call| {
             command.run_shaders(Action::Draw);
             let instances = Some((call.first_instance(), call.instance_count()));
-            call.vertex_info().iter().for_each(|it| command.draw(Some((it.first_vertex(), it.vertex_count())), instances));
+            call.vertex_info().iter().for_each(|it| command.draw(Vertices::Run((it.first_vertex(), it.vertex_count())), instances));
         },
         CmdDrawMultiIndexedEXT => |command, call| {
             call.index_info().iter().for_each(|it| command.read_indices(Some((it.first_index(), it.index_count()))));
-            draw(command, Action::IndexedDraw, None, Some((call.first_instance(), call.instance_count())));
+            command.run_shaders(Action::IndexedDraw);
+            for it in call.index_info() {
+                let vertex_offset = call.vertex_offset().get().unwrap_or(it.vertex_offset());
+                let vertices = Vertices::Indexed { indices: (it.first_index(), it.index_count()), vertex_offset };
+                command.draw(vertices, Some((call.first_instance(), call.instance_count())));
+            }
         },
         CmdDrawIndirectByteCountEXT => |command, call| {
             bytes(command, call.counter_buffer(), call.counter_buffer_offset(), 4, Usage::COUNTER_READ);
-            draw(command, Action::Draw, None, Some((call.first_instance(), call.instance_count())));
+            draw_captured(command, (call.first_instance(), call.instance_count()));
         },
-        CmdDrawMeshTasksEXT | CmdDrawMeshTasksNV => |command, _| draw(command, Action::MeshDraw, None, None),
+        CmdDrawMeshTasksEXT | CmdDrawMeshTasksNV => |command, _| draw(command, Action::MeshDraw, Vertices::Unknown, None),
         CmdDispatch | CmdDispatchBase => |command, _| command.run_shaders(Action::Dispatch),
         CmdDispatchIndirect => |command, call| {
             bytes(command, call.buffer(), call.offset(), 12, Usage::INDIRECT_READ);
@@ -76,13 +86,12 @@ effects! {
     }
     // What these read belongs to an extension that is not modelled.
     accesses! {
-        CmdDecodeVideoKHR | CmdEncodeVideoKHR => |command, _| command.may_read(Usages::MAX),
-        CmdBeginConditionalRenderingEXT | CmdBeginTransformFeedbackEXT => |command, _| command.may_read(Usage::CONDITION_READ.bit() | Usage::FEEDBACK_COUNTER_READ.bit() | Usage::COUNTER_READ.bit()),
+        CmdDecodeVideoKHR | CmdEncodeVideoKHR => |command, _| command.may_access_anything(),
     }
 }
 
 #[inline]
-fn draw(command: &mut Command, action: Action, vertices: Option<Run>, instances: Option<Run>) {
+fn draw(command: &mut Command, action: Action, vertices: Vertices, instances: Option<Run>) {
     command.run_shaders(action);
     command.draw(vertices, instances);
 }
@@ -91,7 +100,31 @@ pub(super) fn draw_indirectly(command: &mut Command, action: Action) {
     if action == Action::IndexedDraw {
         command.read_indices(None);
     }
-    draw(command, action, None, None);
+    draw(command, action, Vertices::Unknown, None);
+}
+
+/// Transform feedback has counted the vertices, which begin at the first.
+pub(super) fn draw_captured(command: &mut Command, instances: Run) {
+    command.may_read(Usage::VERTEX_READ.bit());
+    draw(command, Action::Draw, Vertices::Run((0, 1)), Some(instances));
+}
+
+fn rest_of(cx: &Context, buffer: vk::Buffer, offset: u64) -> Option<Region> {
+    Region::of_buffer(cx, cx.get(buffer)?, offset, vk::WHOLE_SIZE)
+}
+
+pub(super) fn draw_from(
+    command: &mut Command,
+    action: Action,
+    arguments: Option<Region>,
+    (size, stride): (u64, u64),
+    count: u32,
+    count_buffer: Option<Region>,
+) {
+    draw_indirectly(command, action);
+    if let Some((bound, arguments)) = command.rec.bound_for(action).zip(arguments).filter(|_| count > 0) {
+        command.read_inputs(bound, DrawArguments::Indirect(IndirectDraws { action, arguments, size, stride, count, count_buffer }));
+    }
 }
 
 fn clear(command: &mut Command, call: cmd::CmdClearAttachments) {

@@ -1,30 +1,33 @@
 //! The commands that take device addresses in place of buffers, and generated commands.
 
-use super::actions::draw_indirectly;
+use super::actions::{draw_captured, draw_from, draw_indirectly};
 use super::ranges::{addresses, pieces};
 use super::transfers::{rows, sized, texels};
-use crate::hazards::{Command, Region, Usage, Usages};
+use crate::hazards::{Command, Region, Usage};
 use crate::image::extent_3d;
 use crate::prelude::*;
 use crate::recording::Action;
 use crate::transfer::is_upright;
 
-/// With the size of one draw's arguments. Where the GPU gives the count, it is not known which of them are read.
+/// With the size of one draw's arguments.
 macro_rules! indirect_draws {
     ($($plain:ident, $counted:ident: $action:ident, $size:literal;)+) => {
         accesses! {$(
             $plain => |command, call| {
-                if let Some(info) = call.info().get() {
-                    strided(command, info.address_range(), $size, info.draw_count(), Usage::INDIRECT_READ);
-                }
-                draw_indirectly(command, Action::$action);
+                let Some(info) = call.info().get() else { return draw_indirectly(command, Action::$action) };
+                let range = info.address_range();
+                strided(command, range, $size, info.draw_count(), Usage::INDIRECT_READ);
+                let arguments = Region::of_addresses(command.cx, range.address(), range.size());
+                draw_from(command, Action::$action, arguments, ($size, range.stride()), info.draw_count(), None);
             },
             $counted => |command, call| {
-                if let Some(info) = call.info().get() {
-                    read(command, info.count_address_range().address(), 4, Usage::INDIRECT_READ);
-                }
                 command.may_read(Usage::INDIRECT_READ.bit());
-                draw_indirectly(command, Action::$action);
+                let Some(info) = call.info().get() else { return draw_indirectly(command, Action::$action) };
+                let (range, count) = (info.address_range(), info.count_address_range().address());
+                read(command, count, 4, Usage::INDIRECT_READ);
+                let count = Region::of_addresses(command.cx, count, 4);
+                let arguments = Region::of_addresses(command.cx, range.address(), range.size()).filter(|_| count.is_some());
+                draw_from(command, Action::$action, arguments, ($size, range.stride()), info.max_draw_count(), count);
             },
         )+}
     };
@@ -41,8 +44,7 @@ effects! {
             if let Some(info) = call.counter_info().get() {
                 read(command, info.address_range().address(), 4, Usage::COUNTER_READ);
             }
-            command.run_shaders(Action::Draw);
-            command.draw(None, Some((call.first_instance(), call.instance_count())));
+            draw_captured(command, (call.first_instance(), call.instance_count()));
         },
         CmdDispatchIndirect2KHR => |command, call| {
             if let Some(info) = call.info().get() {
@@ -81,13 +83,13 @@ effects! {
             if let Some(info) = call.copy_memory_indirect_info().get() {
                 strided(command, info.copy_address_range(), 24, info.copy_count(), Usage::COPY_INDIRECT_READ);
             }
-            command.may_read(Usages::MAX);
+            command.may_access_anything();
         },
         CmdCopyMemoryToImageIndirectKHR => |command, call| {
             if let Some(info) = call.copy_memory_to_image_indirect_info().get() {
                 strided(command, info.copy_address_range(), 56, info.copy_count(), Usage::COPY_INDIRECT_READ);
             }
-            command.may_read(Usages::MAX);
+            command.may_access_anything();
         },
         CmdExecuteGeneratedCommandsEXT | CmdExecuteGeneratedCommandsNV => |command, _| {
             match Action::generated_by(command.cx) {
@@ -95,11 +97,10 @@ effects! {
                 Some(action) => command.run_shaders(action),
                 None => {}
             }
-            command.may_read(Usages::MAX);
+            command.may_access_anything();
         },
         CmdPreprocessGeneratedCommandsEXT | CmdPreprocessGeneratedCommandsNV | CmdCopyMemoryIndirectNV | CmdCopyMemoryToImageIndirectNV
-        | CmdDecompressMemoryNV | CmdDecompressMemoryIndirectCountEXT | CmdDecompressMemoryIndirectCountNV | CmdBeginConditionalRendering2EXT
-        | CmdBeginTransformFeedback2EXT => |command, _| command.may_read(Usages::MAX),
+        | CmdDecompressMemoryNV | CmdDecompressMemoryIndirectCountEXT | CmdDecompressMemoryIndirectCountNV => |command, _| command.may_access_anything(),
     }
 }
 

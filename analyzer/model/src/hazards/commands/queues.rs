@@ -1,6 +1,7 @@
 //! Submissions, presents, and what the host does to semaphores and events.
 
-use crate::hazards::QueueCall;
+use crate::hazards::recorded_memory::RecordedMemory;
+use crate::hazards::{Hazards, QueueCall};
 use crate::object::Meta;
 use crate::prelude::*;
 use crate::queues::Submission;
@@ -17,11 +18,11 @@ fn forget(cx: &Context, on: &mut QueueCall, object: Option<&Meta>) {
 effects! {
     queue_accesses! {
         QueueSubmit | QueueSubmit2 | QueueBindSparse => |cx, on, _| {
-            let queues = on.queues;
             if let Some(it) = Submission::of(cx).filter(|_| takes_place(cx)) {
-                on.follow(cx, |work| work.submit(cx, queues, &it));
+                submit(cx, on, &it);
             }
         },
+        GetDescriptorEXT => |cx, on, call| on.descriptors.add(cx, call),
         QueuePresentKHR => |cx, on, call| {
             let Some((queue, info)) = cx.get(call.queue()).zip(call.present_info().get()) else { return };
             on.follow(cx, |work| work.present(cx, queue, info));
@@ -51,6 +52,17 @@ effects! {
         },
         DestroyDevice => |cx, on, _| cx.device.into_iter().for_each(|device| on.follow(cx, |work| work.forget_device(device))),
     }
+}
+
+fn submit(cx: &Context, on: &mut QueueCall, submission: &Submission) {
+    let (queues, descriptors, mut late) = (on.queues, std::mem::take(on.descriptors), Hazards::default());
+    if cx.record.command.params != cmd::QueueBindSparse::ID {
+        on.submissions.host.see_submit(cx, queues);
+    }
+    let memory = RecordedMemory { cx, bytes: &queues.known_bytes, descriptors: &descriptors };
+    on.follow(cx, |work| work.submit(cx, queues, submission, &memory, &mut late));
+    on.found.on_device.0.splice(0..0, late.0);
+    *on.descriptors = descriptors;
 }
 
 fn acquire(cx: &Context, on: &mut QueueCall, swapchain: vk::SwapchainKHR, index: Option<u32>, semaphore: vk::Semaphore, fence: vk::Fence) {
