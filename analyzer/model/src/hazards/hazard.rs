@@ -45,8 +45,13 @@ pub enum Guess {
 }
 
 impl Hazards {
+    /// Two commands can collide in several of their accesses, which is one mistake.
     pub(super) fn add(&mut self, hazard: Hazard) {
-        if self.0.len() < MOST_HAZARDS {
+        let story = |it: &Hazard| (it.overlap.owner.id, [&it.earlier, &it.later].map(|side| (side.origin.call, side.usage.is_write())));
+        if self.0.len() < MOST_HAZARDS
+            && !self.0.iter().any(|it| story(it) == story(&hazard) && (it.guess.is_none() || hazard.guess.is_some()))
+        {
+            self.0.retain(|it| story(it) != story(&hazard));
             self.0.push(hazard);
         }
     }

@@ -113,7 +113,7 @@ impl QueueCall<'_> {
         self.submissions.retire(self.queues);
         change(self.submissions);
         let played = self.submissions.play_ready(self.queues, cx.world.may_cache);
-        played.0.into_iter().for_each(|hazard| self.found.on_device.add(hazard));
+        self.found.on_device = played;
         if let Some(original) = original {
             *self.submissions = original;
         }
