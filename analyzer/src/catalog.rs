@@ -55,6 +55,7 @@ fn topic(module: &'static str) -> Option<&'static str> {
         // These files are shared between families, but `--allow image` and the like select their rules too.
         "image_formats" | "image_range" => "image",
         "device_address" => "memory",
+        "rectangle" => "pipeline",
         folder => folder,
     })
 }

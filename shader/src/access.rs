@@ -43,6 +43,13 @@ bitflags::bitflags! {
         const BLOCK_REFERENCE = 1 << 21;
         /// The block match is of the `Window` or the `Gather` kind.
         const BLOCK_WINDOW = 1 << 22;
+        /// It is `OpImageBlockMatchSADQCOM`.
+        const BLOCK_ABSOLUTE = 1 << 23;
+        /// The image that `OpImageSampleWeightedQCOM` samples.
+        const WEIGHTED = 1 << 24;
+        /// Its weights.
+        const WEIGHTS = 1 << 25;
+        const BOX_FILTER = 1 << 26;
     }
 }
 
@@ -127,8 +134,13 @@ pub(crate) fn accesses(module: &Module, instruction: Instruction<'_>) -> SmallVe
         UntypedArrayLengthKHR => one(1, Access::QUERY_SIZE),
         TraceRayKHR | TraceNV | TraceMotionNV | TraceRayMotionNV => one(0, Access::READ),
         RayQueryInitializeKHR | HitObjectTraceRayNV | HitObjectTraceRayEXT => one(1, Access::READ),
-        CooperativeVectorMatrixMulNV | CooperativeVectorMatrixMulAddNV | ImageSampleWeightedQCOM | ImageBoxFilterQCOM => all(Access::READ),
-        ImageBlockMatchSSDQCOM | ImageBlockMatchSADQCOM => blocks(Access::READ),
+        CooperativeVectorMatrixMulNV | CooperativeVectorMatrixMulAddNV => all(Access::READ),
+        ImageSampleWeightedQCOM => {
+            smallvec![(instruction.word(0), Access::READ | Access::WEIGHTED), (instruction.word(2), Access::READ | Access::WEIGHTS)]
+        }
+        ImageBoxFilterQCOM => one(0, Access::READ | Access::BOX_FILTER),
+        ImageBlockMatchSSDQCOM => blocks(Access::READ),
+        ImageBlockMatchSADQCOM => blocks(Access::READ | Access::BLOCK_ABSOLUTE),
         ImageBlockMatchWindowSSDQCOM | ImageBlockMatchWindowSADQCOM | ImageBlockMatchGatherSSDQCOM | ImageBlockMatchGatherSADQCOM => {
             blocks(Access::READ | Access::BLOCK_WINDOW)
         }

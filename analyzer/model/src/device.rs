@@ -43,6 +43,8 @@ pub struct Device {
     pub queues: Versioned<Vec<vk::Queue>>,
     /// For each physical device of the group, those whose images it can present.
     pub present_masks: Once<Vec<u32>>,
+    /// Set by the first call that tells the program that the device is lost.
+    pub lost: Once<()>,
     /// The call that took the profiling lock, while that is held.
     pub profiling_since: Versioned<Option<u64>>,
     /// By a hash of the question.
@@ -94,6 +96,7 @@ impl Device {
             value_providers,
             queues: Versioned::default(),
             present_masks: Once::default(),
+            lost: Once::default(),
             profiling_since: Versioned::default(),
             build_sizes: Answers::default(),
             allocation_count: Versioned::default(),
@@ -172,6 +175,12 @@ effects! {
             }
         },
         ReleaseProfilingLockKHR => |cx, _| cx.device.into_iter().for_each(|device| device.profiling_since.set(cx, None)),
+        GetDeviceFaultReportsKHR => |cx, call| {
+            let is_lost = cx.outputs(call).fault_info().iter().any(|fault| fault.flags().contains(vk::DeviceFaultFlagsKHR::FLAG_DEVICE_LOST));
+            if let Some(device) = cx.device.filter(|_| is_lost) {
+                device.lost.set(cx, ());
+            }
+        },
         GetDeviceQueue => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
         GetDeviceQueue2 => |cx, call| note_queue(cx, cx.outputs(call).queue().get()),
         GetDeviceGroupPresentCapabilitiesKHR => |cx, call| {

@@ -1,8 +1,13 @@
-//! What a physical device lists for optional extensions: cooperative types, time domains and performance counters.
+//! What a physical device lists for optional extensions: their revisions, cooperative types, time domains, counters and the like.
+
+use vkcheck_api::schema::Provider;
 
 use crate::context::Tracking;
 use crate::history::{Answers, Once, Versioned};
+use crate::image::{image_flags, image_usage};
+use crate::image_support::ImageQuery;
 use crate::prelude::*;
+use crate::query_pool::Counters;
 
 #[derive(Default)]
 pub struct DeviceLists {
@@ -15,6 +20,22 @@ pub struct DeviceLists {
     pub time_domains: Once<Vec<vk::TimeDomainKHR>>,
     /// For each queue family, the scope of each of its counters.
     pub counters: Answers<u32, Arc<[vk::PerformanceCounterScopeKHR]>>,
+    /// How many passes some counters of a queue family take.
+    pub counter_passes: Answers<Counters, u32>,
+    /// For each queue family, whether it has queries for the status of a result.
+    pub result_status: Answers<u32, bool>,
+    /// The `specVersion` of each extension, by its name.
+    pub revisions: Answers<&'static str, u32>,
+    /// For a kind of image and a type of view.
+    pub cubic_filtering: Answers<(ImageQuery, vk::ImageViewType), CubicFiltering>,
+    /// The memory planes of a format with a DRM modifier.
+    pub modifier_planes: Answers<(vk::Format, u64), u32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct CubicFiltering {
+    pub is_supported: bool,
+    pub has_minmax: bool,
 }
 
 /// A multiply-add of cooperative matrices that the device supports.
@@ -67,12 +88,60 @@ effects! {
             let answer = cx.outputs(call);
             learn(cx, |lists| &lists.time_domains, answer.time_domain_count().get(), answer.time_domains().iter());
         },
+        EnumerateDeviceExtensionProperties => learn_revisions,
+        GetPhysicalDeviceQueueFamilyProperties2 => learn_result_status,
+        GetPhysicalDeviceImageFormatProperties2 => learn_cubic_filtering,
+        GetPhysicalDeviceFormatProperties2 => learn_modifier_planes,
+        GetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR => |cx, call| {
+            let Some((gpu, info)) = cx.gpu.zip(call.performance_query_create_info().get()) else { return };
+            if let Some(passes) = cx.outputs(call).num_passes().get() {
+                gpu.lists.counter_passes.learn(cx, info.into(), passes);
+            }
+        },
         EnumeratePhysicalDeviceQueueFamilyPerformanceQueryCountersKHR => |cx, call| {
             let answer = cx.outputs(call);
             if let Some((gpu, scopes)) = cx.gpu.zip(whole(cx, answer.counter_count().get(), answer.counters().iter().map(|it| it.scope()))) {
                 gpu.lists.counters.learn(cx, call.queue_family_index(), scopes.into());
             }
         },
+    }
+}
+
+fn learn_revisions<'a>(cx: &Tracking<'a>, call: cmd::EnumerateDeviceExtensionProperties<'a>) {
+    let Some(gpu) = cx.gpu.filter(|_| call.layer_name().is_null() && !cx.failed()) else { return };
+    // Revisions count from 1, and a text trace may leave them out.
+    for listed in cx.outputs(call).properties().iter().filter(|it| it.spec_version() > 0) {
+        if let Some(extension) = listed.extension_name().text().and_then(|name| Provider::named(&name)) {
+            gpu.lists.revisions.learn(cx, extension.info().name, listed.spec_version());
+        }
+    }
+}
+
+fn learn_result_status<'a>(cx: &Tracking<'a>, call: cmd::GetPhysicalDeviceQueueFamilyProperties2<'a>) {
+    let Some(gpu) = cx.gpu else { return };
+    for (family, answer) in (0..).zip(cx.outputs(call).queue_family_properties()) {
+        if let Some(status) = answer.chained::<vk::QueueFamilyQueryResultStatusPropertiesKHR>() {
+            gpu.lists.result_status.learn(cx, family, status.query_result_status_support());
+        }
+    }
+}
+
+fn learn_cubic_filtering<'a>(cx: &Tracking<'a>, call: cmd::GetPhysicalDeviceImageFormatProperties2<'a>) {
+    let Some((gpu, info)) = cx.gpu.zip(call.image_format_info().get()).filter(|_| !cx.failed()) else { return };
+    let answer =
+        cx.outputs(call).image_format_properties().get().and_then(|it| it.chained::<vk::FilterCubicImageViewImageFormatPropertiesEXT>());
+    let Some((view, answer)) = info.chained::<vk::PhysicalDeviceImageViewImageFormatInfoEXT>().zip(answer) else { return };
+    let (usage, flags) = (image_usage(info, info.usage()), image_flags(info, info.flags()));
+    let image = ImageQuery { format: info.format(), ty: info.ty(), tiling: info.tiling(), usage, flags, ..ImageQuery::default() };
+    let filtering = CubicFiltering { is_supported: answer.filter_cubic(), has_minmax: answer.filter_cubic_minmax() };
+    gpu.lists.cubic_filtering.learn(cx, (image, view.image_view_type()), filtering);
+}
+
+fn learn_modifier_planes<'a>(cx: &Tracking<'a>, call: cmd::GetPhysicalDeviceFormatProperties2<'a>) {
+    let Some((gpu, answer)) = cx.gpu.zip(cx.outputs(call).format_properties().get()) else { return };
+    let listed = answer.chained().map(vk::DrmFormatModifierPropertiesListEXT::drm_format_modifier_properties).unwrap_or_default();
+    for it in listed {
+        gpu.lists.modifier_planes.learn(cx, (call.format(), it.drm_format_modifier()), it.drm_format_modifier_plane_count());
     }
 }
 

@@ -11,6 +11,8 @@ pub struct DisplayFacts {
     pub stack_indices: Versioned<Vec<u32>>,
     pub properties: Answers<vk::DisplayKHR, DisplayProperties>,
     pub of_mode: Answers<vk::DisplayModeKHR, vk::DisplayKHR>,
+    /// The width and height that each mode shows.
+    pub visible_regions: Answers<vk::DisplayModeKHR, [u32; 2]>,
     /// By display mode and plane.
     pub alpha_modes: Answers<(vk::DisplayModeKHR, u32), vk::DisplayPlaneAlphaFlagsKHR>,
 }
@@ -19,6 +21,7 @@ pub struct DisplayFacts {
 pub struct DisplayProperties {
     pub transforms: vk::SurfaceTransformFlagsKHR,
     pub can_reorder_planes: bool,
+    pub has_persistent_content: bool,
 }
 
 effects! {
@@ -31,10 +34,14 @@ effects! {
         GetPhysicalDeviceDisplayPlaneProperties2KHR => |cx, call| {
             learn_planes(cx, cx.outputs(call).property_count().get(), cx.outputs(call).properties().iter().map(|it| it.display_plane_properties()));
         },
-        CreateDisplayModeKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).mode().get().into_iter()),
-        GetDisplayModePropertiesKHR => |cx, call| learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode())),
-        GetDisplayModeProperties2KHR => |cx, call| {
-            learn_modes(cx, call.display(), cx.outputs(call).properties().iter().map(|it| it.display_mode_properties().display_mode()));
+        CreateDisplayModeKHR => |cx, call| if let Some(mode) = cx.outputs(call).mode().get() {
+            learn_mode(cx, call.display(), mode, call.create_info().get().map(|info| info.parameters()));
+        },
+        GetDisplayModePropertiesKHR => |cx, call| for it in cx.outputs(call).properties() {
+            learn_mode(cx, call.display(), it.display_mode(), Some(it.parameters()));
+        },
+        GetDisplayModeProperties2KHR => |cx, call| for it in cx.outputs(call).properties().iter().map(|it| it.display_mode_properties()) {
+            learn_mode(cx, call.display(), it.display_mode(), Some(it.parameters()));
         },
         GetDisplayPlaneCapabilitiesKHR => |cx, call| learn_alpha(cx, call.mode(), call.plane_index(), cx.outputs(call).capabilities().get()),
         GetDisplayPlaneCapabilities2KHR => |cx, call| {
@@ -47,8 +54,11 @@ effects! {
 fn learn_displays<'a>(cx: &Tracking, displays: impl Iterator<Item = vk::DisplayPropertiesKHR<'a>>) {
     let Some(gpu) = cx.gpu else { return };
     for display in displays {
-        let properties =
-            DisplayProperties { transforms: display.supported_transforms(), can_reorder_planes: display.plane_reorder_possible() };
+        let properties = DisplayProperties {
+            transforms: display.supported_transforms(),
+            can_reorder_planes: display.plane_reorder_possible(),
+            has_persistent_content: display.persistent_content(),
+        };
         gpu.displays.properties.learn(cx, display.display(), properties);
     }
 }
@@ -66,8 +76,10 @@ fn learn_alpha(cx: &Tracking, mode: vk::DisplayModeKHR, plane: u32, answer: Opti
     }
 }
 
-fn learn_modes(cx: &Tracking, display: vk::DisplayKHR, modes: impl Iterator<Item = vk::DisplayModeKHR>) {
-    if let Some(gpu) = cx.gpu.filter(|_| !cx.failed()) {
-        modes.for_each(|mode| gpu.displays.of_mode.learn(cx, mode, display));
+fn learn_mode(cx: &Tracking, display: vk::DisplayKHR, mode: vk::DisplayModeKHR, parameters: Option<vk::DisplayModeParametersKHR>) {
+    let Some(gpu) = cx.gpu.filter(|_| !cx.failed()) else { return };
+    gpu.displays.of_mode.learn(cx, mode, display);
+    if let Some(parameters) = parameters {
+        gpu.displays.visible_regions.learn(cx, mode, crate::surface::extent_2d(parameters.visible_region()));
     }
 }

@@ -18,9 +18,16 @@ pub struct QueryPool {
     pub counters: Option<Counters>,
 }
 
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Counters {
     pub family: u32,
     pub indices: Vec<u32>,
+}
+
+impl From<vk::QueryPoolPerformanceCreateInfoKHR<'_>> for Counters {
+    fn from(info: vk::QueryPoolPerformanceCreateInfoKHR) -> Counters {
+        Counters { family: info.queue_family_index(), indices: info.counter_indices().iter().collect() }
+    }
 }
 
 impl Model for QueryPool {
@@ -33,7 +40,7 @@ impl Model for QueryPool {
             counters: info
                 .chained::<vk::QueryPoolPerformanceCreateInfoKHR>()
                 .filter(|_| info.query_type() == vk::QueryType::PERFORMANCE_QUERY_KHR)
-                .map(|it| Counters { family: it.queue_family_index(), indices: it.counter_indices().iter().collect() }),
+                .map(Counters::from),
             statistics: if has_statistics { info.pipeline_statistics() } else { Default::default() },
             starts_reset: info.flags().contains(vk::QueryPoolCreateFlags::RESET_KHR),
         }
@@ -53,6 +60,18 @@ pub enum QueryState {
 pub type QueryStates = RangeMap<u32, QueryState>;
 
 impl QueryPool {
+    /// Whether one of its performance counters is known to have this scope.
+    pub fn has_scope(&self, cx: &Context, scope: vk::PerformanceCounterScopeKHR) -> bool {
+        let Some(own) = &self.counters else { return false };
+        let scopes = cx.gpu.and_then(|gpu| gpu.lists.counters.get(cx, &own.family));
+        scopes.is_some_and(|scopes| own.indices.iter().any(|index| scopes.get(*index as usize) == Some(&scope)))
+    }
+
+    /// How often its performance queries have to be submitted, if that is known.
+    pub fn passes(&self, cx: &Context) -> Option<u32> {
+        cx.gpu?.lists.counter_passes.get(cx, self.counters.as_ref()?)
+    }
+
     /// The part of a range that exists, unless that is empty or commands that are not modelled write such queries.
     #[inline]
     pub fn followed(&self, first: u32, count: u32) -> Option<Range<u32>> {

@@ -33,6 +33,9 @@ impl World {
             return None;
         }
         BY_COMMAND[record.command.params.index()].track.iter().for_each(|track| track(&cx, record.args));
+        if let Some(device) = cx.device.filter(|_| cx.result() == Some(vk::VkResult::ERROR_DEVICE_LOST)) {
+            device.lost.set(&cx, ());
+        }
         let recording = cx.call_as::<cmd::BeginCommandBuffer>().and_then(|_| OpenRecording::begin(&cx));
         let invalidated = invalidate_bound_sets(&cx);
         let objects = Changes::of(&cx).apply(self, record.number);

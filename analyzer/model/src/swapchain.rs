@@ -15,6 +15,10 @@ pub struct Swapchain {
     pub image_count: Once<u32>,
     /// The indices that an acquire has ever returned.
     pub ever_acquired: Answers<u32, ()>,
+    /// The time domains that the program has been told of, by their ids.
+    pub time_domains: Answers<u64, vk::TimeDomainKHR>,
+    /// Set once it has been told of some that the trace does not hold.
+    pub has_unknown_time_domains: Once<()>,
     /// Handles, since its images refer to it.
     images: Answers<u32, vk::Image>,
 }
@@ -32,6 +36,8 @@ impl Model for Swapchain {
             retired: Once::default(),
             image_count: Once::default(),
             ever_acquired: Answers::default(),
+            time_domains: Answers::default(),
+            has_unknown_time_domains: Once::default(),
             images: Answers::default(),
         }
     }
@@ -71,6 +77,7 @@ effects! {
             }
             (0..).zip(answer.swapchain_images()).for_each(|(index, image)| swapchain.images.learn(cx, index, image));
         },
+        GetSwapchainTimeDomainPropertiesEXT => learn_time_domains,
         AcquireNextImageKHR => |cx, call| note_acquire(cx, Some(call.swapchain()), cx.outputs(call).image_index().get()),
         AcquireNextImage2KHR => |cx, call| note_acquire(cx, call.acquire_info().get().map(|info| info.swapchain()), cx.outputs(call).image_index().get()),
     }
@@ -83,6 +90,19 @@ fn replace(cx: &Tracking, info: vk::SwapchainCreateInfoKHR, made: Option<vk::Swa
     if let Some((surface, made)) = cx.get(info.surface()).zip(made).filter(|_| !cx.failed()) {
         surface.swapchains.update(cx, |all| _ = all.insert(cx.call, made));
         surface.learn(cx, |facts| facts.asked.fresh_extents = None);
+    }
+}
+
+fn learn_time_domains<'a>(cx: &Tracking<'a>, call: cmd::GetSwapchainTimeDomainPropertiesEXT<'a>) {
+    let Some(swapchain) = cx.get(call.swapchain()).filter(|_| !cx.failed()) else { return };
+    match cx.outputs(call).swapchain_time_domain_properties().get() {
+        Some(answer) if answer.time_domain_ids().is_null() => {}
+        Some(answer) if answer.time_domain_ids().is_known() && answer.time_domains().is_known() => {
+            for (id, domain) in answer.time_domain_ids().iter().zip(answer.time_domains()) {
+                swapchain.time_domains.learn(cx, id, domain);
+            }
+        }
+        _ => swapchain.has_unknown_time_domains.set(cx, ()),
     }
 }
 

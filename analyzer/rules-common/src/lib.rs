@@ -8,8 +8,9 @@ pub mod device_address;
 pub mod image_formats;
 pub mod image_range;
 pub mod implicit;
+pub mod rectangle;
 pub mod sharing;
 pub mod stage_mask;
 pub mod texel_buffer;
 
-vkcheck_check::groups! { device_address, image_formats, image_range, implicit, sharing, stage_mask }
+vkcheck_check::groups! { device_address, image_formats, image_range, implicit, rectangle, sharing, stage_mask }

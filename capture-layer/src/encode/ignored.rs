@@ -102,6 +102,8 @@ const RULES: &[(&str, &str, IsRead)] = &[
     ("VkConvertCooperativeVectorMatrixInfoNV", "pDstSize", ALWAYS),
     ("VkDataGraphProcessingEngineCreateInfoARM", "pProcessingEngines", ALWAYS),
     ("VkRenderPassPerformanceCountersByRegionBeginInfoARM", "pCounterIndices", ALWAYS),
+    // The driver writes this, but a pipeline that is made from binaries has rules for what it holds before.
+    ("VkPipelineCreationFeedbackCreateInfo", "pPipelineCreationFeedback", ALWAYS),
 ];
 
 /// The rules of one struct.

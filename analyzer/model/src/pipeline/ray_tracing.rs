@@ -30,6 +30,8 @@ pub struct RayTracing {
     pub recursion_depth: u32,
     pub interface: Option<LibraryInterface>,
     pub has_dynamic_stack_size: bool,
+    /// Whether a `VkRayTracingPipelineClusterAccelerationStructureCreateInfoNV` is chained to it.
+    pub has_cluster_info: bool,
     /// False when the trace lacks a stage, a group or a library. The pipeline then lists no stages and no groups.
     pub is_known: bool,
     /// The kinds of stage of which there is just one.
@@ -139,7 +141,17 @@ impl Pipeline {
             seen |= stage.stage;
         }
         let RayTracingInfo { recursion_depth, interface, has_dynamic_stack_size, .. } = *info;
-        let rays = RayTracing { groups, recursion_depth, interface, has_dynamic_stack_size, is_known, sole_stages: seen - repeated };
+        let has_cluster_info =
+            info.node.chain().any(|(id, _)| id == Some(vk::RayTracingPipelineClusterAccelerationStructureCreateInfoNV::ID));
+        let rays = RayTracing {
+            has_cluster_info,
+            groups,
+            recursion_depth,
+            interface,
+            has_dynamic_stack_size,
+            is_known,
+            sole_stages: seen - repeated,
+        };
         let bare = Pipeline::bare(Some(vk::PipelineBindPoint::RAY_TRACING_KHR), info.flags, cx.get(info.layout));
         Pipeline { stages, ray_tracing: Some(Box::new(rays)), ..bare }
     }

@@ -19,6 +19,7 @@ pub struct Switches {
     pub coverage_location: u32,
     pub coverage_modulation: vk::CoverageModulationModeNV,
     pub coverage_table: bool,
+    pub coverage_reduction: vk::CoverageReductionModeNV,
 }
 
 impl Switches {
@@ -54,6 +55,8 @@ impl Switches {
         if let Some(it) = state.chained::<vk::PipelineCoverageToColorStateCreateInfoNV>() {
             (self.coverage_to_color, self.coverage_location) = (it.coverage_to_color_enable(), it.coverage_to_color_location());
         }
+        self.coverage_reduction =
+            state.chained().map(vk::PipelineCoverageReductionStateCreateInfoNV::coverage_reduction_mode).unwrap_or_default();
         if let Some(it) = state.chained::<vk::PipelineCoverageModulationStateCreateInfoNV>() {
             (self.coverage_modulation, self.coverage_table) = (it.coverage_modulation_mode(), it.coverage_modulation_table_enable());
         }

@@ -57,6 +57,8 @@ pub struct BoundState {
     pub vertices: VertexBuffers,
     /// With the size of an index, or 0 if that is not known.
     pub indices: Option<(BoundRange, u64)>,
+    /// The call that chose a primitive restart index, and the index. Binding an index buffer ends it.
+    pub restart_index: Option<(u64, u32)>,
     /// The call that last left this undefined, and why.
     pub lost: Option<(u64, &'static str)>,
     /// As of the current draw.
@@ -168,6 +170,9 @@ impl Recorder {
         if action.is_draw() && stale.intersects(UsedAttributes::READS) {
             self.bound.used_attributes = self.bound_for(action).and_then(UsedAttributes::of).unwrap_or_default();
         }
+        if action.is_draw() && stale.intersects(State::SHADERS) && self.buffer.is_secondary {
+            self.note_needed_viewports(action);
+        }
         if stale.intersects(DESCRIPTOR_STATE) {
             self.bound.sets[action.bind_point_index()].is_in_summary = false;
         }
@@ -216,6 +221,7 @@ effects! {
         CmdBindIndexBuffer2 => |cx, rec, call| {
             rec.bound.indices = Some((BoundRange::of(cx, Usage::INDEX_BUFFER, call.buffer(), call.offset(), call.size()), index_size(call.index_type())));
         },
+        CmdSetPrimitiveRestartIndexEXT => |cx, rec, call| rec.bound.restart_index = Some((cx.call, call.primitive_restart_index())),
         CmdBindIndexBuffer3KHR => |cx, rec, call| {
             let bound = call.info().get().map(|it| (BoundRange::of_addresses(cx, it.address_range().address(), it.address_range().size()), index_size(it.index_type())));
             rec.bound.indices = Some(bound.unwrap_or_default());

@@ -29,6 +29,7 @@ pub struct DynamicState {
     pub advanced_blends: Slots,
     pub write_masks: Slots,
     pub color_write_count: u32,
+    pub coverage_table_size: u32,
     pub sample_grid: Option<SampleGrid>,
     /// What the sample mask was given for.
     pub mask_samples: vk::SampleCountFlags,
@@ -219,8 +220,8 @@ effects! {
         CmdSetCoverageModulationTableEnableNV => COVERAGE_MODULATION_TABLE_ENABLE_NV, |it, call| {
             it.values.switches.coverage_table = call.coverage_modulation_table_enable()
         };
-        CmdSetCoverageModulationTableNV => COVERAGE_MODULATION_TABLE_NV;
-        CmdSetCoverageReductionModeNV => COVERAGE_REDUCTION_MODE_NV;
+        CmdSetCoverageModulationTableNV => COVERAGE_MODULATION_TABLE_NV, |it, call| it.coverage_table_size = call.coverage_modulation_table_count();
+        CmdSetCoverageReductionModeNV => COVERAGE_REDUCTION_MODE_NV, |it, call| it.values.switches.coverage_reduction = call.coverage_reduction_mode();
         CmdSetAttachmentFeedbackLoopEnableEXT => ATTACHMENT_FEEDBACK_LOOP_ENABLE_EXT;
         CmdSetBlendConstants => BLEND_CONSTANTS;
         CmdSetLogicOpEXT => LOGIC_OP_EXT;

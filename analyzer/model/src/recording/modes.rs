@@ -21,6 +21,8 @@ pub struct Modes {
     pub video_coding: Option<u64>,
     /// The call that began the shader instrumentation of `VK_ARM_shader_instrumentation`.
     pub instrumentation: Option<u64>,
+    /// The call that last bound tile memory, and that memory, which may be null.
+    pub tile_memory: Option<(u64, vk::DeviceMemory)>,
     /// The last one that a command set.
     pub device_mask: Option<u32>,
 }
@@ -85,6 +87,9 @@ effects! {
         CmdSetDeviceMask => |_, rec, call| rec.modes_mut().device_mask = Some(call.device_mask()),
         CmdBeginShaderInstrumentationARM => |cx, rec, _| rec.modes_mut().instrumentation = Some(cx.call),
         CmdEndShaderInstrumentationARM => |_, rec, _| rec.modes_mut().instrumentation = None,
+        CmdBindTileMemoryQCOM => |cx, rec, call| {
+            rec.modes_mut().tile_memory = Some((cx.call, call.tile_memory_bind_info().get().map(|info| info.memory()).unwrap_or_default()));
+        },
         CmdBeginPerTileExecutionQCOM => |_, rec, _| rec.modes_mut().is_per_tile = true,
         CmdEndPerTileExecutionQCOM => |_, rec, _| rec.modes_mut().is_per_tile = false,
         CmdBeginVideoCodingKHR => |cx, rec, _| rec.modes_mut().video_coding = Some(cx.call),

@@ -71,6 +71,8 @@ pub struct Target {
     pub load_op: vk::AttachmentLoadOp,
     pub store_op: vk::AttachmentStoreOp,
     pub resolve: Option<ResolveTarget>,
+    /// Only dynamic rendering has these.
+    pub flags: vk::RenderingAttachmentFlagsKHR,
 }
 
 #[derive(Clone)]
@@ -231,6 +233,7 @@ impl Pass {
                 load_op,
                 store_op,
                 resolve,
+                ..Target::default()
             })
         };
         let aspect = |is_stencil: bool| {
@@ -257,7 +260,8 @@ impl Pass {
             let is_resolved = !it.resolve_mode().is_empty() && !it.resolve_image_view().is_null();
             let resolve = is_resolved.then(|| ResolveTarget { view: cx.get(it.resolve_image_view()).cloned() });
             let (layout, load_op, store_op) = (it.image_layout(), it.load_op(), it.store_op());
-            Some(Target { view: Some(view.clone()), format: view.format, samples: view.samples, layout, load_op, store_op, resolve })
+            let flags = it.chained().map(vk::RenderingAttachmentFlagsInfoKHR::flags).unwrap_or_default();
+            Some(Target { flags, view: Some(view.clone()), format: view.format, samples: view.samples, layout, load_op, store_op, resolve })
         };
         let (colors, others) = (info.color_attachments(), [info.depth_attachment(), info.stencil_attachment()]);
         let mut all = colors.iter().chain(others.iter().filter_map(|it| it.get()));

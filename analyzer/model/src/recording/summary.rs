@@ -8,7 +8,8 @@ use crate::object::ObjectId;
 use crate::ownership::RecordedOwnership;
 use crate::prelude::*;
 use crate::recording::{
-    InheritedPass, LabelBalance, LateDescriptors, RecordedEvents, RecordedQueries, Secondaries, Suspension, UsedObjects,
+    InheritedPass, LabelBalance, LateDescriptors, PerformanceQueries, RecordedEvents, RecordedQueries, Secondaries, Stripes,
+    StructureReads, Suspension, UsedObjects, ViewportInheritance,
 };
 use crate::sparse::SparseCopies;
 
@@ -74,6 +75,10 @@ topics! {
     layouts: RecordedLayouts,
     events: RecordedEvents,
     queries: RecordedQueries,
+    performance_queries: PerformanceQueries,
+    viewports: ViewportInheritance,
+    stripes: Stripes,
+    structure_reads: StructureReads,
     ownership: RecordedOwnership,
     suspension: Suspension,
     bytes: RecordedBytes,

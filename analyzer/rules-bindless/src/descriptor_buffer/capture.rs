@@ -143,3 +143,7 @@ fn single_device<'a>(cx: &Check, call: impl View<'a>) {
         "opaque data on a device group"
     );
 }
+
+unchecked! {
+    Undecidable: pData_08073 | pData_08077 | pData_08081 | pData_08085 => "a trace does not show how much memory lies behind a pointer",
+}

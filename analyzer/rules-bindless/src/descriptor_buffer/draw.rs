@@ -18,6 +18,7 @@ rules! {
 }
 
 unchecked! {
+    NeedsExecution: None_08119 => "which descriptors a shader reaches shows only when it runs",
     NeedsExecution: None_08116 => "what a descriptor buffer holds lies in device memory",
 }
 

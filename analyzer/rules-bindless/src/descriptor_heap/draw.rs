@@ -21,6 +21,7 @@ rules! {
 }
 
 unchecked! {
+    NeedsExecution: None_11372 | None_11373 | None_11374 | index_11450 => "the descriptors that a shader reaches lie in the heap's memory",
     NeedsExecution: None_12472 => "needs what a descriptor heap holds, which lies in device memory",
     NeedsExecution: None_11306 | None_11319 => "needs an address that the GPU reads from a buffer",
     NotWritten: None_11397 => "the instructions that access a tensor are not followed",

@@ -2,6 +2,7 @@
 
 use vk::QueryType as Type;
 use vkcheck_check::prelude::*;
+use vkcheck_model::queues::Submission;
 
 rules! {
     checks! {
@@ -19,15 +20,26 @@ rules! {
         },
     }
     queue_checks! {
-        QueueSubmit => |cx, _, call| {
-            for buffer in call.submits().iter().flat_map(|info| info.command_buffers()).filter_map(|buffer| cx.get(buffer)) {
-                let Some(recording) = buffer.recording.get(cx) else { continue };
-                let unlocked = recording.summary(cx).map(|summary| &summary.queries).filter(|queries| !queries.was_profiling);
-                if let Some(origin) = unlocked.and_then(|queries| queries.begun.get(&Type::PERFORMANCE_QUERY_KHR)) {
-                    report!(cx, call, pCommandBuffers_03220, "the profiling lock was not held all the while that {} was recorded", cx.name(buffer))
-                        .see(origin, "this performance query needs it");
-                }
-            }
+        QueueSubmit | QueueSubmit2 => |cx, _, _| if cx.has(ext::KHR_performance_query) {
+            submit(cx);
         },
+    }
+}
+
+fn submit(cx: &QueueCheck) {
+    let Some(submission) = Submission::of(cx) else { return };
+    for (buffer, _) in submission.batches.iter().flat_map(|batch| &batch.buffers) {
+        let Some(recording) = buffer.recording.get(cx) else { continue };
+        let unlocked = recording.summary(cx).map(|summary| &summary.queries).filter(|queries| !queries.was_profiling);
+        if let Some(origin) = unlocked.and_then(|queries| queries.begun.get(&Type::PERFORMANCE_QUERY_KHR)) {
+            report!(
+                cx,
+                At::default(),
+                pCommandBuffers_03220 | commandBuffer_03880,
+                "the profiling lock was not held all the while that {} was recorded",
+                cx.name(*buffer)
+            )
+            .see(origin, "this performance query needs it");
+        }
     }
 }

@@ -28,10 +28,6 @@ rules! {
             let flight = queues.find_user(pool.meta.id, |flight| is_held(&flight.buffer).then_some(()));
             not_pending(cx, queues, call, flight.map(|(flight, _)| &flight.buffer), "given up with its pool");
         },
-        DestroyImage => |cx, _, call| {
-            let is_retrieved = cx.get(call.image()).is_some_and(|image| image.meta.is_retrieved);
-            require!(cx, call, image_04882, !is_retrieved, "{} belongs to a swapchain, and goes with it", cx.name(call.image()));
-        },
         DestroySemaphore => |cx, queues, call| {
             let Some((_, submit, _)) = cx.get(call.semaphore()).and_then(|semaphore| queues.pending_use(semaphore)) else { return };
             report!(cx, call, semaphore_05149, "{} is destroyed while the GPU may still be using it", cx.name(call.semaphore()))

@@ -8,6 +8,7 @@ use vkcheck_api::vuid;
 use vkcheck_check::prelude::*;
 use vkcheck_model::command_buffer::CommandBuffer;
 use vkcheck_model::object::AnyObject;
+use vkcheck_model::recording::Action;
 
 use super::values::one_of;
 
@@ -126,6 +127,8 @@ fn fits_scope(cx: &Check, rec: &Recorder) {
 fn in_scope(cx: &Check, rule: &str, scope: &str, allowed: Scope, opened: Option<u64>) {
     let command = cx.record.command;
     match (allowed, opened) {
+        // The registry has NVIDIA's generated commands as draws, but they may also dispatch.
+        (Scope::Inside, None) if Action::generated_by(cx) == Some(Action::Dispatch) => {}
         (Scope::Inside, None) => _ = report(cx, rule, format_args!("{command} works only inside a {scope}, and none is open")),
         (Scope::Outside, Some(opened)) => {
             _ = report(cx, rule, format_args!("{command} cannot be recorded inside a {scope}")).see(opened, "it begins here")

@@ -127,10 +127,10 @@ fn of_value(field: &Field) -> Option<Obstacle> {
         Type::Handle(_) | Type::Enum(_) | Type::Flags(_) | Type::FlagBit(_) => None,
         Type::Opaque64 if !field.is(OPTIONAL) => None,
         Type::Opaque32 | Type::Opaque64 => Some((Status::NotRecorded, "the pointer is never followed, so a trace shows only its address")),
-        Type::U64 => Some((
-            Status::NotWritten,
-            "zero goes unnoticed, and another address in no buffer is reported as VUID-VkDeviceAddress-size-11364",
-        )),
+        Type::U64 if !super::values::may_be_zero_address(field) => None,
+        Type::U64 => {
+            Some((Status::OtherId, "it may be zero, and another address in no buffer is reported as VUID-VkDeviceAddress-size-11364"))
+        }
         _ => Some(UNWRITTEN),
     }
 }

@@ -1,6 +1,6 @@
 //! Enums, flags and booleans.
 
-use vkcheck_api::schema::{EnumId, EnumValue, Provider, Type, field_traits::*};
+use vkcheck_api::schema::{EnumId, EnumValue, Field, Provider, Type, field_traits::*};
 use vkcheck_check::prelude::*;
 use vkcheck_check::provider_name;
 
@@ -29,6 +29,9 @@ impl<'a> Walk<'_, 'a> {
                 self.cx.flag(&BOOL32_VALUE, At(slot.holder.node), message).member(slot);
             }
             Type::U64 if word != 0 && slot.field.is(PARAMETER_RULE) => device_address::in_use(self.cx, At(slot.holder.node), &slot, word),
+            Type::U64 if slot.field.is(PARAMETER_RULE) && !may_be_zero_address(slot.field) => {
+                self.report_field(slot, "parameter", format_args!("{slot} is 0, but it needs a device address"));
+            }
             Type::Opaque64 if word == 0 && !is_optional && slot.field.is(PARAMETER_RULE) => {
                 self.report_field(slot, "parameter", format_args!("{slot} is NULL, but it is required"));
             }
@@ -90,6 +93,11 @@ impl<'a> Walk<'_, 'a> {
         let message = format_args!("{slot} uses {}, which needs {}", value.name, one_of(value.providers));
         self.report_field(slot, "parameter", message).help_provide(self.cx, value.providers);
     }
+}
+
+/// Beside what the registry marks as optional, a null descriptor and an empty scratch space have no address.
+pub(super) fn may_be_zero_address(field: &Field) -> bool {
+    field.is(OPTIONAL) || matches!(field.name, "accelerationStructure" | "scratchData")
 }
 
 pub fn one_of(providers: &[Provider]) -> String {

@@ -1,5 +1,7 @@
 //! Small extensions of instances and devices.
 
+mod faults;
 mod queries;
+mod scheduling;
 
-vkcheck_check::groups! { queries }
+vkcheck_check::groups! { faults, queries, scheduling }

@@ -12,10 +12,61 @@ rules! {
             require!(cx, features, pEnabledValidationFeatures_02967, is_used || !has(Validation::GPU_ASSISTED_RESERVE_BINDING_SLOT),
                 "a binding slot is reserved, but neither GPU-assisted validation nor debug printf is on");
         },
+        CreateInstance => |cx, call| if let Some(info) = call.create_info().get() {
+            layer_options(cx, info);
+        },
+        GetPhysicalDeviceProperties2 => layered_apis,
         CreateDevice => |cx, call| if let Some(info) = call.create_info().get() {
             create_device(cx, info);
         },
         GetCalibratedTimestampsKHR => timestamps,
+    }
+}
+
+fn layer_options(cx: &Check, info: vk::InstanceCreateInfo) {
+    let names = info.enabled_extension_names();
+    let is_enabled =
+        |name: &str| names.len() != info.enabled_extension_count() as usize || names.iter().any(|it| it.text().is_none_or(|it| it == name));
+    // Layers read these structs whether or not their extension is enabled.
+    macro_rules! needs_extension {
+        ($rule:ident, $link:ident, $name:literal) => {
+            if let Some(link) = info.chained::<vk::$link>() {
+                require!(cx, link, $rule, is_enabled($name), "a {} is chained, but {} is not enabled", vk::$link::ID, $name)
+                    .warning_if(true);
+            }
+        };
+    }
+    needs_extension!(pNext_10242, LayerSettingsCreateInfoEXT, "VK_EXT_layer_settings");
+    needs_extension!(pNext_10243, ValidationFeaturesEXT, "VK_EXT_validation_features");
+    needs_extension!(pNext_10244, ValidationFlagsEXT, "VK_EXT_validation_flags");
+    for setting in info.chained().map(vk::LayerSettingsCreateInfoEXT::settings).unwrap_or_default() {
+        let count = setting.value_count();
+        require!(
+            cx,
+            setting,
+            valueCount_10070,
+            count == 0 || !setting.values().is_null(),
+            "the setting has {count} values, but pValues is NULL"
+        );
+    }
+}
+
+/// A trace has what lies behind the pointers of an output only as the call left it, but the chains stay as they were given.
+fn layered_apis<'a>(cx: &Check<'a>, call: cmd::GetPhysicalDeviceProperties2<'a>) {
+    let Some(list) = cx.outputs(call).properties().get().and_then(|it| it.chained::<vk::PhysicalDeviceLayeredApiPropertiesListKHR>())
+    else {
+        return;
+    };
+    let allowed = [vk::PhysicalDeviceDriverProperties::ID, vk::PhysicalDeviceIDProperties::ID];
+    for api in list.layered_apis().iter().filter_map(|api| api.chained::<vk::PhysicalDeviceLayeredApiVulkanPropertiesKHR>()) {
+        if let Some(other) = api.properties().node().chain().filter_map(|(id, _)| id).find(|id| !allowed.contains(id)) {
+            report!(
+                cx,
+                call,
+                (VkPhysicalDeviceLayeredApiVulkanPropertiesKHR::pNext_10011),
+                "a {other} is asked for of the implementation underneath, which tells only of its driver and its ids"
+            );
+        }
     }
 }
 

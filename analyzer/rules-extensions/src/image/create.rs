@@ -2,7 +2,8 @@
 
 use vk::ImageCompressionFlagsEXT as Compression;
 use vkcheck_check::prelude::*;
-use vkcheck_model::image::image_flags;
+use vkcheck_model::image::{Image, image_flags};
+use vkcheck_model::image_support::ImageQuery;
 
 rules! {
     checks! {
@@ -10,7 +11,6 @@ rules! {
             create(cx, info);
         },
         GetPhysicalDeviceImageFormatProperties2 => |cx, call| if let Some(info) = call.image_format_info().get() {
-            transient_stencil(cx, info);
             if let Some(modifier) = info.chained() {
                 modifier_sharing(cx, modifier);
             }
@@ -42,18 +42,39 @@ fn create(cx: &Check, info: vk::ImageCreateInfo) {
     if let Some(control) = info.chained() {
         alignment(cx, info, control);
     }
+    drm_modifiers(cx, info);
     let is_repeated =
         info.chained::<vk::ImageStencilUsage2CreateInfoKHR>().is_some() && info.chained::<vk::ImageStencilUsageCreateInfo>().is_some();
     require!(cx, info, pNext_12442, !is_repeated, "both VkImageStencilUsageCreateInfo and VkImageStencilUsage2CreateInfoKHR are chained");
-    transient_stencil(cx, info);
 }
 
-fn transient_stencil<'a>(cx: &Check, info: impl View<'a>) {
-    use vk::ImageUsageFlags2KHR as Usage;
-    let Some(own) = info.chained::<vk::ImageStencilUsage2CreateInfoKHR>() else { return };
-    let other = own.stencil_usage() - Usage::TRANSIENT_ATTACHMENT - Usage::DEPTH_STENCIL_ATTACHMENT - Usage::INPUT_ATTACHMENT;
-    let is_transient = own.stencil_usage().contains(Usage::TRANSIENT_ATTACHMENT);
-    require!(cx, own, stencilUsage_12443, !is_transient || other.is_empty(), "a transient stencil aspect cannot also have {other}");
+unchecked! {
+    OtherId: drmFormatModifier_02264 => "it is reported as VUID-VkImageCreateInfo-imageCreateMaxMipLevels-02251",
+}
+
+fn drm_modifiers(cx: &Check, info: vk::ImageCreateInfo) {
+    let Some(gpu) = cx.gpu.filter(|_| info.tiling() == vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT) else { return };
+    let format = info.format();
+    if let Some(own) = info.chained::<vk::ImageDrmFormatModifierExplicitCreateInfoEXT>() {
+        let (modifier, given) = (own.drm_format_modifier(), own.drm_format_modifier_plane_count());
+        if let Some(planes) = gpu.lists.modifier_planes.get(cx, &(format, modifier)) {
+            require!(
+                cx,
+                own,
+                drmFormatModifierPlaneCount_02265,
+                given == planes,
+                "{given} planes are laid out, but {format} has {planes} with modifier {modifier:#x}"
+            );
+        }
+    }
+    let Some(own) = info.chained::<vk::ImageDrmFormatModifierListCreateInfoEXT>() else { return };
+    let question = Image::described_by(cx, info).query();
+    for modifier in own.drm_format_modifiers() {
+        let is_refused = matches!(ImageQuery { drm_modifier: Some(modifier), ..question.clone() }.answer(cx), Some(None));
+        // Drivers choose among the modifiers that they support.
+        require!(cx, own, pDrmFormatModifiers_02263, !is_refused, "the device does not support this image with modifier {modifier:#x}")
+            .warning_if(true);
+    }
 }
 
 fn compression(cx: &Check, control: vk::ImageCompressionControlEXT, format: vk::Format) {

@@ -12,10 +12,17 @@ rules! {
     }
 }
 
+unchecked! {
+    NeedsExecution: decodeMode_02232 => "the modes of the blocks lie in the image's memory",
+}
+
 fn create(cx: &Check, info: vk::ImageViewCreateInfo) {
     if let Some(decode) = info.chained() {
         astc_decoding(cx, decode, info.format());
     }
+    let is_repeated =
+        info.chained::<vk::ImageViewUsageCreateInfo>().is_some() && info.chained::<vk::ImageViewUsage2CreateInfoKHR>().is_some();
+    require!(cx, info, pNext_12508, !is_repeated, "both VkImageViewUsageCreateInfo and VkImageViewUsage2CreateInfoKHR are chained");
     let Some(image) = cx.get(info.image()) else { return };
     let (format, flag) = (info.format(), vk::ImageCreateFlags::ALIAS_SINGLE_LAYER_DESCRIPTOR_KHR);
     require!(

@@ -1,5 +1,6 @@
 //! Small extensions of memory.
 
+mod handles;
 mod placement;
 
-vkcheck_check::groups! { placement }
+vkcheck_check::groups! { handles, placement }

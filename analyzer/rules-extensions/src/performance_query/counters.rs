@@ -15,7 +15,7 @@ rules! {
         CmdBeginQuery | CmdBeginQueryIndexedEXT => |cx, rec, call| if let Some(pool) = cx.get(call.query_pool()) {
             begin(cx, rec, At(call.node()), pool);
         },
-        CmdEndQuery => |cx, rec, call| if let Some(pool) = cx.get(call.query_pool()).filter(|pool| has_scope(cx, pool, Scope::RENDER_PASS)) {
+        CmdEndQuery => |cx, rec, call| if let Some(pool) = cx.get(call.query_pool()).filter(|pool| pool.has_scope(cx, Scope::RENDER_PASS)) {
             require!(cx, call, queryPool_03228, rec.pass.is_none(), "{} counts whole render passes, so its query cannot end inside one", cx.name(pool));
         },
         CmdCopyQueryPoolResults => |cx, _, call| {
@@ -25,12 +25,6 @@ rules! {
             require!(cx, call, queryType_02734, ty != Type::PERFORMANCE_QUERY_INTEL, "the results of {ty} cannot be copied").help("use vkGetQueryPoolResults");
         },
     }
-}
-
-unchecked! {
-    NotWritten: firstQuery_02862 | None_02863 | queryPool_03226 | queryType_09441 | counterPassIndex_03221 =>
-        "which performance queries a recording resets and begins, and in which passes it is submitted, is not followed",
-    NotWritten: queryPool_03224 | queryPool_03227 => "which command is the first or the last of a recording is not followed",
 }
 
 /// The size of a `VkPerformanceCounterResultKHR`.
@@ -58,12 +52,6 @@ fn create(cx: &Check, pool: vk::QueryPoolCreateInfo) {
     }
 }
 
-fn has_scope(cx: &Check, pool: &QueryPool, scope: Scope) -> bool {
-    let Some(own) = &pool.counters else { return false };
-    let scopes = cx.gpu.and_then(|gpu| gpu.lists.counters.get(cx, &own.family));
-    scopes.is_some_and(|scopes| own.indices.iter().any(|index| scopes.get(*index as usize) == Some(&scope)))
-}
-
 fn begin(cx: &Check, rec: &Recorder, at: At, pool: &Ref<QueryPool>) {
     let Some(counters) = &pool.counters else { return };
     let name = cx.name(pool);
@@ -81,7 +69,7 @@ fn begin(cx: &Check, rec: &Recorder, at: At, pool: &Ref<QueryPool>) {
         cx,
         at,
         queryPool_03225,
-        rec.pass.is_none() || !has_scope(cx, pool, Scope::RENDER_PASS),
+        rec.pass.is_none() || !pool.has_scope(cx, Scope::RENDER_PASS),
         "{name} counts whole render passes, so its query cannot begin inside one"
     );
 }

@@ -1,6 +1,6 @@
 //! Pipeline binaries and shader module identifiers, which stand in for code.
 
-use vk::PipelineCreateFlags2 as Flags;
+use vk::{PipelineCreateFlags2 as Flags, PipelineCreationFeedbackFlags as Feedback};
 use vkcheck_check::prelude::*;
 use vkcheck_model::pipeline::{GraphicsInfo, linked_libraries, pipeline_flags};
 
@@ -34,6 +34,9 @@ rules! {
             from_binaries(cx, info, flags, call.pipeline_cache());
             info.stages().iter().for_each(|stage| identifier(cx, stage, flags));
         },
+        CreateRayTracingPipelinesNV => |cx, call| for info in call.create_infos() {
+            from_binaries(cx, info, pipeline_flags(info, info.flags()), call.pipeline_cache());
+        },
         GetShaderModuleIdentifierEXT | GetShaderModuleCreateInfoIdentifierEXT => |cx, call| {
             require_feature!(cx, call, shaderModuleIdentifier_06884 | shaderModuleIdentifier_06885, true, shaderModuleIdentifier, "asking for an identifier");
         },
@@ -41,7 +44,7 @@ rules! {
 }
 
 unchecked! {
-    Undecidable: binaryCount_09620 | binaryCount_09621 => "it names feedback bits, which the driver writes and which the flags of a create info cannot hold",
+    Undecidable: binaryCount_09603 => "binaries usually come from an earlier run, and what they were made from does not show in their data",
 }
 
 fn binary_count<'a>(info: impl View<'a>) -> u32 {
@@ -116,6 +119,27 @@ fn from_binaries<'a>(cx: &Check, info: impl View<'a>, flags: Flags, cache: vk::P
         require!(cx, info, pNext_09616, cache.is_null(), "a pipeline that is made from binaries cannot use {}", cx.name(cache));
         let fails = Flags::FAIL_ON_PIPELINE_COMPILE_REQUIRED;
         require!(cx, info, binaryCount_09622, !flags.contains(fails), "a pipeline that is made from binaries cannot have {fails}");
+        let Some(feedback) = info.chained::<vk::PipelineCreationFeedbackCreateInfo>().and_then(|it| it.pipeline_creation_feedback().get())
+        else {
+            return;
+        };
+        let (hit, base) = (Feedback::APPLICATION_PIPELINE_CACHE_HIT, Feedback::BASE_PIPELINE_ACCELERATION);
+        require!(
+            cx,
+            feedback,
+            binaryCount_09620,
+            !feedback.flags().contains(hit),
+            "the feedback of a pipeline that is made from binaries already has {hit}"
+        )
+        .help("clear it before the call");
+        require!(
+            cx,
+            feedback,
+            binaryCount_09621,
+            !feedback.flags().contains(base),
+            "the feedback of a pipeline that is made from binaries already has {base}"
+        )
+        .help("clear it before the call");
     }
 }
 

@@ -4,9 +4,14 @@ use vk::{
     DepthBiasRepresentationEXT as Representation, DynamicState as D, ImageAspectFlags as Aspects, SubpassDescriptionFlags as SubpassFlags,
 };
 use vkcheck_check::prelude::*;
-use vkcheck_model::pipeline::GraphicsInfo;
+use vkcheck_model::owned_struct::OwnedStruct;
+use vkcheck_model::pipeline::{GraphicsInfo, Stage, TESSELLATION_STAGES};
+use vkcheck_model::recording::{Action, topology_class};
+use vkcheck_rules_common::rectangle;
+use vkcheck_shader::spirv::ExecutionMode as Mode;
 
 rules! {
+    uses: [rectangle::RULES];
     checks! {
         CreateGraphicsPipelines => |cx, call| for info in call.create_infos() {
             pipeline(cx, GraphicsInfo::of(cx, info));
@@ -31,7 +36,12 @@ rules! {
             require_feature!(cx, call, primitiveRestartIndex_12395, true, primitiveRestartIndex, "choosing the restart index");
         },
     }
+    action_checks! {
+        INDEXED_DRAWS => restart_index,
+    }
 }
+
+out_of_reach! { VkPipelineViewportStateCreateInfo }
 
 fn pipeline(cx: &Check, info: GraphicsInfo) {
     rasterization_order(cx, info);
@@ -45,10 +55,16 @@ fn pipeline(cx: &Check, info: GraphicsInfo) {
             maxDiscardRectangles,
             "the number of discard rectangles"
         );
+        let is_given =
+            info.dynamic.has(D::DISCARD_RECTANGLE_EXT) || state.discard_rectangle_count() == 0 || !state.discard_rectangles().is_invalid();
+        require!(cx, state, pDynamicStates_04058, is_given, "the discard rectangles are static, but pDiscardRectangles points to none");
     }
     let conservative = rasterization.chained::<vk::PipelineRasterizationConservativeStateCreateInfoEXT>();
     if let Some(state) = conservative.filter(|_| !info.dynamic.has(D::EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT)) {
         overestimation(cx, state, state.extra_primitive_overestimation_size());
+    }
+    if let Some(state) = conservative.filter(|_| !info.dynamic.has(D::CONSERVATIVE_RASTERIZATION_MODE_EXT)) {
+        conservative_primitives(cx, info, state);
     }
     if let Some(representation) = rasterization.chained() {
         bias_representation(cx, representation);
@@ -58,6 +74,56 @@ fn pipeline(cx: &Check, info: GraphicsInfo) {
         viewport.chained::<vk::PipelineViewportDepthClampControlCreateInfoEXT>().filter(|_| !info.dynamic.has(D::DEPTH_CLAMP_RANGE_EXT));
     if let Some(control) = control.filter(|it| it.depth_clamp_mode() == vk::DepthClampModeEXT::USER_DEFINED_RANGE) {
         clamp_range(cx, control, control.depth_clamp_range());
+    }
+}
+
+/// What tessellation puts out, and a topology that a command sets, are judged at the draw.
+fn conservative_primitives(cx: &Check, info: GraphicsInfo, state: vk::PipelineRasterizationConservativeStateCreateInfoEXT) {
+    let mode = state.conservative_rasterization_mode();
+    if mode == vk::ConservativeRasterizationModeEXT::DISABLED || cx.limit(limit::conservativePointAndLineRasterization) != Some(false) {
+        return;
+    }
+    if let Some(topology) = rasterized_topology(cx, info) {
+        let is_thin = matches!(topology_class(topology), vk::PrimitiveTopology::POINT_LIST | vk::PrimitiveTopology::LINE_LIST);
+        require!(
+            cx,
+            state,
+            conservativePointAndLineRasterization_08892,
+            !is_thin,
+            "a {topology} is rasterized with {mode}, but the device lacks conservativePointAndLineRasterization"
+        );
+    }
+}
+
+fn rasterized_topology(cx: &Check, info: GraphicsInfo) -> Option<vk::PrimitiveTopology> {
+    use vk::{PrimitiveTopology as Topology, ShaderStageFlags as Stages};
+    if let Some(last) = info.stages().iter().find(|it| (Stages::GEOMETRY | Stages::MESH_EXT).contains(it.stage())) {
+        let stage = Stage::described_by(cx, &OwnedStruct::of(last), last);
+        let shader = stage.reflection()?;
+        let outputs = [
+            (Mode::OutputPoints, Topology::POINT_LIST),
+            (Mode::OutputLineStrip, Topology::LINE_STRIP),
+            (Mode::OutputLinesEXT, Topology::LINE_LIST),
+        ];
+        return outputs.into_iter().find_map(|(mode, topology)| shader.has_mode(mode).then_some(topology));
+    }
+    let is_known = !info.stage_flags.intersects(TESSELLATION_STAGES) && !info.dynamic.has(D::PRIMITIVE_TOPOLOGY);
+    info.input_assembly().filter(|_| is_known).map(|state| state.topology())
+}
+
+fn restart_index(cx: &Check, rec: &Recorder, _: Action) {
+    let Some(((chosen, index), (range, size))) = rec.bound.restart_index.zip(rec.bound.indices.as_ref()) else { return };
+    if chosen > range.call && *size > 0 {
+        let most = (1u64 << (8 * size)) - 1;
+        require!(
+            cx,
+            At::default(),
+            primitiveRestartIndex_12401,
+            u64::from(index) <= most,
+            "the restart index is {index}, but the bound indices go up to {most}"
+        )
+        .see(chosen, "it is chosen here")
+        .see(range.call, "the index buffer is bound here");
     }
 }
 
@@ -111,12 +177,7 @@ fn rasterization_order(cx: &Check, info: GraphicsInfo) {
 fn discard_rectangles(cx: &Check, call: cmd::CmdSetDiscardRectangleEXT) {
     let end = u64::from(call.first_discard_rectangle()) + u64::from(call.discard_rectangle_count());
     at_most!(cx, call, firstDiscardRectangle_00585, end, maxDiscardRectangles, "the end of the discard rectangles");
-    for rect in call.discard_rectangles() {
-        let (x, y, width, height) = (rect.offset().x(), rect.offset().y(), rect.extent().width(), rect.extent().height());
-        require!(cx, rect, x_00587, x >= 0 && y >= 0, "the rectangle starts at {x},{y}, below 0");
-        require!(cx, rect, offset_00588, x.checked_add_unsigned(width).is_some(), "x {x} plus width {width} overflows a signed integer");
-        require!(cx, rect, offset_00589, y.checked_add_unsigned(height).is_some(), "y {y} plus height {height} overflows a signed integer");
-    }
+    call.discard_rectangles().iter().for_each(|it| rectangle::check(cx, it, "discard rectangle"));
 }
 
 fn overestimation<'a>(cx: &Check, at: impl View<'a>, size: f32) {

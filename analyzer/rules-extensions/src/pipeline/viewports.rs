@@ -1,12 +1,15 @@
-//! What extensions add to each viewport: a view of its own, an exclusive scissor, a scale for W.
+//! What extensions add to each viewport: a view of its own, an exclusive scissor, a scale for W, a swizzle.
 
 use vk::DynamicState as D;
 use vkcheck_check::prelude::*;
-use vkcheck_model::pipeline::GraphicsInfo;
+use vkcheck_model::pipeline::{GraphicsInfo, PRE_RASTERIZATION, Slots};
+use vkcheck_model::recording::{Bound, Draw, State};
+use vkcheck_rules_common::rectangle;
 
 type Viewports<'a> = vk::PipelineViewportStateCreateInfo<'a>;
 
 rules! {
+    uses: [rectangle::RULES];
     checks! {
         CreateGraphicsPipelines => |cx, call| for info in call.create_infos() {
             pipeline(cx, GraphicsInfo::of(cx, info));
@@ -14,10 +17,16 @@ rules! {
     }
     command_checks! {
         CmdSetExclusiveScissorNV => |cx, _, call| set_exclusive_scissors(cx, call),
+        CmdSetExclusiveScissorEnableNV => |cx, _, call| {
+            require_feature!(cx, call, exclusiveScissor_07853, true, exclusiveScissor, "switching exclusive scissors");
+        },
         CmdSetViewportWScalingNV => |cx, _, call| {
             let end = u64::from(call.first_viewport()) + u64::from(call.viewport_count());
             at_most!(cx, call, firstViewport_01324, end, maxViewports, "the end of the scaled viewports");
         },
+    }
+    bound_checks! {
+        DRAWS => draw,
     }
 }
 
@@ -28,6 +37,12 @@ fn pipeline(cx: &Check, info: GraphicsInfo) {
     }
     if let Some(exclusive) = state.chained() {
         exclusive_scissors(cx, info, state, exclusive);
+    }
+    if let Some(swizzles) =
+        state.chained::<vk::PipelineViewportSwizzleStateCreateInfoNV>().filter(|_| !info.dynamic.has(D::VIEWPORT_SWIZZLE_NV))
+    {
+        let (swizzled, all) = (swizzles.viewport_count(), state.viewport_count());
+        require!(cx, swizzles, viewportCount_01215, swizzled >= all, "there are {swizzled} swizzles for {all} viewports");
     }
     if let Some(scaling) = state.chained::<vk::PipelineViewportWScalingStateCreateInfoNV>().filter(|it| it.viewport_w_scaling_enable()) {
         let (scaled, all) = (scaling.viewport_count(), state.viewport_count());
@@ -65,15 +80,88 @@ fn exclusive_scissors(cx: &Check, info: GraphicsInfo, state: Viewports, own: vk:
 }
 
 fn set_exclusive_scissors(cx: &Check, call: cmd::CmdSetExclusiveScissorNV) {
+    require_feature!(cx, call, None_02031, true, exclusiveScissor, "setting exclusive scissors");
     let (first, count) = (call.first_exclusive_scissor(), call.exclusive_scissor_count());
     let end = u64::from(first) + u64::from(count);
     at_most!(cx, call, firstExclusiveScissor_02034, end, maxViewports, "the end of the exclusive scissors");
     require_feature!(cx, call, firstExclusiveScissor_02035, first != 0, multiViewport, "starting at exclusive scissor {first}");
     require_feature!(cx, call, exclusiveScissorCount_02036, count > 1, multiViewport, "setting {count} exclusive scissors");
-    for rect in call.exclusive_scissors() {
-        let (x, y, width, height) = (rect.offset().x(), rect.offset().y(), rect.extent().width(), rect.extent().height());
-        require!(cx, rect, x_02037, x >= 0 && y >= 0, "the scissor starts at {x},{y}, below 0");
-        require!(cx, rect, offset_02038, x.checked_add_unsigned(width).is_some(), "x {x} plus width {width} overflows a signed integer");
-        require!(cx, rect, offset_02039, y.checked_add_unsigned(height).is_some(), "y {y} plus height {height} overflows a signed integer");
+    call.exclusive_scissors().iter().for_each(|it| rectangle::check(cx, it, "exclusive scissor"));
+}
+
+fn draw(cx: &Check, bound: Bound) {
+    let extensions = [ext::NV_viewport_swizzle, ext::NV_scissor_exclusive, ext::NV_clip_space_w_scaling];
+    if !cx.has(feature::multiviewPerViewViewports) && !extensions.into_iter().any(|it| cx.has(it)) {
+        return;
+    }
+    let Some(draw) = &bound.also_reading(State::DYNAMIC | State::PASS).draw() else { return };
+    if cx.has(feature::multiviewPerViewViewports) {
+        drawn_views(cx, draw);
+    }
+    if let Some(values) = draw.values(D::VIEWPORT_WITH_COUNT).filter(|_| draw.is_dynamic(D::VIEWPORT_WITH_COUNT)) {
+        counted_viewports(cx, draw, values.viewport_count);
+    }
+}
+
+/// A static count has been checked with its pipeline.
+fn drawn_views(cx: &Check, draw: &Draw) {
+    let Some((pass, view)) = draw.pass().and_then(|pass| Some((pass, pass.view_mask.checked_ilog2()?))) else { return };
+    let set = |state| draw.values(state).filter(|_| draw.is_dynamic(state));
+    if let Some(count) = set(D::VIEWPORT_WITH_COUNT).map(|it| it.viewport_count) {
+        require!(
+            cx,
+            At::default(),
+            multiviewPerViewViewports_12262,
+            view < count,
+            "each view has its own viewport, but {count} are set and view {view} is drawn"
+        )
+        .see(pass.began, "the render pass begins here");
+    }
+    if let Some(count) = set(D::SCISSOR_WITH_COUNT).map(|it| it.scissor_count) {
+        require!(
+            cx,
+            At::default(),
+            multiviewPerViewViewports_12263,
+            view < count,
+            "each view has its own scissor, but {count} are set and view {view} is drawn"
+        )
+        .see(pass.began, "the render pass begins here");
+    }
+}
+
+/// A command has set the count, and the pipeline has to have as many of all that goes with a viewport.
+fn counted_viewports(cx: &Check, draw: &Draw, count: u32) {
+    let Some(part) = draw.graphics.part(PRE_RASTERIZATION) else { return };
+    let (at, name, dynamic) = (At::default(), draw.bound.program.name(cx), draw.bound.dynamic());
+    if (draw.graphics.dynamic & dynamic.set).has(D::VIEWPORT_SWIZZLE_NV)
+        && let Some(index) = Slots::range(0, count).first_outside(dynamic.swizzles)
+    {
+        report!(
+            cx,
+            at,
+            viewportCount_07493,
+            "{count} viewports are set, but vkCmdSetViewportSwizzleNV has given no value for viewport {index}"
+        );
+    }
+    let Some(state) = part.viewport() else { return };
+    let swizzles = state.chained().map(vk::PipelineViewportSwizzleStateCreateInfoNV::viewport_count);
+    if let Some(own) = swizzles.filter(|_| !draw.is_dynamic(D::VIEWPORT_SWIZZLE_NV)) {
+        require!(cx, at, VkPipelineViewportCreateInfo_04141, own >= count, "{count} viewports are set, but {name} has {own} swizzles");
+    }
+    // A count of 0 turns exclusive scissors off.
+    if let Some(own) =
+        state.chained().map(vk::PipelineViewportExclusiveScissorStateCreateInfoNV::exclusive_scissor_count).filter(|own| *own > 0)
+    {
+        require!(
+            cx,
+            at,
+            VkPipelineViewportCreateInfo_04142,
+            own >= count,
+            "{count} viewports are set, but {name} has {own} exclusive scissors"
+        );
+    }
+    let scales = !draw.is_dynamic(D::VIEWPORT_W_SCALING_NV) && draw.is_on(D::VIEWPORT_W_SCALING_ENABLE_NV, |it| it.switches.w_scaling);
+    if let Some(own) = state.chained().map(vk::PipelineViewportWScalingStateCreateInfoNV::viewport_count).filter(|_| scales) {
+        require!(cx, at, viewportCount_04137, own >= count, "{count} viewports are set, but {name} scales W for {own}");
     }
 }

@@ -14,6 +14,9 @@ rules! {
         },
     }
     command_checks! {
+        CmdSetVertexInputEXT => |cx, _, call| if is_subset(cx) {
+            set_vertex_input(cx, call);
+        },
         CmdSetColorBlendEquationEXT => |cx, _, call| for it in call.color_blend_equations().iter().filter(|_| is_subset(cx)) {
             blend_factors(cx, it, it.src_color_blend_factor(), it.dst_color_blend_factor());
         },
@@ -131,4 +134,20 @@ fn view(cx: &Check, info: vk::ImageViewCreateInfo) {
         its.format,
         own.format
     );
+}
+
+fn set_vertex_input(cx: &Check, call: cmd::CmdSetVertexInputEXT) {
+    let strides: FxHashMap<_, _> = call.vertex_binding_descriptions().iter().map(|it| (it.binding(), it.stride())).collect();
+    for attribute in call.vertex_attribute_descriptions() {
+        let Some((&stride, format)) = strides.get(&attribute.binding()).zip(attribute.format().info()) else { continue };
+        let end = u64::from(attribute.offset()) + u64::from(format.block_size);
+        require_feature!(
+            cx,
+            attribute,
+            vertexAttributeAccessBeyondStride_04806,
+            end > stride.into(),
+            vertexAttributeAccessBeyondStride,
+            "an attribute that ends at {end}, beyond the stride of {stride},"
+        );
+    }
 }

@@ -1,7 +1,8 @@
 //! Present ids, present timing and further options of a swapchain.
 
 mod ids;
+mod surface;
 mod swapchain;
 mod timing;
 
-vkcheck_check::groups! { ids, swapchain, timing }
+vkcheck_check::groups! { ids, surface, swapchain, timing }

@@ -2,6 +2,7 @@
 
 use vk::{PresentModeKHR as Mode, SwapchainCreateFlagsKHR as Flags};
 use vkcheck_check::prelude::*;
+use vkcheck_model::recording::Area;
 use vkcheck_model::surface::extent_2d;
 use vkcheck_model::swapchain::Swapchain;
 
@@ -10,6 +11,7 @@ rules! {
         QueuePresentKHR => |cx, call| if let Some(info) = call.present_info().get() {
             present(cx, info);
         },
+        GetSwapchainTimeDomainPropertiesEXT => time_domains,
         SetSwapchainPresentTimingQueueSizeEXT => |cx, call| if let Some(swapchain) = cx.get(call.swapchain()) {
             is_timed(cx, call, swapchain);
         },
@@ -17,8 +19,71 @@ rules! {
 }
 
 unchecked! {
-    NotWritten: timeDomainId_12238 | timeDomainId_12400 => "the time domains of a swapchain are not followed",
-    NotWritten: flags_12230 | flags_12231 => "which timing results are still to be fetched is not followed",
+    NotRecorded: flags_12230 | flags_12231 => "the driver overwrites presentStageCount, and the layer does not record what an output holds before a call",
+    Undecidable: swapchain_01245 => "a trace does not show when the presentation engine has processed a present",
+}
+
+/// A trace has the arrays only as the call left them. Every swapchain has a time domain, so only a count of 0 stays 0.
+fn time_domains<'a>(cx: &Check<'a>, call: cmd::GetSwapchainTimeDomainPropertiesEXT<'a>) {
+    let Some(answer) = cx.outputs(call).swapchain_time_domain_properties().get() else { return };
+    let (has_domains, has_ids) = (!answer.time_domains().is_null(), !answer.time_domain_ids().is_null());
+    require!(cx, call, pTimeDomains_12370, has_domains == has_ids, "only one of pTimeDomains and pTimeDomainIds is given");
+    require!(
+        cx,
+        call,
+        pTimeDomains_12371,
+        !(has_domains && has_ids) || answer.time_domain_count() > 0,
+        "the arrays are given, but timeDomainCount is 0"
+    );
+}
+
+fn time_domain(cx: &Check, timing: vk::PresentTimingInfoEXT, swapchain: &Ref<Swapchain>) {
+    let (id, stage) = (timing.time_domain_id(), timing.target_time_domain_present_stage());
+    let domain = swapchain.time_domains.get(cx, &id);
+    let is_used = timing.target_time() != 0 || !timing.present_stage_queries().is_empty();
+    require!(
+        cx,
+        timing,
+        timeDomainId_12400,
+        domain.is_some() || swapchain.has_unknown_time_domains.get(cx).is_some(),
+        "{} has told of no time domain with the id {id}",
+        cx.name(swapchain)
+    )
+    .warning_if(!is_used)
+    .help("take an id from vkGetSwapchainTimeDomainPropertiesEXT");
+    if domain == Some(vk::TimeDomainKHR::PRESENT_STAGE_LOCAL_EXT) && timing.target_time() != 0 {
+        require!(
+            cx,
+            timing,
+            timeDomainId_12238,
+            stage.bits().count() == 1,
+            "time domain {id} is the clock of one present stage, not of {stage}"
+        )
+        .member("targetTimeDomainPresentStage");
+    }
+}
+
+fn destination(cx: &Check, present: vk::DisplayPresentInfoKHR, swapchain: &Ref<Swapchain>) {
+    let Some((gpu, shown)) = cx.gpu.zip(swapchain.surface.as_ref().and_then(|surface| surface.display)) else { return };
+    if let Some([width, height]) = gpu.displays.visible_regions.get(cx, &shown.mode) {
+        let (area, visible) = (Area::from(present.dst_rect()), Area { start: [0; 2], end: [width.into(), height.into()] });
+        require!(
+            cx,
+            present,
+            dstRect_01258,
+            visible.contains(area),
+            "{area} is not inside the {width}x{height} that the display mode shows"
+        );
+    }
+    let can_persist = gpu.displays.properties.get(cx, &shown.display).is_none_or(|it| it.has_persistent_content);
+    require!(
+        cx,
+        present,
+        persistentContent_01259,
+        can_persist || !present.persistent(),
+        "the present is persistent, but the display lacks persistentContent"
+    )
+    .member("persistent");
 }
 
 fn is_timed<'a>(cx: &Check, at: impl View<'a>, swapchain: &Ref<Swapchain>) {
@@ -48,7 +113,10 @@ fn present(cx: &Check, info: vk::PresentInfoKHR) {
         );
     }
     if let Some(display) = info.chained() {
-        swapchains().for_each(|(_, swapchain)| source_region(cx, display, swapchain));
+        for (_, swapchain) in swapchains() {
+            source_region(cx, display, swapchain);
+            destination(cx, display, swapchain);
+        }
     }
     let Some(timings) = info.chained::<vk::PresentTimingsInfoEXT>() else { return };
     require!(
@@ -61,6 +129,9 @@ fn present(cx: &Check, info: vk::PresentInfoKHR) {
     );
     for (at, swapchain) in swapchains() {
         is_timed(cx, timings, swapchain);
+        if let Some(timing) = timings.timing_infos().get(at) {
+            time_domain(cx, timing, swapchain);
+        }
         if let Some(timing) = timings.timing_infos().get(at).filter(|timing| timing.target_time() != 0) {
             let switched = info.chained().and_then(|modes: vk::SwapchainPresentModeInfoKHR| modes.present_modes().get(at));
             target_time(cx, timing, swapchain, switched);

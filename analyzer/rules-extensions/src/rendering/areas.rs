@@ -8,12 +8,22 @@ use vkcheck_check::prelude::*;
 const MOST_STRIPES: u32 = 256;
 
 rules! {
+    checks! {
+        GetDynamicRenderingTilePropertiesQCOM => |cx, call| if let Some(info) = call.rendering_info().get() {
+            rendering(cx, info);
+        },
+    }
     command_checks! {
         CmdBeginRendering => |cx, _, call| if let Some(info) = call.rendering_info().get() {
             rendering(cx, info);
         },
         CmdBeginRenderPass | CmdBeginRenderPass2 => |cx, _, call| if let Some(info) = call.render_pass_begin().get() {
             render_pass(cx, info);
+        },
+    }
+    queue_checks! {
+        QueueSubmit2 => |cx, _, call| for info in call.submits().iter().flat_map(|batch| batch.command_buffer_infos()) {
+            stripe_semaphores(cx, info);
         },
     }
 }
@@ -139,4 +149,30 @@ fn granularity(cx: &Check, stripe: vk::RenderPassStripeInfoARM, area: &Area, who
     require!(cx, stripe, stripeArea_09453, fits(x, all_x, width), "the width of stripe {area} is no multiple of {grid}");
     require!(cx, stripe, stripeArea_09454, is_multiple(y.start, height), "the y of stripe {area} is no multiple of {grid}");
     require!(cx, stripe, stripeArea_09455, fits(y, all_y, height), "the height of stripe {area} is no multiple of {grid}");
+}
+
+fn stripe_semaphores(cx: &QueueCheck, info: vk::CommandBufferSubmitInfo) {
+    let recording = cx.get(info.command_buffer()).and_then(|buffer| buffer.recording.get(cx));
+    let Some(stripes) = recording.as_ref().and_then(|recording| recording.summary(cx)).map(|summary| &summary.stripes) else { return };
+    let name = cx.name(info.command_buffer());
+    let Some(given) = info.chained::<vk::RenderPassStripeSubmitInfoARM>() else {
+        if let Some(first) = stripes.first {
+            report!(cx, info, commandBuffer_09445, "{name} renders in stripes, but no VkRenderPassStripeSubmitInfoARM is chained")
+                .see(first, "the first begin here");
+        }
+        return;
+    };
+    let count = u64::from(given.stripe_semaphore_info_count());
+    require!(cx, given, pNext_09446, count == stripes.count, "{count} semaphores are given for the {} stripes of {name}", stripes.count);
+    for it in given.stripe_semaphore_infos() {
+        let is_timeline = cx.get(it.semaphore()).is_some_and(|semaphore| semaphore.is_timeline);
+        require!(
+            cx,
+            it,
+            semaphore_09447,
+            !is_timeline,
+            "a stripe signals a binary semaphore, but {} is a timeline",
+            cx.name(it.semaphore())
+        );
+    }
 }

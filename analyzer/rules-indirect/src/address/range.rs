@@ -8,6 +8,11 @@ use vkcheck_model::buffer::Buffer;
 use vkcheck_rules_common::{address_range, address_usage};
 
 rules! {
+    checks! {
+        CreateAccelerationStructure2KHR => |cx, call| if let Some(info) = call.create_info().get() {
+            structure_range(cx, info);
+        },
+    }
     command_checks! {
         CmdBindIndexBuffer3KHR | CmdBindVertexBuffers3KHR | CmdDrawIndirect2KHR | CmdDrawIndexedIndirect2KHR | CmdDrawMeshTasksIndirect2EXT
         | CmdDispatchIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirectCount2EXT
@@ -40,6 +45,26 @@ pub fn stride(cx: &Check, range: vk::StridedDeviceAddressRangeKHR) {
 fn check(cx: &Check, it: AddressOperand) {
     lies_in_buffer(cx, it.at, it.address, it.size);
     has_usage(cx, it);
+    describes_buffer(cx, it);
+}
+
+/// Where it lies has rules of its own, among those of acceleration structures.
+fn structure_range(cx: &Check, info: vk::AccelerationStructureCreateInfo2KHR) {
+    let range = info.address_range();
+    let operand = AddressOperand {
+        holder: At(info.node()),
+        at: At(range.node()),
+        member: "addressRange",
+        flags_member: "addressFlags",
+        address: range.address(),
+        size: range.size(),
+        flags: info.address_flags(),
+        usage: Usage::ACCELERATION_STRUCTURE_STORAGE_KHR,
+    };
+    describes_buffer(cx, operand);
+}
+
+fn describes_buffer(cx: &Check, it: AddressOperand) {
     let both = |known, unknown| it.flags.contains(known | unknown);
     require!(
         cx,

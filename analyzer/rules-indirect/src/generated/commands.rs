@@ -119,6 +119,11 @@ fn execute(cx: &Check, rec: &Recorder, call: cmd::CmdExecuteGeneratedCommandsEXT
                 .see(pass.began, "it begins here")
         }
     };
+    if let Some(pass) = rec.pass.as_ref().filter(|_| action.is_draw()) {
+        let has_map = pass.density_map.is_some() || pass.render_pass.as_ref().is_some_and(|object| object.density_map.is_some());
+        require!(cx, info, indirectCommandsLayout_11056, !has_map, "{name} draws, but the render pass has a fragment density map")
+            .see(pass.began, "it begins here");
+    }
     bound_shaders(cx, rec, info, layout, action);
 }
 
@@ -205,6 +210,7 @@ fn bound_shaders(cx: &Check, rec: &Recorder, info: Info, layout: &Ref<IndirectCo
 
 unchecked! {
     NeedsExecution: isPreprocessed_11046 | preprocessAddress_11142 | isPreprocessed_10198 => "it depends on what the preprocess memory and the buffers hold",
+    NeedsExecution: None_11117 | bufferAddress_11118 | None_11120 | None_11122 => "the data of the tokens lies in a buffer",
     NotWritten: isPreprocessed_11048 | isPreprocessed_11049 | isPreprocessed_11149 | isPreprocessed_11051 | isPreprocessed_11052 | isPreprocessed_11055
         => "an execution is not paired with the call that preprocessed it",
 }

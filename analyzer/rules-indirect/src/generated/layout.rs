@@ -106,7 +106,9 @@ fn repeats(cx: &Check, info: Info) {
     let indices = constants + count(Token::PUSH_DATA_SEQUENCE_INDEX);
     require!(cx, info, pTokens_11093, sets <= 1, "{sets} tokens choose from an execution set, and only one may");
     require!(cx, info, pTokens_11094, indices <= 1, "{indices} tokens push the sequence index, and only one may");
-    require!(cx, info, pTokens_11145, constants <= 1, "{constants} tokens are {}, and only one may be", Token::SEQUENCE_INDEX);
+    // The Khronos layer gives this id for the token of descriptor heaps too.
+    let alike = constants.max(indices - constants);
+    require!(cx, info, pTokens_11145, alike <= 1, "{alike} tokens of one type push the sequence index, and only one may");
 }
 
 fn buffer_tokens(cx: &Check, info: Info) {

@@ -116,3 +116,9 @@ fn queries(cx: &Check, bound: Bound) {
         reported.see(&query.began, "the query begins here");
     }
 }
+
+unchecked! {
+    OtherId: stage_07073 for vkCmdDrawMeshTasksEXT vkCmdDrawMeshTasksIndirectEXT vkCmdDrawMeshTasksIndirectCountEXT vkCmdDrawMeshTasksIndirect2EXT
+        vkCmdDrawMeshTasksIndirectCount2EXT vkCmdDrawMeshTasksNV vkCmdDrawMeshTasksIndirectNV vkCmdDrawMeshTasksIndirectCountNV
+        => "a mesh draw with a vertex shader is reported as stage-06480",
+}

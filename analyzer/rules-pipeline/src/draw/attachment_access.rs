@@ -20,7 +20,10 @@ rules! {}
 pub fn check(cx: &Check, bound: Bound, access: ShaderAccess) {
     let Some(pass) = bound.pass().filter(|pass| pass.is_known && access.touches_memory() && bound.draw().is_some()) else { return };
     match &access.descriptor.resource {
-        Resource::Image { view: Some(view), .. } if access.descriptor.ty == Type::INPUT_ATTACHMENT => input(cx, pass, access, view),
+        Resource::Image { view: Some(view), .. } if access.descriptor.ty == Type::INPUT_ATTACHMENT => {
+            input(cx, pass, access, view);
+            declared_feedback(cx, bound, pass, access, view);
+        }
         Resource::Image { view: Some(view), .. } => image(cx, bound, pass, access, view),
         Resource::Buffer { buffer, offset, range } if !is_dynamic_descriptor(access.descriptor.ty) => {
             aliased(cx, pass, access, buffer, (*offset, *range))
@@ -156,4 +159,30 @@ fn input(cx: &Check, pass: &Pass, access: ShaderAccess, view: &Ref<ImageView>) {
         }
     }
     .see(pass.began, "the render pass begins here");
+}
+
+/// A rendering that controls concurrent access has to say which attachments are both read and written.
+fn declared_feedback(cx: &Check, bound: Bound, pass: &Pass, access: ShaderAccess, view: &Ref<ImageView>) {
+    let (control, flag) =
+        (vk::RenderingFlags::LOCAL_READ_CONCURRENT_ACCESS_CONTROL_KHR, vk::RenderingAttachmentFlagsKHR::INPUT_ATTACHMENT_FEEDBACK);
+    if !pass.flags.contains(control) || !cx.has(feature::dynamicRenderingLocalRead) {
+        return;
+    }
+    let Some(draw) = &bound.also_reading(State::DYNAMIC).draw() else { return };
+    for (target, aspects, slot) in attachments(pass).filter(|(target, ..)| !target.flags.contains(flag)) {
+        let is_read = target
+            .view
+            .as_ref()
+            .is_some_and(|its| its.image == view.image && SubresourceRange { aspects, ..its.range }.overlaps(&view.range));
+        require!(
+            cx,
+            At::default(),
+            dynamicRenderingLocalRead_11797,
+            !(is_read && writes(draw, pass, aspects, slot)),
+            "{}, reads {} while the draw writes it, but that attachment lacks {flag}",
+            VariableName::from(access),
+            cx.name(view)
+        )
+        .see(pass.began, format_args!("rendering begins here, with {control}"));
+    }
 }

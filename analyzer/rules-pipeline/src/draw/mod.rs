@@ -9,6 +9,7 @@ mod buffers;
 mod conditional;
 mod descriptors;
 mod dispatch;
+mod filters;
 mod indirect;
 mod layers;
 mod ranges;
@@ -25,6 +26,6 @@ mod unset_extensions;
 mod vertices;
 
 vkcheck_check::groups! {
-    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, indirect, layers, rasterization,
-    shaders, state, texels, tiles, transform_feedback, unset, unset_extensions, vertices,
+    action, attachment_access, attachments, bind, block_match, conditional, descriptors, dispatch, filters, indirect, layers,
+    rasterization, shaders, state, texels, tiles, transform_feedback, unset, unset_extensions, vertices,
 }

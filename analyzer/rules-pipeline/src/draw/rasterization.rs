@@ -4,6 +4,8 @@ use vk::{DynamicState as D, Format, PrimitiveTopology as Topology, ShaderStageFl
 use vkcheck_check::prelude::*;
 use vkcheck_model::recording::{Bound, Draw, State};
 
+use crate::pipeline::coverage::takes_coverage;
+
 rules! {
     bound_checks! {
         DRAWS reads DYNAMIC | PASS => check,
@@ -68,18 +70,20 @@ fn advanced_blend(cx: &Check, draw: &Draw) {
 }
 
 fn coverage_to_color(cx: &Check, draw: &Draw) {
-    if draw.bound.program.objects().is_none() || !draw.is_on(D::COVERAGE_TO_COLOR_ENABLE_NV, |it| it.switches.coverage_to_color) {
+    if !draw.is_dynamic(D::COVERAGE_TO_COLOR_ENABLE_NV) || !draw.is_on(D::COVERAGE_TO_COLOR_ENABLE_NV, |it| it.switches.coverage_to_color) {
         return;
     }
     let Some((pass, values)) = draw.pass().zip(draw.values(D::COVERAGE_TO_COLOR_LOCATION_NV)) else { return };
     let location = values.switches.coverage_location;
     let format = pass.colors.get(location as usize).and_then(Option::as_ref).map_or(Format::UNDEFINED, |color| color.format);
-    require!(
-        cx,
-        At::default(),
-        rasterizerDiscardEnable_09420,
-        matches!(format, Format::R8_UINT | Format::R8_SINT | Format::R16_UINT | Format::R16_SINT | Format::R32_UINT | Format::R32_SINT),
-        "coverage goes to color attachment {location}, which has {format} and not one integer channel of at most 32 bits"
-    )
+    if takes_coverage(format) {
+        return;
+    }
+    let message =
+        format_args!("coverage goes to color attachment {location}, which has {format} and not one integer channel of at most 32 bits");
+    match draw.bound.program.objects() {
+        Some(_) => report!(cx, At::default(), rasterizerDiscardEnable_09420, "{message}"),
+        None => report!(cx, At::default(), coverageToColorEnable_07490, "{message}"),
+    }
     .see(pass.began, "the rendering begins here");
 }

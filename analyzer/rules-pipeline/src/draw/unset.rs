@@ -159,9 +159,7 @@ fn fragment_output(cx: &Check, draw: &Draw, unset: DynamicStates) {
 }
 
 pub(super) fn inherits_viewports(bound: Bound) -> bool {
-    let inherited =
-        || bound.recording().begin_info().inheritance_info().get()?.chained::<vk::CommandBufferInheritanceViewportScissorInfoNV>();
-    bound.buffer().is_secondary && inherited().is_some_and(|it| it.viewport_scissor2_d())
+    bound.recording().inherited_viewports(bound.buffer()).is_some()
 }
 
 fn viewports(cx: &Check, draw: &Draw, unset: DynamicStates) {

@@ -26,7 +26,7 @@ fn check(cx: &Check, bound: Bound) {
     if (draw.graphics.dynamic - unset).has(D::VIEWPORT_WITH_COUNT) && !inherits_viewports(bound) {
         each_viewport(cx, draw, draw.graphics.dynamic - unset);
     }
-    if draw.is_dynamic(D::DISCARD_RECTANGLE_EXT) && may_rasterize(draw) && discards_rectangles(draw) {
+    if draw.is_dynamic(D::DISCARD_RECTANGLE_EXT) && may_rasterize(draw) && discards_rectangles(draw) && !inherits_viewports(bound) {
         each_discard_rectangle(cx, draw);
     }
 }

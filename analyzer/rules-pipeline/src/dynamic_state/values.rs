@@ -2,9 +2,10 @@
 
 use vkcheck_check::prelude::*;
 use vkcheck_model::pipeline::{Slots, equation_factors};
+use vkcheck_rules_common::rectangle;
 
 use crate::pipeline::values::repeats;
-use crate::pipeline::viewport::{is_depth, scissor, viewport};
+use crate::pipeline::viewport::{is_depth, viewport};
 use crate::pipeline::{blend, rasterization, vertex_input};
 
 rules! {
@@ -19,7 +20,7 @@ rules! {
         },
         CmdSetScissor => |cx, _, call| {
             viewport_range(cx, call, call.first_scissor(), call.scissor_count());
-            call.scissors().iter().for_each(|it| scissor(cx, it));
+            call.scissors().iter().for_each(|it| rectangle::check(cx, it, "scissor"));
         },
         CmdSetViewportWithCount => |cx, _, call| {
             viewport_count(cx, call, call.viewport_count());
@@ -27,7 +28,7 @@ rules! {
         },
         CmdSetScissorWithCount => |cx, _, call| {
             viewport_count(cx, call, call.scissor_count());
-            call.scissors().iter().for_each(|it| scissor(cx, it));
+            call.scissors().iter().for_each(|it| rectangle::check(cx, it, "scissor"));
         },
         CmdSetVertexInputEXT => |cx, _, call| vertex_descriptions(cx, call),
         CmdSetPatchControlPointsEXT => |cx, _, call| vertex_input::control_points(cx, call, call.patch_control_points()),

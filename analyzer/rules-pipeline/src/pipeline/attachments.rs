@@ -122,7 +122,16 @@ fn sample_counts(cx: &Check, info: GraphicsInfo, pass: &RenderPass, subpass: &Su
         );
         return;
     };
-    if cx.has(feature::multisampledRenderToSingleSampled) {
+    if let Some(implicit) = subpass.implicit_samples {
+        require!(
+            cx,
+            state,
+            renderPass_06854,
+            samples == implicit,
+            "the pipeline rasterizes {samples}, but the subpass renders to single samples from {implicit}"
+        )
+        .member("rasterizationSamples");
+    } else if cx.has(feature::multisampledRenderToSingleSampled) {
     } else if cx.has(ext::NV_framebuffer_mixed_samples) {
         mixed_samples(cx, info, state, colors.max(), depth);
     } else if cx.has(ext::AMD_mixed_attachment_samples) {

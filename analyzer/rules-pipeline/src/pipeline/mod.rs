@@ -3,6 +3,7 @@
 mod attachments;
 pub mod blend;
 mod cache;
+pub mod coverage;
 pub mod create;
 mod dynamic;
 mod flags;
@@ -16,5 +17,6 @@ pub mod vertex_input;
 pub mod viewport;
 
 vkcheck_check::groups! {
-    attachments, blend, cache, create, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input, viewport,
+    attachments, blend, cache, coverage, create, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input,
+    viewport,
 }

@@ -3,10 +3,13 @@
 use vk::DynamicState as D;
 use vkcheck_check::prelude::*;
 use vkcheck_model::pipeline::GraphicsInfo;
+use vkcheck_rules_common::rectangle;
 
 use super::values::is_unit_range;
 
-rules! {}
+rules! {
+    uses: [rectangle::RULES];
+}
 
 pub(super) fn check(cx: &Check, info: GraphicsInfo) {
     let Some(state) = info.viewport() else { return };
@@ -44,7 +47,7 @@ pub(super) fn check(cx: &Check, info: GraphicsInfo) {
     if !counts_scissors && !info.dynamic.has(D::SCISSOR) && scissors > 0 {
         require!(cx, state, pDynamicStates_04131, !state.scissors().is_invalid(), "pScissors is missing, but the scissor is not dynamic")
             .member("pScissors");
-        state.scissors().iter().for_each(|it| scissor(cx, it));
+        state.scissors().iter().for_each(|it| rectangle::check(cx, it, "scissor"));
     }
     if let Some(clip) = state.chained::<vk::PipelineViewportDepthClipControlCreateInfoEXT>() {
         require_feature!(cx, clip, negativeOneToOne_06470, clip.negative_one_to_one(), depthClipControl, "a depth range from -1 to 1");
@@ -92,25 +95,4 @@ pub fn viewport(cx: &Check, it: vk::Viewport) {
 
 pub fn is_depth(cx: &Check, depth: f32) -> bool {
     is_unit_range(depth) || cx.has(ext::EXT_depth_range_unrestricted)
-}
-
-pub fn scissor(cx: &Check, it: vk::Rect2D) {
-    let (x, y, width, height) = (it.offset().x(), it.offset().y(), it.extent().width(), it.extent().height());
-    require!(cx, it, x_02821 | x_00595 | x_03399, x >= 0 && y >= 0, "the scissor starts at ({x}, {y}), but neither may be negative");
-    let fits = x.checked_add_unsigned(width).is_some();
-    require!(
-        cx,
-        it,
-        offset_02822 | offset_00596 | offset_03400,
-        fits,
-        "the scissor's x of {x} plus its width of {width} overflows 31 bits"
-    );
-    let fits = y.checked_add_unsigned(height).is_some();
-    require!(
-        cx,
-        it,
-        offset_02823 | offset_00597 | offset_03401,
-        fits,
-        "the scissor's y of {y} plus its height of {height} overflows 31 bits"
-    );
 }

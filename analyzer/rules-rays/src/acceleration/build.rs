@@ -29,8 +29,6 @@ rules! {
 }
 
 unchecked! {
-    NotWritten: src_11633 | pAccelerationStructures_11684 | pAccelerationStructures_11685 | pAccelerationStructures_04958 | micromap_11701 | micromap_11632
-        | src_07532 | pMicromaps_11662 => "builds are followed in the order of their recording, and not of their execution",
     NotWritten: dstAccelerationStructure_03703 | scratchData_03705 for vkBuildAccelerationStructuresKHR
         => "a host address is not traced back to the mapped memory that it lies in",
 }

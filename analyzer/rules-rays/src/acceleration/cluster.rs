@@ -25,12 +25,14 @@ rules! {
         },
     }
     command_checks! {
-        CmdBuildClusterAccelerationStructureIndirectNV => |cx, _, call| build(cx, call),
+        CmdBuildClusterAccelerationStructureIndirectNV => |cx, rec, call| {
+            bound_pipeline(cx, rec);
+            build(cx, call);
+        },
     }
 }
 
 unchecked! {
-    NotWritten: pNext_10444 => "the model does not keep the structs chained to a ray tracing pipeline",
     NeedsExecution: opMode_12311 | input_10469 | opMode_12314 | opMode_12315 | opMode_12316 | input_12323 | pCommandInfos_10448 | pCommandInfos_10449
         | pCommandInfos_10450 | pCommandInfos_10451 | pCommandInfos_10452 | pCommandInfos_10832 | pCommandInfos_10453 | pCommandInfos_10454 | pCommandInfos_12382
         => "the operations and their destinations lie in a buffer",
@@ -54,6 +56,20 @@ fn input(cx: &Check, info: vk::ClusterAccelerationStructureInputInfoNV) {
 /// The address, unless the device reads the real one from there.
 fn direct(it: Commands, flag: Indirect, address: u64) -> Option<u64> {
     (!it.address_resolution_flags().contains(flag)).then_some(address)
+}
+
+fn bound_pipeline(cx: &Check, rec: &Recorder) {
+    let Some(pipeline) = rec.bound.pipeline(vk::PipelineBindPoint::RAY_TRACING_KHR) else { return };
+    let is_ready = pipeline.ray_tracing.as_ref().is_none_or(|rays| rays.has_cluster_info);
+    require!(
+        cx,
+        At::default(),
+        pNext_10444,
+        is_ready,
+        "{} is bound, which has no VkRayTracingPipelineClusterAccelerationStructureCreateInfoNV",
+        cx.name(pipeline)
+    )
+    .see(pipeline.meta.created, "created here");
 }
 
 fn build(cx: &Check, call: cmd::CmdBuildClusterAccelerationStructureIndirectNV) {

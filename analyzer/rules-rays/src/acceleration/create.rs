@@ -23,7 +23,7 @@ rules! {
 }
 
 unchecked! {
-    NotWritten: deviceAddress_09488 | deviceAddress_09489 | deviceAddress_09490 => "the address usually comes from an earlier run, which the trace does not hold",
+    Undecidable: deviceAddress_09488 | deviceAddress_09489 | deviceAddress_09490 => "the address usually comes from an earlier run, which the trace does not hold",
     OtherId: createFlags_04955 => "a structure is created without its geometries, and a build with motion is reported as flags-04928",
     Undecidable: pData_08089 => "a trace does not show how much memory lies behind a pointer",
 }

@@ -10,6 +10,7 @@ mod inputs;
 mod nv;
 mod partitioned;
 mod query;
+mod unbuilt;
 mod update;
 
-vkcheck_check::groups! { create, build, copy, query, deferred, descriptor, nv, cluster, partitioned }
+vkcheck_check::groups! { build, cluster, copy, create, deferred, descriptor, nv, partitioned, query, unbuilt }

@@ -32,6 +32,7 @@ rules! {
 }
 
 unchecked! {
+    NeedsExecution: micromap_11636 | micromap_11638 | micromap_11639 | geometry_11576 => "the indices, and the structures that rays reach, lie in device memory",
     NotWritten: dstMicromap_11668 => "a host address is not traced back to the mapped memory that it lies in",
 }
 

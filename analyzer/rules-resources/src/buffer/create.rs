@@ -22,6 +22,9 @@ rules! {
             }
         },
     }
+    command_checks! {
+        CmdBindDescriptorBuffersEXT => |cx, _, call| call.binding_infos().iter().for_each(|info| usage_bits(cx, info, info.usage())),
+    }
 }
 
 const SPARSE: Flags = Flags::SPARSE_BINDING.or(Flags::SPARSE_RESIDENCY).or(Flags::SPARSE_ALIASED);

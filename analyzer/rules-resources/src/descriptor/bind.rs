@@ -8,6 +8,12 @@ use vkcheck_model::set_layout::{SetBinding, is_dynamic_descriptor};
 rules! {
     command_checks! {
         CmdBindDescriptorSets => |cx, rec, call| if cx.is_repeat { bind_again(cx, rec, call) } else { bind(cx, rec, call.into()) },
+        CmdSetDescriptorBufferOffsets2EXT => |cx, _, call| if let Some(info) = call.set_descriptor_buffer_offsets_info().get() {
+            chained_layout(cx, info, info.layout());
+        },
+        CmdBindDescriptorBufferEmbeddedSamplers2EXT => |cx, _, call| if let Some(info) = call.bind_descriptor_buffer_embedded_samplers_info().get() {
+            chained_layout(cx, info, info.layout());
+        },
         CmdBindDescriptorSets2 => |cx, rec, call| if let Some(info) = call.bind_descriptor_sets_info().get() {
             chained_layout(cx, info, info.layout());
             bind(cx, rec, info.into());

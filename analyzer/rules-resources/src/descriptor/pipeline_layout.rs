@@ -155,12 +155,17 @@ macro_rules! limits {
 }
 
 fn per_stage_limits(cx: &Check, info: Info, totals: &Totals) {
+    let hit_stages = Stages::ANY_HIT_KHR | Stages::CLOSEST_HIT_KHR | Stages::INTERSECTION_KHR;
     let stages = [
         (Stages::VERTEX | Stages::FRAGMENT | Stages::COMPUTE, true),
         (Stages::TESSELLATION_CONTROL | Stages::TESSELLATION_EVALUATION, cx.has(feature::tessellationShader)),
         (Stages::GEOMETRY, cx.has(feature::geometryShader)),
         (Stages::TASK_EXT, cx.has(feature::taskShader)),
         (Stages::MESH_EXT, cx.has(feature::meshShader)),
+        (
+            Stages::RAYGEN_KHR | Stages::MISS_KHR | Stages::CALLABLE_KHR | hit_stages,
+            cx.has(feature::rayTracingPipeline) || cx.has(ext::NV_ray_tracing),
+        ),
     ];
     let stages: Vec<_> = stages.iter().filter(|(_, exists)| *exists).flat_map(|(stages, _)| stages.bits().map(Some)).collect();
     limits! { cx, info, totals, &stages;

@@ -334,6 +334,10 @@ fn image(cx: &Check, at: At, ty: Type, view: &Ref<ImageView>) {
         "{}",
         lacks(Usage::INPUT_ATTACHMENT)
     ));
+    let has_usage = |its_type, usage| ty != its_type || view.usage.contains(usage);
+    let (weights, blocks) = (Usage::SAMPLE_WEIGHT_QCOM, Usage::SAMPLE_BLOCK_MATCH_QCOM);
+    point(of_write!(cx, at, descriptorType_06942, has_usage(Type::SAMPLE_WEIGHT_IMAGE_QCOM, weights), "{}", lacks(weights)));
+    point(of_write!(cx, at, descriptorType_06943, has_usage(Type::BLOCK_MATCH_IMAGE_QCOM, blocks), "{}", lacks(blocks)));
     point(of_write!(cx, at, descriptorType_00339, !is_storage || view.usage.contains(Usage::STORAGE), "{}", lacks(Usage::STORAGE)));
     of_write!(
         cx,
@@ -414,7 +418,9 @@ fn image_layout(cx: &Check, at: At, ty: Type, view: &Ref<ImageView>, layout: Lay
     match ty {
         Type::SAMPLED_IMAGE => of_write!(cx, at, descriptorType_04149, is_readable, "{message}"),
         Type::COMBINED_IMAGE_SAMPLER => of_write!(cx, at, descriptorType_04150, is_readable, "{message}"),
-        Type::INPUT_ATTACHMENT => of_write!(cx, at, descriptorType_04151, is_readable || is_local, "{message}"),
+        Type::INPUT_ATTACHMENT => {
+            of_write!(cx, at, descriptorType_04151, (is_readable && layout != Layout::TENSOR_ALIASING_ARM) || is_local, "{message}")
+        }
         Type::STORAGE_IMAGE => of_write!(cx, at, descriptorType_04152, is_general || is_local, "{message}"),
         _ => return,
     }

@@ -149,10 +149,18 @@ fn usage(cx: &Check, info: vk::ImageCreateInfo, image: &Image) {
 
 /// Also for a query of image format properties.
 pub(super) fn transient_stencil<'a>(cx: &Check, info: impl View<'a>) {
-    let Some(own) = info.chained::<vk::ImageStencilUsageCreateInfo>() else { return };
-    let other = own.stencil_usage() - Usage::TRANSIENT_ATTACHMENT - Usage::DEPTH_STENCIL_ATTACHMENT - Usage::INPUT_ATTACHMENT;
-    let is_transient = own.stencil_usage().contains(Usage::TRANSIENT_ATTACHMENT);
-    require!(cx, own, stencilUsage_02539, !is_transient || other.is_empty(), "a transient stencil cannot also have the usage {other}");
+    let narrow = info.chained::<vk::ImageStencilUsageCreateInfo>().map(|it| (At(it.node()), it.stencil_usage()));
+    let wide = info.chained::<vk::ImageStencilUsage2CreateInfoKHR>().map(|it| (At(it.node()), Usage(it.stencil_usage().0)));
+    for (at, usage) in narrow.into_iter().chain(wide).filter(|(_, usage)| usage.contains(Usage::TRANSIENT_ATTACHMENT)) {
+        let other = usage - Usage::TRANSIENT_ATTACHMENT - Usage::DEPTH_STENCIL_ATTACHMENT - Usage::INPUT_ATTACHMENT;
+        require!(
+            cx,
+            at,
+            stencilUsage_02539 | stencilUsage_12443,
+            other.is_empty(),
+            "a transient stencil cannot also have the usage {other}"
+        );
+    }
 }
 
 fn stencil_usage(cx: &Check, info: vk::ImageCreateInfo, image: &Image) {

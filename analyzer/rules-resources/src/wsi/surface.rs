@@ -28,6 +28,7 @@ rules! {
             }
         },
         GetPhysicalDeviceSurfaceSupportKHR
+            | GetPhysicalDeviceDirectFBPresentationSupportEXT
             | GetPhysicalDeviceWaylandPresentationSupportKHR
             | GetPhysicalDeviceWin32PresentationSupportKHR
             | GetPhysicalDeviceXcbPresentationSupportKHR
@@ -38,7 +39,8 @@ rules! {
             | GetDeviceGroupSurfacePresentModesKHR
             | GetPhysicalDeviceSurfaceFormatsKHR
             | GetPhysicalDeviceSurfacePresentModesKHR => |cx, call| can_be_asked(cx, call, call.surface()),
-        GetPhysicalDeviceSurfaceCapabilities2KHR | GetPhysicalDeviceSurfaceFormats2KHR | GetPhysicalDeviceSurfacePresentModes2EXT => |cx, call| {
+        GetPhysicalDeviceSurfaceCapabilities2KHR | GetPhysicalDeviceSurfaceFormats2KHR | GetPhysicalDeviceSurfacePresentModes2EXT
+        | GetDeviceGroupSurfacePresentModes2EXT => |cx, call| {
             if let Some(info) = call.surface_info().get() {
                 surface_info(cx, info);
             }
@@ -62,7 +64,12 @@ fn family_exists<'a>(cx: &Check, call: impl View<'a>, family: u32) {
     require!(
         cx,
         call,
-        queueFamilyIndex_01269 | queueFamilyIndex_01306 | queueFamilyIndex_01309 | queueFamilyIndex_01312 | queueFamilyIndex_01315,
+        queueFamilyIndex_01269
+            | queueFamilyIndex_01306
+            | queueFamilyIndex_01309
+            | queueFamilyIndex_01312
+            | queueFamilyIndex_01315
+            | queueFamilyIndex_04119,
         (family as usize) < count,
         "there is no queue family {family}: the device has {count}"
     );
@@ -76,7 +83,7 @@ fn can_be_asked<'a>(cx: &Check, at: impl View<'a>, handle: vk::SurfaceKHR) {
     require!(
         cx,
         at,
-        surface_06211 | surface_06212 | surface_06525 | pSurfaceInfo_06522,
+        surface_06211 | surface_06212 | surface_06525 | pSurfaceInfo_06522 | pSurfaceInfo_06213,
         is_supported,
         "no queue family can present to {name}"
     );

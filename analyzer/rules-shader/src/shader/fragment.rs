@@ -21,6 +21,10 @@ rules! {
     uses: [super::linking::RULES];
 }
 
+unchecked! {
+    NeedsExecution: minSampleShading_08731 => "the shader computes which sample it reads",
+}
+
 named_check!(
     NOT_WRITTEN,
     "lint::attachment-not-written",
@@ -42,10 +46,36 @@ pub(super) fn own_state(cx: &Check, shader: Shader, own: GraphicsInfo) {
         own.raw.render_pass().is_null() || reads_tiles == [false; 3],
         "{shader} reads tile images, which needs dynamic rendering"
     );
+    tile_samples(cx, shader, own);
     let Some(state) = own.depth_stencil() else { return };
+    use vk::PipelineDepthStencilStateCreateFlags as Tests;
+    let ordered =
+        state.flags() & (Tests::RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_EXT | Tests::RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_EXT);
+    require!(
+        cx,
+        state,
+        flags_06591,
+        ordered.is_empty() || !shader.has_mode(ExecutionMode::EarlyFragmentTests),
+        "{shader} has early tests, which rule out {ordered}"
+    );
     let writes_depth = state.depth_write_enable() && !own.dynamic.has(Dynamic::DEPTH_WRITE_ENABLE);
     let writes_stencil = state.front().write_mask() | state.back().write_mask() != 0 && !own.dynamic.has(Dynamic::STENCIL_WRITE_MASK);
     early_writes(cx, shader, writes_depth, writes_stencil);
+}
+
+fn tile_samples(cx: &Check, shader: Shader, own: GraphicsInfo) {
+    let Some(fraction) = own.multisample().filter(|state| state.sample_shading_enable()).map(|state| state.min_sample_shading()) else {
+        return;
+    };
+    let reads_tiles =
+        [Op::ColorAttachmentReadEXT, Op::DepthAttachmentReadEXT, Op::StencilAttachmentReadEXT].into_iter().any(|op| shader.has_op(op));
+    require!(
+        cx,
+        shader,
+        minSampleShading_08732,
+        !reads_tiles || fraction == 1.0,
+        "{shader} reads tile images, so minSampleShading has to be 1 and not {fraction}"
+    );
 }
 
 pub fn early_writes(cx: &Check, shader: Shader, writes_depth: bool, writes_stencil: bool) {

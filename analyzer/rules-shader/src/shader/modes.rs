@@ -14,6 +14,7 @@ rules! {}
 
 pub(super) fn features(cx: &Check, shader: Shader) {
     require_feature!(cx, shader, LocalSizeId_06434, shader.has_mode(Mode::LocalSizeId), maintenance4, "LocalSizeId in {shader}");
+    early_and_late_tests(cx, shader);
     let covers_after_depth = shader.has_mode(Mode::PostDepthCoverage) && shader.inputs.built_in(BuiltIn::FullyCoveredEXT).is_some();
     require!(
         cx,
@@ -22,6 +23,23 @@ pub(super) fn features(cx: &Check, shader: Shader) {
         !covers_after_depth || cx.limit(limit::conservativeRasterizationPostDepthCoverage) != Some(false),
         "{shader} has both FullyCoveredEXT and PostDepthCoverage, but the device lacks conservativeRasterizationPostDepthCoverage"
     );
+}
+
+fn early_and_late_tests(cx: &Check, shader: Shader) {
+    macro_rules! needs_feature {
+        ($($mode:ident: $rule:ident,)+) => {$(
+            require_feature!(cx, shader, $rule, shader.has_mode(Mode::$mode), shaderEarlyAndLateFragmentTests, "{:?} in {shader}", Mode::$mode);
+        )+};
+    }
+    needs_feature! {
+        EarlyAndLateFragmentTestsAMD: shaderEarlyAndLateFragmentTests_06767,
+        StencilRefUnchangedFrontAMD: shaderEarlyAndLateFragmentTests_06768,
+        StencilRefUnchangedBackAMD: shaderEarlyAndLateFragmentTests_06769,
+        StencilRefGreaterFrontAMD: shaderEarlyAndLateFragmentTests_06770,
+        StencilRefGreaterBackAMD: shaderEarlyAndLateFragmentTests_06771,
+        StencilRefLessFrontAMD: shaderEarlyAndLateFragmentTests_06772,
+        StencilRefLessBackAMD: shaderEarlyAndLateFragmentTests_06773,
+    }
 }
 
 /// What a device with `VK_KHR_portability_subset` may lack.

@@ -9,7 +9,7 @@ use vkcheck_model::pipeline::{
 };
 use vkcheck_model::pipeline_layout::PipelineLayout;
 use vkcheck_model::shader_module::{GRAPHICS_STAGES, ShaderCode, models_of_stage};
-use vkcheck_shader::spirv::{BuiltIn, Capability, ExecutionMode as Mode};
+use vkcheck_shader::spirv::{BuiltIn, Capability, ExecutionMode as Mode, ExecutionModel};
 
 use super::fragment;
 use super::instructions;
@@ -168,6 +168,10 @@ fn graphics(cx: &Check, pipeline: &Pipeline, info: vk::GraphicsPipelineCreateInf
         graphics.parts.contains(parts) && !linked_libraries(cx, info).any(is_in)
     };
     if is_new(PRE_RASTERIZATION) {
+        if let Some((task, mesh)) = linked.shader(Stages::TASK_EXT).zip(linked.shader(Stages::MESH_EXT)) {
+            let is_alike = (task.model == ExecutionModel::TaskNV) == (mesh.model == ExecutionModel::MeshNV);
+            require!(cx, mesh, TaskNV_07063, is_alike, "{task} and {mesh} are written for different mesh shader extensions");
+        }
         linking::before_rasterization(cx, &linked);
         primitives::between_stages(cx, &linked);
         transform_feedback::in_pipeline(cx, &linked, own);

@@ -5,6 +5,7 @@ mod actions;
 mod addresses;
 mod barriers;
 mod host;
+mod markers;
 mod modes;
 mod queues;
 mod ranges;
@@ -20,6 +21,7 @@ pub(crate) const EFFECTS: &[Effects] = &[
     acceleration::EFFECTS,
     actions::EFFECTS,
     addresses::EFFECTS,
+    markers::EFFECTS,
     modes::EFFECTS,
     rays::EFFECTS,
     transfers::EFFECTS,
