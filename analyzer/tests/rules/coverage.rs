@@ -6,7 +6,10 @@ use std::path::Path;
 
 use libtest_mimic::Failed;
 use vkcheck_analyzer::{RuleEntry, Status, catalog};
-use vkcheck_api::schema::{CommandId, StructId};
+use vkcheck_api::schema::{CommandId, Provider, ProviderKind, StructId};
+use vkcheck_api::vuid::Rule;
+use vkcheck_rules_common::coverage::is_covered;
+use vkcheck_rules_common::gaps::Gap;
 
 const INTRODUCTION: &str = "# Coverage
 
@@ -79,17 +82,40 @@ fn by_topic(entries: &[RuleEntry]) -> String {
     table("Topic", counts.into_iter().chain(others).chain([("**All**", all)]))
 }
 
-/// Counts ids, each under every version and extension that provides its command or struct.
-fn by_extension(entries: &[RuleEntry]) -> String {
-    let mut providers = BTreeMap::<_, BTreeSet<_>>::new();
+/// For the name of each command and struct, what provides it, by name.
+fn providers_by_owner() -> BTreeMap<&'static str, BTreeMap<&'static str, Provider>> {
+    let mut providers = BTreeMap::<_, BTreeMap<_, _>>::new();
     let of_commands = CommandId::all().map(|command| (command.params, command.info().providers));
     for (id, list) in StructId::all().map(|id| (id, id.info().providers)).chain(of_commands) {
-        providers.entry(id.info().name).or_default().extend(list.iter().map(|provider| provider.info().name));
+        providers.entry(id.info().name).or_default().extend(list.iter().map(|provider| (provider.info().name, *provider)));
     }
+    providers
+}
+
+/// The report is silent on a covered extension, so each rule of its own that is not written has to be a known gap, and no other may be.
+/// A rule that a core command or struct has too is not its own: the registry does not say which extension added that.
+pub fn covered_extensions_lack_only_their_gaps() -> Result<(), Failed> {
+    let (providers, entries) = (providers_by_owner(), catalog());
+    let of = |entry: &RuleEntry| providers.get(owner(entry)).into_iter().flat_map(|it| it.values().copied());
+    let is_core = |it: Provider| std::iter::successors(Some(it), |it| it.promoted_to).any(|it| it.kind != ProviderKind::DeviceExtension);
+    let number = |entry: &RuleEntry| Rule::numbered(rule_of(&entry.id).parse().ok()?);
+    let shared: BTreeSet<_> = entries.iter().filter(|entry| of(entry).any(is_core)).filter_map(number).collect();
+    let unwritten = entries.iter().filter(|entry| entry.status == Status::NotWritten && of(entry).any(is_covered));
+    let lacking: BTreeSet<_> = unwritten.filter_map(number).filter(|rule| !shared.contains(rule)).collect();
+
+    let gaps = vkcheck_check::inventory::iter::<Gap>().filter(|gap| !gap.needs.is_some_and(is_covered));
+    let known: BTreeSet<_> = gaps.flat_map(|gap| gap.rules).copied().collect();
+    let wrong: Vec<_> = lacking.symmetric_difference(&known).filter_map(|rule| Some(rule.ids().next()?.to_string())).collect();
+    if wrong.is_empty() { Ok(()) } else { Err(format!("rules-common/src/gaps.rs and the catalog disagree on {}", wrong.join(" ")).into()) }
+}
+
+/// Counts ids, each under every version and extension that provides its command or struct.
+fn by_extension(entries: &[RuleEntry]) -> String {
+    let providers = providers_by_owner();
     let (mut counts, mut others) = (BTreeMap::<_, Counts>::new(), Counts::default());
     for entry in entries.iter().filter(|entry| entry.id.starts_with("VUID-")) {
         match providers.get(owner(entry)).filter(|names| !names.is_empty()) {
-            Some(names) => names.iter().for_each(|name| counts.entry(*name).or_default().add(entry.status)),
+            Some(names) => names.keys().for_each(|name| counts.entry(*name).or_default().add(entry.status)),
             None => others.add(entry.status),
         }
     }

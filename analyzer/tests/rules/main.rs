@@ -155,6 +155,7 @@ fn main() {
     trials.extend(shaders::trials(&scenes));
     trials.extend(repetition::trials());
     trials.push(Trial::test("coverage_page_is_current", coverage::page_is_current));
+    trials.push(Trial::test("covered_extensions_lack_only_their_gaps", coverage::covered_extensions_lack_only_their_gaps));
     trials.push(Trial::test("every_claimed_rule_is_fired", move || coverage::every_claimed_rule_is_fired(&fired)));
     let device = build(&scenes, "device").unwrap();
     trials.push(Trial::test("a_profile_may_lack_an_extension", move || Ok(profiles::check_extensions(&device)?)));

@@ -112,6 +112,20 @@ fn an_extension_counts_as_unchecked_only_once_it_is_used() {
 }
 
 #[test]
+fn a_covered_extension_counts_as_unchecked_only_where_it_can_break_a_missing_rule() {
+    let device = json!({"call": "vkCreateDevice", "result": "VK_SUCCESS", "out": {"pDevice": "0x7000"}, "args": {
+        "physicalDevice": "0x2", "pDevice": "output",
+        "pCreateInfo": {"enabledExtensionCount": 1, "ppEnabledExtensionNames": ["VK_EXT_opacity_micromap"]}}});
+    let calling =
+        |name: &str| Folder::with(Program::new().record(device.clone()).record(json!({"call": name, "args": {"device": "0x7000"}})));
+    calling("vkDestroyMicromapEXT").vkcheck("analyze --allow * --deny unchecked a.jsonl").exits(0);
+    calling("vkBuildMicromapsEXT")
+        .vkcheck("analyze --allow * a.jsonl")
+        .exits(0)
+        .says(&["not checked: some rules of VK_EXT_opacity_micromap"]);
+}
+
+#[test]
 fn the_khronos_layers_id_for_a_check_stands_for_ours() {
     let folder = two_faults();
     folder.vkcheck("analyze --allow WARNING-Shader-OutputNotConsumed a.jsonl").exits(1);

@@ -14,7 +14,9 @@ rules! {
     command_checks! {
         CmdWriteBufferMarkerAMD => |cx, rec, call| stage(cx, rec, "pipelineStage", call.pipeline_stage().into()),
         CmdWriteBufferMarker2AMD => |cx, rec, call| {
-            require_feature!(cx, call, synchronization2_03893, true, synchronization2, "{}", cx.record.command);
+            require!(cx, call, synchronization2_03893, cx.has(feature::synchronization2), "this marker needs the synchronization2 feature")
+                .help_enable(cx, feature::synchronization2, "")
+                .warning_if(true);
             require!(cx, call, stage_03894, call.stage().0.count_ones() <= 1, "a marker is written at one stage, not {}", call.stage());
             stage(cx, rec, "stage", call.stage());
         },

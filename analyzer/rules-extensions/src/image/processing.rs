@@ -85,14 +85,16 @@ fn view(cx: &Check, info: vk::ImageViewCreateInfo) {
         usage_12506,
         suits(Usage::SAMPLE_WEIGHT_QCOM, Features::WEIGHT_IMAGE_QCOM),
         "the device cannot take weights from {format}"
-    );
+    )
+    .warning_if(true);
     require!(
         cx,
         info,
         usage_12507,
         suits(Usage::SAMPLE_BLOCK_MATCH_QCOM, Features::BLOCK_MATCHING_QCOM),
         "the device cannot match blocks of {format}"
-    );
+    )
+    .warning_if(true);
     let Some(weights) = info.chained() else { return };
     filter(cx, weights);
     weight_view(cx, info, &view);

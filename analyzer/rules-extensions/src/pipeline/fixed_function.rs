@@ -111,9 +111,11 @@ fn rasterized_topology(cx: &Check, info: GraphicsInfo) -> Option<vk::PrimitiveTo
     info.input_assembly().filter(|_| is_known).map(|state| state.topology())
 }
 
-fn restart_index(cx: &Check, rec: &Recorder, _: Action) {
+fn restart_index(cx: &Check, rec: &Recorder, action: Action) {
     let Some(((chosen, index), (range, size))) = rec.bound.restart_index.zip(rec.bound.indices.as_ref()) else { return };
-    if chosen > range.call && *size > 0 {
+    let draw = rec.bound_for(action).and_then(|bound| bound.draw());
+    let is_off = draw.is_some_and(|draw| draw.is_on(D::PRIMITIVE_RESTART_ENABLE, |it| !it.primitive_restart));
+    if chosen > range.call && *size > 0 && !is_off {
         let most = (1u64 << (8 * size)) - 1;
         require!(
             cx,

@@ -18,7 +18,9 @@ rules! {
     command_checks! {
         CmdSetExclusiveScissorNV => |cx, _, call| set_exclusive_scissors(cx, call),
         CmdSetExclusiveScissorEnableNV => |cx, _, call| {
-            require_feature!(cx, call, exclusiveScissor_07853, true, exclusiveScissor, "switching exclusive scissors");
+            require!(cx, call, exclusiveScissor_07853, cx.has(feature::exclusiveScissor), "switching exclusive scissors needs the exclusiveScissor feature")
+                .help_enable(cx, feature::exclusiveScissor, "")
+                .warning_if(true);
         },
         CmdSetViewportWScalingNV => |cx, _, call| {
             let end = u64::from(call.first_viewport()) + u64::from(call.viewport_count());

@@ -27,11 +27,17 @@ unchecked! {
 fn time_domains<'a>(cx: &Check<'a>, call: cmd::GetSwapchainTimeDomainPropertiesEXT<'a>) {
     let Some(answer) = cx.outputs(call).swapchain_time_domain_properties().get() else { return };
     let (has_domains, has_ids) = (!answer.time_domains().is_null(), !answer.time_domain_ids().is_null());
-    require!(cx, call, pTimeDomains_12370, has_domains == has_ids, "only one of pTimeDomains and pTimeDomainIds is given");
     require!(
         cx,
         call,
-        pTimeDomains_12371,
+        (VkSwapchainTimeDomainPropertiesEXT::pTimeDomains_12370),
+        has_domains == has_ids,
+        "only one of pTimeDomains and pTimeDomainIds is given"
+    );
+    require!(
+        cx,
+        call,
+        (VkSwapchainTimeDomainPropertiesEXT::pTimeDomains_12371),
         !(has_domains && has_ids) || answer.time_domain_count() > 0,
         "the arrays are given, but timeDomainCount is 0"
     );

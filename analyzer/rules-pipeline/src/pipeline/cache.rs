@@ -22,7 +22,8 @@ fn create(cx: &Check, call: cmd::CreatePipelineCache) {
 }
 
 unchecked! {
-    OtherId: pipelineCache_02873 | pipelineCache_02876 => "calls that overlap in time on such a cache are reported as thread::collision",
+    OtherId: pipelineCache_02873 | pipelineCache_02876 | pipelineCache_02903 | dstCache_10202
+        => "calls that overlap in time on such a cache are reported as thread::collision",
     Undecidable: initialDataSize_00768 | initialDataSize_00769 => "the data may come from an earlier run, which the trace does not show",
     Undecidable: headerSize_04967 | headerVersion_04968 | headerSize_08990 =>
         "it describes what the driver writes, and a program may pass data with another header, which is ignored",

@@ -116,3 +116,7 @@ fn linked(cx: &Check, info: GraphicsInfo, pipeline: &Pipeline, graphics: &Graphi
     };
     reported.member("layout");
 }
+
+unchecked! {
+    OtherId: flags_06618 | pLibraries_06619 => "any set that the two layouts define differently is reported as 06612, 06613, 06616 or 06617",
+}
