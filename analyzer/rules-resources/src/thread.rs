@@ -132,6 +132,10 @@ fn accesses(cx: &Check) -> Vec<Access> {
     // Threads may share a set whose bindings can be updated while it is bound.
     let fixed = Replacement::all(cx).into_iter().filter(|replacement| replacement.fixed_binding().is_some());
     accesses.extend(fixed.map(|replacement| Access { object: replacement.set.into(), is_exclusive: true }));
+    if let Some(cache) = cx.call_as::<cmd::MergePipelineCaches>().and_then(|call| cx.get(call.dst_cache())) {
+        let is_exclusive = !cache.flags.contains(vk::PipelineCacheCreateFlags::INTERNALLY_SYNCHRONIZED_MERGE_KHR);
+        accesses.push(Access { object: cache.into(), is_exclusive });
+    }
     if let Some(device) = cx.device.filter(|_| params == cmd::DeviceWaitIdle::ID) {
         accesses.extend(
             device
