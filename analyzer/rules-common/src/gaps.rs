@@ -52,10 +52,12 @@ rules! {
         CmdBuildAccelerationStructuresKHR | CmdBuildAccelerationStructuresIndirectKHR => |cx, _, _| {
             gap!(cx, KHR_opacity_micromap, micromap_11628 | micromap_11629, cx.has(ext::KHR_opacity_micromap) && Build::all(cx).any(|it| it.is_update()));
         },
-        CmdCopyMemoryToImageIndirectKHR => |cx, _, call| {
-            let image = call.copy_memory_to_image_indirect_info().get().and_then(|info| cx.get(info.dst_image()));
-            let has_deep_blocks = image.and_then(|image| image.texels).is_some_and(|texels| texels.block_extent[2] > 1);
-            gap!(cx, KHR_copy_memory_indirect, dstImage_12290 | dstImage_12291, has_deep_blocks);
+        CmdCopyMemoryIndirectKHR => |cx, _, call| {
+            let flags = call.copy_memory_indirect_info().get().map(|info| info.src_copy_flags() | info.dst_copy_flags()).unwrap_or_default();
+            gap!(cx, KHR_copy_memory_indirect, srcCopyFlags_10938 | dstCopyFlags_10939, flags.contains(vk::AddressCopyFlagsKHR::SPARSE));
+        },
+        CmdCopyMemoryToImageIndirectKHR | CmdCopyMemoryToImageIndirectNV => |cx, _, _| {
+            gap!(cx, KHR_copy_memory_indirect, srcCopyFlags_10950 | copyAddressRange_10975 | dstImage_12290 | dstImage_12291, true);
         },
         CmdExecuteGeneratedCommandsEXT => |cx, _, call| generated_commands(cx, call),
     }
