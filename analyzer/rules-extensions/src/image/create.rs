@@ -10,10 +10,8 @@ rules! {
         CreateImage => |cx, call| if let Some(info) = call.create_info().get() {
             create(cx, info);
         },
-        GetPhysicalDeviceImageFormatProperties2 => |cx, call| if let Some(info) = call.image_format_info().get() {
-            if let Some(modifier) = info.chained() {
-                modifier_sharing(cx, modifier);
-            }
+        GetPhysicalDeviceImageFormatProperties2 => |cx, call| if let Some(modifier) = call.image_format_info().get().and_then(|info| info.chained()) {
+            modifier_sharing(cx, modifier);
         },
     }
 }

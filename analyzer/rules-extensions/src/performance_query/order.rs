@@ -21,10 +21,10 @@ rules! {
         QueueSubmit2 => |cx, queues, call| {
             submit(cx, queues, call.submits().iter().map(|it| Batch::of(it, it.command_buffer_infos().iter().map(|info| info.command_buffer()))));
         },
-        GetQueryPoolResults => |cx, queues, call| if let Some(pool) = cx.get(call.query_pool()) {
-            if let Some(message) = missing_pass(cx, pool, &queues.submitted.performance_queries.of(pool)) {
-                report!(cx, call, queryType_09441, "{message}").help(EACH_PASS);
-            }
+        GetQueryPoolResults => |cx, queues, call| if let Some(pool) = cx.get(call.query_pool())
+            && let Some(message) = missing_pass(cx, pool, &queues.submitted.performance_queries.of(pool))
+        {
+            report!(cx, call, queryType_09441, "{message}").help(EACH_PASS);
         },
     }
 }
