@@ -14,6 +14,7 @@ mod outputs;
 mod probes;
 mod processes;
 mod profiles;
+mod recorded_data;
 mod reduce;
 mod replay;
 mod stacks;
