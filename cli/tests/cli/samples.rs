@@ -96,3 +96,22 @@ fn the_newer_hazards_are_found_and_their_twins_are_quiet() {
         assert_eq!(ids(format!("modern/hazards-{scene}-mistake.bin")), [id]);
     }
 }
+
+#[test]
+fn each_mistake_in_recorded_geometry_gives_its_one_finding() {
+    let expected = [
+        ("valid", None),
+        ("max-vertex", Some("VUID-VkAccelerationStructureBuildRangeInfoKHR-maxVertex-10774")),
+        ("inactive-update", Some("VUID-vkCmdBuildAccelerationStructuresKHR-pInfos-03664")),
+        ("reversed-box", Some("VUID-VkAabbPositionsKHR-minY-03547")),
+        ("flat-instance", Some("VUID-VkTransformMatrixKHR-matrix-03799")),
+        ("dead-reference", Some("VUID-vkCmdBuildAccelerationStructuresKHR-pInfos-12281")),
+        ("mesh-groups", Some("VUID-VkDrawMeshTasksIndirectCommandEXT-TaskEXT-07326")),
+        ("launch-width", Some("VUID-VkTraceRaysIndirectCommandKHR-width-03638")),
+    ];
+    for (trace, id) in expected {
+        let report = Folder::new().run(&["analyze", "--format", "json", &sample(&format!("geometry/{trace}.bin"))]).json();
+        let found: Vec<_> = report["traces"][0]["findings"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap()).collect();
+        assert_eq!(found, Vec::from_iter(id), "{trace}");
+    }
+}

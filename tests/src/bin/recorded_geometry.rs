@@ -191,8 +191,8 @@ impl Scene {
             let limits = self.frame.instance.get_physical_device_properties(self.frame.physical).limits;
             let most = limits.max_compute_work_group_count[0] * limits.max_compute_work_group_size[0];
             let size = self.buffer("launch", Usage::INDIRECT_BUFFER, &[self.choose(Mistake::LaunchWidth, most + 1, most), 0, 1]);
-            let (frame, none) = (&self.frame, [vk::StridedDeviceAddressRegionKHR::default()]);
-            let raygen = [vk::StridedDeviceAddressRegionKHR { device_address: table.address, stride: 32, size: 32 }];
+            let (frame, none) = (&self.frame, vk::StridedDeviceAddressRegionKHR::default());
+            let raygen = vk::StridedDeviceAddressRegionKHR { device_address: table.address, stride: 32, size: 32 };
             frame.cmd_bind_pipeline(frame.commands, vk::PipelineBindPoint::RAY_TRACING_KHR, pipeline);
             rays.cmd_trace_rays_indirect(frame.commands, &raygen, &none, &none, &none, size.address);
             frame.flush();
