@@ -54,7 +54,10 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         Err(Failure::Scratch(error)) => bail!("cannot keep a temporary file in {}: {error}", std::env::temp_dir().display()),
         Err(Failure::TooLong(most)) => bail!("the finding is at call {}, and only the first {most} calls can be reduced", wanted.call),
         Err(Failure::NeedsLaterCalls) => {
-            bail!("the finding at call {} depends on calls that begin after it, so the trace cannot be cut there", wanted.call)
+            bail!(
+                "the finding at call {} depends on calls that begin after it, so the trace cannot be cut there, or on the contents of mapped memory, which a reduced trace lacks",
+                wanted.call
+            )
         }
     };
     let output = args.output.display();

@@ -93,7 +93,8 @@ mod read {
     impl Note<'_> {
         pub fn parse(text: &[u8]) -> Note<'_> {
             let number = |text: Option<&str>| u64::from_str_radix(text?.strip_prefix("0x")?, 16).ok();
-            let is_hex = |text: &str| text.len().is_multiple_of(2) && text.bytes().all(|digit| digit.is_ascii_hexdigit());
+            // Without an early exit, the loop is vectorized.
+            let is_hex = |text: &str| text.len().is_multiple_of(2) && text.bytes().fold(true, |all, digit| all & digit.is_ascii_hexdigit());
             match serde_json::from_slice(text) {
                 Ok(Members { records_memory: true, .. }) => Note::Begin,
                 Ok(Members { device, memory, host, writes: Some(runs), .. }) => {
@@ -115,9 +116,13 @@ mod read {
         }
 
         pub fn iter(&self) -> impl Iterator<Item = (u64, Vec<u8>)> {
-            let value = |digit: u8| (digit & 15) + 9 * (digit >> 6);
-            let bytes = move |text: &str| text.as_bytes().chunks_exact(2).map(|pair| value(pair[0]) << 4 | value(pair[1])).collect();
-            self.0.iter().map(move |(offset, text)| (*offset, bytes(text)))
+            self.0.iter().map(|(offset, text)| (*offset, from_hex(text)))
         }
+    }
+
+    #[inline(never)]
+    fn from_hex(text: &str) -> Vec<u8> {
+        let value = |digit: u8| (digit & 15) + 9 * (digit >> 6);
+        text.as_bytes().as_chunks().0.iter().map(|[high, low]| value(*high) << 4 | value(*low)).collect()
     }
 }

@@ -41,7 +41,7 @@ pub struct Args {
     /// The trace of the first process that uses Vulkan. Those of other processes go beside it, as does a capture that finds it in use
     #[arg(long, short, value_name = "FILE", default_value = "trace.bin")]
     output: PathBuf,
-    /// Also record what the program writes to mapped memory, so that a replay shows the same pictures
+    /// Also record what the program writes to mapped memory, so that indices and indirect arguments are checked, and a replay shows the same pictures
     #[arg(long)]
     memory: bool,
     /// Also record where each call came from, so that findings show the function, file and line

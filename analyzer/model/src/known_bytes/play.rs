@@ -91,7 +91,8 @@ impl KnownBytes {
         let is_unchanged = |passed: &Passed| {
             passed.memories.iter().filter_map(|memory| self.allocations.get(memory)).all(|allocation| allocation.learned <= passed.stamp)
         };
-        let is_decided = cx.world.may_cache && !recorded.teaches && (self.is_blank() || passed.as_ref().is_some_and(is_unchanged));
+        let stays_blank = self.is_blank() && !recorded.has_values;
+        let is_decided = cx.world.may_cache && (stays_blank || (!recorded.teaches && passed.as_ref().is_some_and(is_unchanged)));
         if is_decided && !recorded.writes {
             return;
         }
@@ -185,6 +186,8 @@ impl Player<'_, '_> {
         let (known, writer) = (&mut *self.known, self.writer);
         let written_by = |call: &u64| Source { author: Author::Command(*call), copied_by: None, played_by: Some(writer.call) };
         match step {
+            // There is nothing to copy or to lose, and no scan will ask what is being written.
+            Step::Copy { .. } | Step::Forget(_) if known.is_blank() && !known.records_memory => {}
             Step::Update { to, bytes, call } => {
                 for part in known.overwrite(*to, writer) {
                     known.write_pages(part, Table::Written, Some(&bytes[(part.start - to.start) as usize..(part.end - to.start) as usize]));

@@ -65,6 +65,8 @@ pub struct RecordedBytes {
     /// With its secondaries: some step gives bytes a value, and some step does more than read.
     pub(super) teaches: bool,
     pub(super) writes: bool,
+    /// Some update or fill does so even if no byte is known.
+    pub(super) has_values: bool,
     pub(super) passed: Mutex<Option<Passed>>,
     /// For each bind point: the steps already forget what its shaders write, and nothing has been learned since.
     pub(super) has_shader_writes: [bool; 3],
@@ -84,6 +86,7 @@ impl RecordedBytes {
         if matches!(step, Step::Update { .. } | Step::Fill { .. } | Step::Copy { .. }) {
             (self.teaches, self.has_shader_writes) = (true, [false; 3]);
         }
+        self.has_values |= matches!(step, Step::Update { .. } | Step::Fill { .. });
         self.writes |= !matches!(step, Step::Draw(_) | Step::Read(_) | Step::Execute(_));
         self.steps.push(step);
     }
@@ -152,6 +155,7 @@ fn execute<'a>(cx: &Context<'a>, rec: &mut Recorder, call: cmd::CmdExecuteComman
         if !summary.bytes.steps.is_empty() {
             bytes.push(Step::Execute(recording.clone()));
             (bytes.teaches, bytes.writes) = (bytes.teaches || summary.bytes.teaches, bytes.writes || summary.bytes.writes);
+            bytes.has_values |= summary.bytes.has_values;
             bytes.has_shader_writes = [false; 3];
         }
     }

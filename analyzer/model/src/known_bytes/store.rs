@@ -156,6 +156,9 @@ impl KnownBytes {
         let sweepers = &mut self.sweepers[reach as usize];
         sweepers.retain(|earlier| earlier.point.queue != writer.point.queue);
         sweepers.push(writer);
+        if reach == Reach::Everything {
+            self.structures.clear();
+        }
         for memory in std::mem::take(&mut self.unswept[reach as usize]) {
             if let Some(allocation) = self.allocations.get_mut(&memory) {
                 allocation.forget_where(0..u64::MAX, |residents| residents.is_within(reach), &mut self.clock);

@@ -1,9 +1,12 @@
 //! The instances of a top-level acceleration structure, and the structures that they refer to.
 
-use vk::{AccelerationStructureTypeKHR as Level, BuildAccelerationStructureFlagsKHR as BuildFlags};
+use vk::{
+    AccelerationStructureTypeKHR as Level, BuildAccelerationStructureFlagsKHR as BuildFlags, GeometryInstanceFlagsKHR as InstanceFlags,
+};
 use vkcheck_check::prelude::*;
 use vkcheck_model::acceleration::Structure;
 use vkcheck_model::addresses::Addresses;
+use vkcheck_model::buffer::Buffer;
 use vkcheck_model::known_bytes::{BuildRange, RecordedBuild, Span};
 use vkcheck_model::object::AnyObject;
 
@@ -48,10 +51,11 @@ pub fn check<'b>(
     let (mut seen, findings) = (FxHashSet::default(), it.cx.findings_so_far());
     for (number, span) in range.instances(it.cx, it.known, data, are_pointers).map_while(|span| span).enumerate() {
         let Some([_, flags, low, high]) = it.known.words(span, 48).filter(|_| it.cx.findings_so_far() == findings) else { return };
-        let disables_micromaps =
-            vk::GeometryInstanceFlagsKHR((flags >> 24).into()).contains(vk::GeometryInstanceFlagsKHR::DISABLE_OPACITY_MICROMAPS);
+        let flags = InstanceFlags((flags >> 24).into());
+        let disables_micromaps = flags.contains(InstanceFlags::DISABLE_OPACITY_MICROMAPS);
         let instance = Instance { span, number, geometry, address: wide(low, high), disables_micromaps };
         if instance.address != 0 {
+            micromap_flags(it, &instance, flags);
             transform(it, span, format_args!("instance {number} in {geometry}"));
             if seen.insert((instance.address, disables_micromaps)) {
                 reference(it, &instance, others.clone());
@@ -73,6 +77,18 @@ fn pointers(it: &Subject, geometry: GeometryName, places: impl Iterator<Item = S
     }
 }
 
+fn micromap_flags(it: &Subject, &Instance { span, number, geometry, .. }: &Instance, flags: InstanceFlags) {
+    let needs_feature = flags.intersects(InstanceFlags::FORCE_OPACITY_MICROMAP_2_STATE | InstanceFlags::DISABLE_OPACITY_MICROMAPS);
+    expect!(
+        it,
+        span,
+        VkAccelerationStructureInstanceKHR::micromap_11580,
+        !needs_feature || it.cx.has(feature::micromap),
+        "{} finds in memory that instance {number} in {geometry} has the flags {flags}, which need the micromap feature",
+        it.command
+    );
+}
+
 fn level(structure: &Structure) -> Option<Level> {
     if let AnyObject::AccelerationStructure(it) = structure.object { Some(it.ty) } else { None }
 }
@@ -87,9 +103,16 @@ fn reference<'b>(it: &Subject, instance: &Instance, others: impl Iterator<Item =
     let Some(&first) = all.first() else {
         // The device builds clusters at addresses that no query has given.
         if !cx.has(feature::clusterAccelerationStructure) {
-            let why =
-                if Addresses::of(cx).is_of_structure(address) { "a destroyed acceleration structure" } else { "no acceleration structure" };
-            build_fault!(it, span, pInfos_12281, "{found} {address:#x}, the address of {why}").help(
+            // On most devices a structure has the address of its place in its buffer, and some programs rely on that.
+            let is_stored = |buffer: &Ref<Buffer>| buffer.usage.contains(vk::BufferUsageFlags2::ACCELERATION_STRUCTURE_STORAGE_KHR);
+            let all = Addresses::of(cx);
+            let may_work = !all.is_of_structure(address) && all.buffers_at(cx, address).any(is_stored);
+            let why = if all.is_of_structure(address) {
+                "a destroyed acceleration structure"
+            } else {
+                "no acceleration structure that the program has asked about"
+            };
+            build_fault!(it, span, pInfos_12281, "{found} {address:#x}, the address of {why}").warning_if(may_work).help(
                 "use what vkGetAccelerationStructureDeviceAddressKHR gives for a bottom-level structure, or 0 for an inactive instance",
             );
         }

@@ -177,5 +177,5 @@ fn pipeline_layout(cx: &Check, info: Info, layout: &Ref<IndirectCommandsLayout>,
 }
 
 unchecked! {
-    NeedsExecution: indirectCommandsLayout_11004 => "the tokens lie in a buffer",
+    NotWritten: indirectCommandsLayout_11004 => "the tokens lie in a buffer, and no rule reads them among its known bytes",
 }

@@ -9,13 +9,14 @@ use super::geometry::vertex_alignment;
 rules! {}
 
 unchecked! {
-    NeedsExecution: vertexData_10418 | radiusData_10426 | radiusData_10436 => "the centers and radii of spheres lie in a buffer",
+    NotWritten: vertexData_10418 => "maxVertex is held only against indices",
+    NotWritten: radiusData_10426 | radiusData_10436 => "the radii lie in a buffer, and no rule reads them among its known bytes",
     NotRecorded: pInfos_03709 | None_03407 | dstAccelerationStructure_03706 for vkBuildAccelerationStructuresKHR
         => "the instances lie behind a host address that the layer does not follow",
-    NotRecorded: micromap_11580 | pInfos_11704 | pInfos_03724 | pInfos_03777 | pInfos_03779 | pInfos_04930
-        => "the instances lie in a buffer, or behind a host address that the layer does not follow",
-    NeedsExecution: format_11713 | subdivisionLevel_11566 | subdivisionLevel_11567 | micromap_11553 | micromap_11555 | micromap_11556 | indexBuffer_11575 | indexBuffer_11578
-        => "the triangles and indices of a micromap lie in a buffer",
+    NotRecorded: pInfos_11704 | pInfos_03724 | pInfos_03777 | pInfos_03779 | pInfos_04930
+        => "the data lies behind a host address that the layer does not follow",
+    NotWritten: format_11713 | subdivisionLevel_11566 | subdivisionLevel_11567 | micromap_11553 | micromap_11555 | micromap_11556 | indexBuffer_11575 | indexBuffer_11578
+        => "the triangles and indices of a micromap lie in a buffer, whose bytes are not kept",
     Undecidable: pInfos_03773 => "a trace does not show whether a host address is valid",
     OtherId: pInfos_03808 => "an address outside every buffer is reported under the ids of VkDeviceAddress",
 }

@@ -26,7 +26,7 @@ rules! {
 
 unchecked! {
     OtherId: scratch_03522 | instanceData_03523 => "reported under the ids of VkAccelerationStructureInfoNV, scratch-02781 and instanceData-02782",
-    NeedsExecution: accelerationStructureReference_12264 | update_03524 | update_03525 => "the instances and vertices lie in a buffer",
+    NotWritten: accelerationStructureReference_12264 | update_03524 | update_03525 => "the instances and vertices lie in a buffer, whose bytes are not kept",
 }
 
 const VERTEX_FORMATS: [Format; 6] = [

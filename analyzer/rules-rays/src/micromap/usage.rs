@@ -6,7 +6,7 @@ use vkcheck_check::prelude::*;
 rules! {}
 
 unchecked! {
-    NeedsExecution: format_11657 | format_11658 | subdivisionLevel_11659 | subdivisionLevel_11660 | subdivisionLevel_11661 => "the triangles of a micromap lie in a buffer",
+    NotWritten: format_11657 | format_11658 | subdivisionLevel_11659 | subdivisionLevel_11660 | subdivisionLevel_11661 => "the triangles of a micromap lie in a buffer, whose bytes are not kept",
 }
 
 pub fn check(cx: &Check, ty: Type, usage: vk::MicromapUsageEXT) {
