@@ -1,5 +1,6 @@
 //! One entry point under one specialization.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
@@ -58,6 +59,8 @@ pub struct Reflection {
     entry: usize,
     constants: Constants,
     pub(crate) reach: OnceLock<crate::reach::Reach>,
+    /// The code of which [`Reflection::always_runs`] holds, in order.
+    unbranched: OnceLock<Box<[Range<Position>]>>,
 }
 
 impl Reflection {
@@ -96,6 +99,7 @@ impl Reflection {
             writes: BufferWrites::default(),
             module: Arc::clone(module),
             entry: number,
+            unbranched: OnceLock::new(),
             constants,
             reach: OnceLock::new(),
         };
@@ -147,20 +151,32 @@ impl Reflection {
 
     /// Whether no branch can keep an invocation from this instruction. False where that is not known.
     pub fn always_runs(&self, at: Position) -> bool {
-        let Some(main) = self.module.function(self.entry_point().function).filter(|main| main.contains(&at)) else {
-            return !self.has_op(Op::BranchConditional) && !self.has_op(Op::Switch);
-        };
+        let runs = self.unbranched.get_or_init(|| self.unbranched_code());
+        runs.get(runs.partition_point(|run| run.end <= at)).is_some_and(|run| run.start <= at)
+    }
+
+    fn unbranched_code(&self) -> Box<[Range<Position>]> {
+        let main = self.module.function(self.entry_point().function).unwrap_or(Position(0)..Position(0));
+        let has_branches = self.has_op(Op::BranchConditional) || self.has_op(Op::Switch);
+        let mut runs = Vec::from_iter((!has_branches).then_some(Position(0)..main.start));
         // Where the outermost selection or loop that is open ends.
-        let mut merge = None;
-        for instruction in self.module.instructions_in(main.start..at) {
+        let (mut start, mut merge) = (main.start, None);
+        for instruction in self.module.instructions_in(main.clone()) {
             match instruction.op() {
-                Some(Op::SelectionMerge | Op::LoopMerge) => merge = merge.or(instruction.operand(0)),
-                Some(Op::Label) if instruction.result() == merge => merge = None,
-                Some(Op::Return | Op::Kill | Op::TerminateInvocation) => return false,
+                Some(Op::SelectionMerge | Op::LoopMerge) if merge.is_none() => {
+                    runs.push(start..instruction.end());
+                    merge = instruction.operand(0);
+                }
+                Some(Op::Label) if instruction.result() == merge => (start, merge) = (instruction.end(), None),
+                Some(Op::Return | Op::Kill | Op::TerminateInvocation | Op::FunctionEnd) => {
+                    runs.extend(merge.is_none().then_some(start..instruction.end()));
+                    break;
+                }
                 _ => {}
             }
         }
-        merge.is_none()
+        runs.extend((!has_branches).then_some(main.end..Position(u32::MAX)));
+        runs.into()
     }
 
     /// The global variables that are statically used, in the order of their declarations.

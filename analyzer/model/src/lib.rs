@@ -18,6 +18,7 @@ pub mod bindless;
 pub mod bound_resources;
 pub mod buffer;
 pub mod command_buffer;
+pub mod contents;
 pub mod context;
 pub mod dependents;
 pub mod descriptor_pool;

@@ -5,6 +5,7 @@ use vkcheck_api::schema::HandleId;
 
 use crate::aliases::Occupants;
 use crate::bound_resources::BoundResources;
+use crate::contents::UnseenWriters;
 use crate::context::Tracking;
 use crate::history::Versioned;
 use crate::lifecycle::Creation;
@@ -27,6 +28,7 @@ pub struct Memory {
     pub mapping: Versioned<Option<Mapping>>,
     pub bound_resources: Versioned<BoundResources>,
     pub(crate) occupants: Occupants,
+    pub(crate) unseen_writers: UnseenWriters,
 }
 
 /// The one resource that an allocation is for. It is no `Ref`, since the resource refers to its memory.
@@ -115,6 +117,7 @@ impl Memory {
             mapping: Versioned::default(),
             bound_resources: Versioned::default(),
             occupants: Occupants::default(),
+            unseen_writers: UnseenWriters::default(),
         }
     }
 

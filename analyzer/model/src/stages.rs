@@ -4,6 +4,7 @@ use vkcheck_api::schema::CommandId;
 use vkcheck_api::schema::command_traits::{ACTION, SYNCHRONIZATION};
 use vkcheck_trace_format::Record;
 
+use crate::contents::{Modelling, UndefinedRead};
 use crate::context::Tracking;
 use crate::descriptors::invalidate_bound_sets;
 use crate::effects::{BY_COMMAND, CommandEffects};
@@ -76,6 +77,7 @@ pub struct CommandRoute {
     is_work: bool,
     synchronizes: bool,
     pub has_accesses: bool,
+    modelling: Modelling,
     pub is_end: bool,
 }
 
@@ -86,6 +88,7 @@ impl CommandRoute {
             is_work: command.is(ACTION | SYNCHRONIZATION),
             synchronizes: command.is(SYNCHRONIZATION),
             has_accesses: !BY_COMMAND[command.params.index()].access.is_empty(),
+            modelling: Modelling::of(command, !BY_COMMAND[command.params.index()].access.is_empty()),
             is_end: !command.is_recorded,
         }
     }
@@ -130,6 +133,7 @@ impl OpenRecording {
         self.accesses.begin_action(action, changed, stale);
         self.recorder.begin_action(action, stale);
         self.recorder.summary.bytes.begin_action(action, stale);
+        self.recorder.summary.contents.changed = changed;
         stale
     }
 
@@ -164,6 +168,7 @@ impl OpenRecording {
         if route.synchronizes {
             rec.changes.add(State::LAYOUTS);
         }
+        rec.note_contents(cx, route.modelling, action, &mut self.accesses.touches);
         if let Some(action) = action {
             rec.note_descriptors(cx, action);
         }
@@ -177,6 +182,7 @@ impl OpenRecording {
     }
 
     fn end(&mut self) {
+        self.recorder.summary.contents.finish();
         let summary = std::mem::take(&mut self.recorder.summary);
         self.recorder.recording.finish(summary, std::mem::take(&mut self.accesses).finish(self.recorder.recording.began));
     }
@@ -229,5 +235,10 @@ impl QueueModel {
 
     pub fn apply(&mut self, cx: &Context) {
         BY_COMMAND[cx.record.command.params.index()].play.iter().for_each(|play| play(cx, &mut self.queues, cx.record.args));
+    }
+
+    /// What the work that the call has set running reads, though it is undefined.
+    pub fn take_undefined_reads(&mut self) -> Vec<UndefinedRead> {
+        std::mem::take(&mut self.queues.submitted.contents.undefined_reads)
     }
 }

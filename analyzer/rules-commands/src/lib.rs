@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod barrier;
+pub mod contents;
 mod framebuffer;
 pub mod hazard;
 mod layout;

@@ -5,7 +5,7 @@ use vkcheck_check::{Findings, Options, Sink};
 use vkcheck_model::recording::Labels;
 use vkcheck_model::stages::QueueModel;
 use vkcheck_model::world::World;
-use vkcheck_rules_commands::hazard;
+use vkcheck_rules_commands::{contents, hazard};
 use vkcheck_rules_data::data;
 use vkcheck_trace_format::Batch;
 
@@ -34,6 +34,7 @@ pub fn play(world: &World, options: &Arc<Options>, batch: &Batch, calls: &[u32],
         hazard::report(&cx, found.on_device);
         if !record.head.blocked {
             queues.apply(&cx);
+            contents::report(&cx, queues.take_undefined_reads());
         }
         sink.end_call(&Labels::default());
     }

@@ -98,14 +98,14 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
         fs::write(Path::new(&folder).join(case.place.replace(['/', ':'], "-") + ".jsonl"), &text).map_err(|error| error.to_string())?;
     }
     let advice = [scene.advice.as_slice(), &case.ids].concat();
-    // The scenes of other topics leave out the barriers that have no bearing on their rules.
+    // The scenes of other topics leave out the barriers and the uploads that have no bearing on their rules.
     let minds_hazards = case.place.starts_with("hazard/");
     let all_findings = analyze(&text, &advice, usize::MAX)?;
-    let findings: Vec<_> = all_findings
-        .iter()
-        .filter(|finding| minds_hazards || !(mend::is_hazard(finding) || finding.id.starts_with("lint::host-")))
-        .cloned()
-        .collect();
+    let is_minded = |finding: &&Finding| match finding.id.as_str() {
+        "lint::undefined-contents" => case.place.starts_with("contents/"),
+        _ => minds_hazards || !(mend::is_hazard(finding) || finding.id.starts_with("lint::host-")),
+    };
+    let findings: Vec<_> = all_findings.iter().filter(is_minded).cloned().collect();
     claims::note_actions(&text, &findings);
     let described: Vec<_> = findings.iter().map(describe).collect();
     let matches = |finding: &Finding, id: &String| finding.id == *id || finding.id.ends_with(&format!("-{id}"));

@@ -99,6 +99,7 @@ impl Command<'_, '_> {
     }
 
     pub(super) fn load(&mut self, part: Part, operation: LoadOp) {
+        self.touch_load(part, operation);
         let usage = match (operation, part.aspect == Aspects::COLOR) {
             (LoadOp::LOAD, true) => Usage::COLOR_READ,
             (LoadOp::LOAD, false) => Usage::EARLY_READ,
@@ -111,6 +112,7 @@ impl Command<'_, '_> {
 
     /// `STORE_OP_NONE` too writes, once the pass has.
     pub(super) fn store(&mut self, part: Part, load: LoadOp, operation: StoreOp) {
+        self.touch_store(part, load, operation);
         if matches!(operation, StoreOp::STORE | StoreOp::DONT_CARE) || matches!(load, LoadOp::CLEAR | LoadOp::DONT_CARE) {
             self.access_to(part, None, if part.aspect == Aspects::COLOR { Usage::COLOR_WRITE } else { Usage::LATE_WRITE }, Role::Store);
         }

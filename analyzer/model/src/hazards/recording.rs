@@ -15,6 +15,7 @@ use super::{
     Access, Crossing, DrawPlan, Edge, Hazards, IndexPlan, Local, Log, Ordering, Region, Role, Site, Span, Step, Usage, Usages,
     WrittenAttachments,
 };
+use crate::contents::Touches;
 use crate::object::ObjectId;
 use crate::prelude::*;
 use crate::recording::{Action, Origin, Recorder, State};
@@ -36,6 +37,7 @@ pub struct Accesses {
     late_reads: FxHashMap<(ObjectId, u64), (u64, super::footprints::DescriptorAccess)>,
     pub(super) site: Site,
     pub(super) feedback_plan: FeedbackPlan,
+    pub(crate) touches: Touches,
     pub(super) drawn: WrittenAttachments,
     pub(super) draw_plan: DrawPlan,
     /// The version and the vertex offset of the last indexed draw, unless its vertex input has changed.
@@ -137,6 +139,7 @@ impl Command<'_, '_> {
 
     /// Gives the batch that a read has joined.
     pub fn access_as(&mut self, region: Region, usage: Usage, role: Role) -> Option<ReadBatch> {
+        self.touch(&region, usage, role);
         if let Some(shadow) = region.shadow(self.cx) {
             self.add(self.describe(shadow, usage, role, self.accesses.site));
         }
@@ -170,7 +173,7 @@ impl Command<'_, '_> {
         if let Some(batch) = *batch
             && self.join(batch, range.clone())
         {
-            return;
+            return self.touch(&Region { start: range.start, end: range.end, ..*whole }, usage, role);
         }
         *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
     }

@@ -10,7 +10,7 @@ use crate::render_pass::{PassAttachment, RenderPass, Subpass, SubpassDependency}
 use crate::subresource::DEPTH_STENCIL;
 
 /// Each subpass is a lane of its own. A pass with more is taken to order everything.
-const MOST_SUBPASSES: usize = 64;
+pub(crate) const MOST_SUBPASSES: usize = 64;
 
 /// The subpasses that use one aspect of one attachment, in one view or without multiview.
 struct AttachmentUses<'p> {
@@ -111,6 +111,7 @@ impl Command<'_, '_> {
         }
         self.order(ordering);
         for its in attachment_uses.iter().filter(|its| its.uses.first().is_some_and(|(first, _)| *first == index)) {
+            self.touch_initial_layout(its.part, its.initial_layout());
             self.load(its.part, its.load_op());
         }
     }

@@ -184,6 +184,11 @@ impl Usage {
     }
 
     #[inline]
+    pub fn is_of_shader(self) -> bool {
+        usize::from(self.0) >= NAMED.len()
+    }
+
+    #[inline]
     pub fn is_presentation(self) -> bool {
         self == Usage::PRESENT || self == Usage::FIRST_ACQUIRE
     }

@@ -25,16 +25,16 @@ pub(super) fn aspect_at(index: u64) -> Aspects {
 }
 
 /// What has layouts. Images that are the same to the device share one.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LayoutKey {
     /// The image, or the swapchain or the memory that it shares with its aliases.
-    pub(super) owner: ObjectId,
-    pub(super) place: (u64, u64),
+    pub(crate) owner: ObjectId,
+    pub(crate) place: (u64, u64),
 }
 
 impl Ref<Image> {
     #[inline]
-    pub(super) fn layout_key(&self, cx: &Context) -> LayoutKey {
+    pub(crate) fn layout_key(&self, cx: &Context) -> LayoutKey {
         if let Some(presentable) = self.presentable.get(cx) {
             return LayoutKey { owner: presentable.swapchain.meta.id, place: (presentable.index.into(), 0) };
         }

@@ -88,18 +88,26 @@ impl Queues {
         self.order.held.is_empty()
     }
 
+    /// False where only a signal from outside the trace can have ended a wait.
+    fn is_seen_to_reach(&self, (semaphore, value): &(ObjectId, u64)) -> bool {
+        self.order.reached.get(semaphore).is_some_and(|reached| reached >= value)
+            || self.semaphores.get(semaphore).is_none_or(|state| !state.is_shared() || state.value >= *value)
+    }
+
     fn advance(&mut self, cx: &Context) {
         let new_work = NewWork::of(cx);
         let turns: Vec<ObjectId> = self.runnable(&new_work).into_iter().map(|(queue, _)| queue).collect();
         let mut arriving = new_work.runs.into_iter();
         for queue in turns {
             let Some(run) = self.order.held.get_mut(&queue).and_then(VecDeque::pop_front).or_else(|| arriving.next()) else { continue };
+            self.submitted.contents.is_out_of_order = !run.waits.iter().all(|wait| self.is_seen_to_reach(wait));
             raise(&mut self.order.reached, &run.signals);
             run.recordings
                 .iter()
                 .filter_map(|(_, recording)| recording.finished_summary(cx))
                 .for_each(|summary| self.submitted.run(cx, summary));
         }
+        self.submitted.contents.is_out_of_order = false;
         if let Some(queue) = new_work.queue.filter(|_| arriving.len() > 0) {
             self.order.held.entry(queue).or_default().extend(arriving);
         }

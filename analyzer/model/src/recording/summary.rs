@@ -1,5 +1,6 @@
 //! What the queues, and a primary that executes it, need to know of a recording. It is a list of topics.
 
+use crate::contents::RecordedContents;
 use crate::effects::Effects;
 use crate::known_bytes::RecordedBytes;
 use crate::layout::RecordedLayouts;
@@ -73,6 +74,7 @@ topics! {
     uses: UsedObjects,
     inherited: InheritedPass,
     layouts: RecordedLayouts,
+    contents: RecordedContents,
     events: RecordedEvents,
     queries: RecordedQueries,
     performance_queries: PerformanceQueries,

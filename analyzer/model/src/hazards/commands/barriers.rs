@@ -3,6 +3,7 @@
 use vk::PipelineStageFlags2 as Stages;
 
 use crate::barrier::{BarrierTarget, Dependency, OwnershipTransfer};
+use crate::contents::Discard;
 use crate::hazards::{Bounds, Command, Edge, Masks, Ordering, Region, Since, Step};
 use crate::image::Image;
 use crate::prelude::*;
@@ -110,6 +111,9 @@ fn add_all(command: &mut Command, ordering: &mut Ordering, dependency: Dependenc
                     if change.old == change.new || is_acquire {
                         ordering.add_local(region, its_edges.clone());
                     } else {
+                        if change.old == vk::ImageLayout::UNDEFINED {
+                            command.discard(&region, Discard::Transition);
+                        }
                         command.add_transition(ordering, region, its_edges.clone(), None);
                     }
                 }),
