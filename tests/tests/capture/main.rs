@@ -3,6 +3,7 @@
 mod arguments;
 mod command;
 mod confirm;
+mod contents;
 mod convert;
 mod endings;
 mod handwritten;
