@@ -36,7 +36,7 @@ impl Program {
     }
 
     fn call(&mut self, name: &str, args: Value, out: Value) {
-        let returns = ["Cmd", "Destroy", "Update", "GetDeviceQueue"].iter().all(|start| !name.starts_with(start));
+        let returns = ["Cmd", "Destroy", "Update", "GetDeviceQueue", "GetImageMemory"].iter().all(|start| !name.starts_with(start));
         let mut record = json!({"call": format!("vk{name}"), "args": args, "out": out});
         if returns {
             record["result"] = json!("VK_SUCCESS");
@@ -217,6 +217,42 @@ impl Program {
         }
     }
 
+    /// Replaces some images and buffers with others, of which a few share each place in memory.
+    fn add_aliases(&mut self) {
+        let memory = self.make("AllocateMemory", json!({"pAllocateInfo": {"allocationSize": 1 << 20}}), "pMemory");
+        for index in 0..12 {
+            let extent = json!({"width": 4, "height": 4, "depth": 1});
+            let info = json!({"imageType": 1, "format": 37, "extent": extent, "mipLevels": 1, "arrayLayers": 1, "samples": 1, "usage": 3});
+            let image = self.make("CreateImage", json!({"pCreateInfo": info}), "pImage");
+            let needs = json!({"pMemoryRequirements": {"size": 256, "alignment": 1, "memoryTypeBits": 1}});
+            self.call("GetImageMemoryRequirements", json!({"device": DEVICE, "image": image, "pMemoryRequirements": "output"}), needs);
+            self.on_device("BindImageMemory", json!({"image": image, "memory": memory, "memoryOffset": index / 2 * 256}));
+            self.images[index] = image;
+        }
+        self.buffers[0] = self.make("CreateBuffer", json!({"pCreateInfo": {"size": 256, "usage": 3}}), "pBuffer");
+        self.on_device("BindBufferMemory", json!({"buffer": self.buffers[0], "memory": memory}));
+    }
+
+    fn contents_recording(&mut self, length: u32) -> Value {
+        let buffer = self.begin(false);
+        for _ in 0..length {
+            let (image, bytes) = (self.pick(&self.images.clone()), self.pick(&self.buffers.clone()));
+            let region =
+                json!({"imageSubresource": {"aspectMask": 1, "layerCount": 1}, "imageExtent": {"width": 4, "height": 4, "depth": 1}});
+            let upload = json!({"srcBuffer": bytes, "dstImage": image, "dstImageLayout": GENERAL, "regionCount": 1, "pRegions": [region]});
+            let download =
+                json!({"srcImage": image, "srcImageLayout": GENERAL, "dstBuffer": bytes, "regionCount": 1, "pRegions": [region]});
+            match self.below(if length > 2 { 10 } else { 12 }) {
+                0 => self.fill(&buffer, &bytes),
+                1..=3 => self.record(&buffer, "CmdCopyBufferToImage", upload),
+                4..=8 => self.record(&buffer, "CmdCopyImageToBuffer", download),
+                _ => self.barrier(&buffer, Some((&image, 0, GENERAL))),
+            }
+        }
+        self.record(&buffer, "EndCommandBuffer", json!({}));
+        buffer
+    }
+
     fn verdict(&self, mut analysis: Analysis, window: usize) -> Verdict {
         let mut trace = Trace::from_text(self.text.clone());
         while let Some(batch) = trace.next_batch(window).unwrap() {
@@ -250,6 +286,27 @@ fn caching_changes_nothing() {
     }
     for id in ["WRITE-AFTER-WRITE", "WRITE-RACING-WRITE", "None-09600", "buffer-00922", "pCommandBuffers-00070", "None-03047"] {
         assert!(ids.iter().any(|found| found.ends_with(id)), "no program has {id}, only {ids:?}");
+    }
+}
+
+/// Long recordings run again and again, while short ones write, discard and overwrite what they use.
+fn caching_changes_no_contents() {
+    let mut messages = String::new();
+    for seed in 0..20 {
+        let mut program = Program::new(seed);
+        program.add_aliases();
+        let long = [100, 100].map(|length| program.contents_recording(length));
+        for _ in 0..60 {
+            let buffer = if program.below(3) == 0 { program.contents_recording(2) } else { program.pick(&long) };
+            let fence = program.submit(0, &[buffer]);
+            program.on_device("WaitForFences", json!({"fenceCount": 1, "pFences": [fence], "waitAll": 1}));
+        }
+        let findings = program.findings();
+        assert!(findings == program.verdict(Analysis::without_caching(Options::default()), usize::MAX).findings, "with seed {seed}");
+        messages.extend(findings.into_iter().map(|finding| finding.message));
+    }
+    for cause in ["nothing has written", "has discarded", "written through image", "written through buffer"] {
+        assert!(messages.contains(cause), "no finding says {cause:?}");
     }
 }
 
@@ -291,7 +348,8 @@ fn nesting_has_a_stated_limit() {
 }
 
 pub fn trials() -> impl Iterator<Item = Trial> {
-    let tests: [(&str, fn()); 3] = [
+    let tests: [(&str, fn()); 4] = [
+        ("repetition::caching_changes_no_contents", caching_changes_no_contents),
         ("repetition::caching_changes_nothing", caching_changes_nothing),
         ("repetition::a_long_array_keeps_its_elements_in_use", a_long_array_keeps_its_elements_in_use),
         ("repetition::nesting_has_a_stated_limit", nesting_has_a_stated_limit),

@@ -154,7 +154,10 @@ impl Frame<'_> {
             let set_layouts = [self.own(gpu.set_layout(&[(SAMPLED, 1)]), ash::Device::destroy_descriptor_set_layout)];
             let (pool, sets) = gpu.sets(set_layouts[0], &[(SAMPLED, 1)], 1);
             self.own(pool, ash::Device::destroy_descriptor_pool);
-            gpu.update_descriptor_sets(&[vk::WriteDescriptorSet::default().dst_set(sets[0]).descriptor_type(SAMPLED).image_info(&image)], &[]);
+            gpu.update_descriptor_sets(
+                &[vk::WriteDescriptorSet::default().dst_set(sets[0]).descriptor_type(SAMPLED).image_info(&image)],
+                &[],
+            );
             let layout = gpu.create_pipeline_layout(&vk::PipelineLayoutCreateInfo::default().set_layouts(&set_layouts), None).unwrap();
             let layout = self.own(layout, ash::Device::destroy_pipeline_layout);
 
@@ -227,7 +230,8 @@ impl Frame<'_> {
             self.barrier(Some((image, Layout::UNDEFINED, Layout::GENERAL)));
             if !self.makes(Mistake::NothingPresented) {
                 let info = vk::ImageViewCreateInfo::default().image(image).view_type(vk::ImageViewType::TYPE_2D).format(window::FORMAT);
-                let view = self.own(gpu.create_image_view(&info.subresource_range(levels(1)), None).unwrap(), ash::Device::destroy_image_view);
+                let view =
+                    self.own(gpu.create_image_view(&info.subresource_range(levels(1)), None).unwrap(), ash::Device::destroy_image_view);
                 let colors = [vk::RenderingAttachmentInfo::default().image_view(view).image_layout(Layout::GENERAL).load_op(Load::CLEAR)];
                 let info = vk::RenderingInfo::default().render_area(window::EXTENT.into()).layer_count(1);
                 gpu.cmd_begin_rendering(self.commands, &info.color_attachments(&colors));

@@ -10,7 +10,12 @@ const CONTENTS: &str = env!("CARGO_BIN_EXE_contents");
 fn run(arguments: &[&str]) -> (Folder, Vec<Value>) {
     let folder = Folder::new();
     // The allocator fills fresh memory with zeros, so that a software driver survives undefined indices and arguments.
-    succeed(folder.capture_with_window(&[&[CONTENTS], arguments].concat()).env("MALLOC_PERTURB_", "255").env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"));
+    succeed(
+        folder
+            .capture_with_window(&[&[CONTENTS], arguments].concat())
+            .env("MALLOC_PERTURB_", "255")
+            .env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
+    );
     let findings = folder.report()["findings"].as_array().unwrap().clone();
     (folder, findings)
 }
@@ -48,6 +53,10 @@ fn buffers_that_were_never_filled_are_found() {
 #[test]
 fn lost_targets_are_found() {
     assert_found("store-dont-care", r#"loads image "target", whose contents VK_ATTACHMENT_STORE_OP_DONT_CARE"#, Some("vkCmdEndRenderPass"));
-    assert_found("alias-too-early", r#""target", whose memory has since been written through image "scratch""#, Some("vkCmdClearColorImage"));
+    assert_found(
+        "alias-too-early",
+        r#""target", whose memory has since been written through image "scratch""#,
+        Some("vkCmdClearColorImage"),
+    );
     assert_found("nothing-presented", "vkQueuePresentKHR presents image", None);
 }
