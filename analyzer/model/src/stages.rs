@@ -133,7 +133,7 @@ impl OpenRecording {
         self.accesses.begin_action(action, changed, stale);
         self.recorder.begin_action(action, stale);
         self.recorder.summary.bytes.begin_action(action, stale);
-        self.recorder.summary.contents.changed = changed;
+        self.recorder.summary.contents.begin_action(action, changed);
         stale
     }
 

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use vk::{DescriptorType as Type, DynamicState as D, ImageAspectFlags as Aspects};
-use vkcheck_shader::spirv::{Capability, ImageOperands};
+use vkcheck_shader::spirv::ImageOperands;
 use vkcheck_shader::{Access as Use, Descriptor as Variable, DescriptorKind as Kind};
 
 use super::unseen::Reach;
@@ -16,13 +16,20 @@ use crate::hazards::{Bounds, Region};
 use crate::image_view::ImageView;
 use crate::pipeline::StateValues;
 use crate::prelude::*;
-use crate::recording::{Action, Bound, BoundVariable, DESCRIPTOR_STATE, DescriptorSource, Recorder, ShaderAccess, State};
+use crate::recording::{Action, Bound, BoundVariable, DESCRIPTOR_STATE, DescriptorSource, Recorder, SetSlot, ShaderAccess, State};
 use crate::set_layout::is_dynamic_descriptor;
 use crate::subresource::SubresourceRange;
 
 const DRAW_STATE: State = State::SHADERS.or(State::DYNAMIC).or(State::PASS);
 const VERTEX_STATE: State = DRAW_STATE.or(State::VERTEX_BUFFERS);
 pub(super) const READS: State = VERTEX_STATE.or(DESCRIPTOR_STATE);
+
+/// How the shaders of one bind point can write.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ShaderWrites {
+    unseen: Option<Reach>,
+    variables: usize,
+}
 
 /// One action, as it adds to the contents of its recording.
 struct Adding<'c, 'a> {
@@ -33,11 +40,15 @@ struct Adding<'c, 'a> {
 
 impl RecordedContents {
     pub(super) fn add_action(&mut self, cx: &Context, rec: &Recorder, action: Action) {
-        let (changed, bound) = (std::mem::take(&mut self.changed), rec.bound_for(action));
+        let (changed, bound) = (std::mem::take(&mut self.changed[action.bind_point_index()]), rec.bound_for(action));
         if action.is_draw() && changed.intersects(DRAW_STATE) && !self.pass.has_drawn_all() {
             self.draw(cx, rec, used_attachments(bound));
         }
         let Some(bound) = bound else { return self.add_unseen_writes(Reach::Storage) };
+        if changed.intersects(State::SHADERS) {
+            let variables = bound.program.variables().filter(|it| may_write(it.variable)).count();
+            self.shader_writes[action.bind_point_index()] = ShaderWrites { unseen: unseen_writes(bound), variables };
+        }
         let mut adding = Adding { cx, rec, contents: self };
         if changed.intersects(DESCRIPTOR_STATE) {
             adding.run_shaders(bound);
@@ -75,7 +86,7 @@ fn unseen_writes(bound: Bound) -> Option<Reach> {
         return Some(Reach::Storage);
     }
     let reaches = program.stages().iter().filter_map(|stage| match stage.reflection().filter(|shader| shader.accesses_complete) {
-        Some(shader) => shader.module().has_capability(Capability::PhysicalStorageBufferAddresses).then_some(Reach::Buffers),
+        Some(shader) => shader.writes.to_addresses.then_some(Reach::Buffers),
         None => Some(Reach::Storage),
     });
     reaches.max()
@@ -109,15 +120,21 @@ fn levels(access: ShaderAccess, bound: Bound, view: &ImageView) -> Option<(Range
 impl Adding<'_, '_> {
     /// Writes come first, since one invocation may read what another has written.
     fn run_shaders(&mut self, bound: Bound) {
-        let mut unseen = unseen_writes(bound);
-        let writers = bound.program.variables().filter(|it| may_write(it.variable)).count();
+        let ShaderWrites { mut unseen, variables: writers } = self.contents.shader_writes[bound.action.bind_point_index()];
         if writers > 0 && bound.variables().filter(|it| may_write(it.variable)).filter_map(|it| self.write_binding(it)).count() < writers {
             unseen = Some(Reach::Storage);
         }
         if let Some(reach) = unseen {
             self.contents.add_unseen_writes(reach);
         }
-        for access in bound.variables().filter(|it| it.variable.kind != Kind::Sampler).flat_map(BoundVariable::accesses) {
+        if !bound.sets().slots().iter().any(|slot| matches!(slot, SetSlot::Set(set) if set.contents.has_followed)) {
+            return;
+        }
+        for access in bound
+            .variables()
+            .filter(|it| it.set.contents.has_followed && it.variable.kind != Kind::Sampler)
+            .flat_map(BoundVariable::accesses)
+        {
             if access.how.access.contains(Use::READ) && !access.of.variable.access.may_write() {
                 self.read(access, bound);
             }

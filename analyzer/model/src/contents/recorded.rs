@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::actions::ShaderWrites;
 use super::passes::PassContents;
 use super::repeats::Segment;
 use super::unseen::{Modelling, Reach};
@@ -54,8 +55,9 @@ pub struct RecordedContents {
     reads: FxHashSet<(ObjectId, Range<u64>, Effect)>,
     unseen: Option<Reach>,
     pub(super) pass: PassContents,
-    /// What has changed for the current action.
-    pub(crate) changed: State,
+    /// By bind point: how its shaders write, and what has changed since its last action.
+    pub(super) shader_writes: [ShaderWrites; 3],
+    pub(super) changed: [State; 3],
     /// The buffers that the vertex shader takes attributes from.
     pub(super) vertex_buffers: SmallVec<[ObjectId; 2]>,
 }
@@ -67,6 +69,13 @@ impl Access {
 }
 
 impl RecordedContents {
+    /// The changes add up, since a command that was blocked does not take them in.
+    #[inline]
+    pub(crate) fn begin_action(&mut self, action: Action, changed: State) {
+        let all = &mut self.changed[action.bind_point_index()];
+        *all = *all | changed;
+    }
+
     pub(super) fn add(&mut self, access: Access) {
         match access.effect {
             Effect::Read(..) if !self.reads.insert((access.resource.meta().id, access.range.clone(), access.effect)) => return,
@@ -123,9 +132,7 @@ impl RecordedContents {
                 TouchKind::Load(_) => Effect::Read(Reader::Load, Extent::All),
                 TouchKind::Discard(discard) => Effect::Discard(discard),
                 TouchKind::Access { usage, .. } if usage.is_write() => Effect::Write,
-                TouchKind::Access { usage, is_exact } => {
-                    Effect::Read(reader(usage), if is_exact { Extent::All } else { Extent::Somewhere })
-                }
+                TouchKind::Access { usage, is_exact } => read(usage, is_exact),
             };
             let mut access = Access::new(cx, rec, resource, range, effect);
             match (effect, kind) {
@@ -150,15 +157,17 @@ impl RecordedContents {
     }
 }
 
-fn reader(usage: Usage) -> Reader {
-    match usage {
+fn read(usage: Usage, is_exact: bool) -> Effect {
+    let reader = match usage {
         Usage::VERTEX_READ => Reader::Vertices,
         Usage::INDEX_READ => Reader::Indices,
         Usage::INDIRECT_READ => Reader::Arguments,
         Usage::COPY_READ | Usage::BLIT_READ => Reader::Copy,
         Usage::RESOLVE_READ | Usage::COLOR_READ => Reader::Resolve,
-        _ => Reader::Other,
-    }
+        // Tables and geometry have padding that need not be written.
+        _ => return Effect::Read(Reader::Other, Extent::Somewhere),
+    };
+    Effect::Read(reader, if is_exact { Extent::All } else { Extent::Somewhere })
 }
 
 /// A hazard needs the bytes that are sure to be written, as of rows or query results. More may be, up to the end of the buffer.
@@ -173,7 +182,7 @@ impl Recorder {
     /// Lets the summary take in what the current command reads, writes and discards.
     #[inline]
     pub(crate) fn note_contents(&mut self, cx: &Context, modelling: Modelling, action: Option<Action>, touches: &mut Touches) {
-        let is_news = action.is_some() && self.summary.contents.changed.intersects(super::actions::READS);
+        let is_news = action.is_some_and(|it| self.summary.contents.changed[it.bind_point_index()].intersects(super::actions::READS));
         if is_news || !touches.list.is_empty() || modelling != Modelling::Followed {
             self.with_contents(|contents, rec| {
                 if let Modelling::Unseen(reach) = modelling {

@@ -7,6 +7,7 @@ use vkcheck_api::schema::{CommandId, StructId};
 use super::Resource;
 use crate::buffer::Buffer;
 use crate::context::Tracking;
+use crate::descriptors::{Descriptor, Resource as Described};
 use crate::history::Once;
 use crate::image::Image;
 use crate::memory::{Binding, Memory};
@@ -129,6 +130,17 @@ impl Image {
         let is_private = self.presentable.get(cx).is_some() || memory(self.memory[0].binding.get(cx)).is_some_and(|it| it.is_private(cx));
         let is_external = !self.handle_types.is_empty() || self.texels.is_none();
         is_private && !is_external && self.tiling == Tiling::OPTIMAL && !self.is_disjoint() && is_plain_device(cx)
+    }
+}
+
+impl Descriptor {
+    /// False for the uniform buffers that the host fills, of which many sets hold nothing else.
+    pub(crate) fn is_followed(&self, cx: &Context) -> bool {
+        match &self.resource {
+            Described::Buffer { buffer, .. } => buffer.is_followed(cx),
+            Described::Texels(_) | Described::Image { view: Some(_), .. } => true,
+            _ => false,
+        }
     }
 }
 

@@ -93,6 +93,8 @@ pub struct Contents {
     counts: RedBlackTreeMapSync<u32, u32>,
     /// After an update whose content is not known, a descriptor without an entry may have been written.
     pub has_unknown: bool,
+    /// Some descriptor has been of a resource whose reads are checked for undefined contents.
+    pub(crate) has_followed: bool,
     /// All that the bindings of [`is_held_as_a_whole`] need.
     pub(crate) held: Option<Arc<HeldObjects>>,
 }
@@ -130,6 +132,7 @@ impl Contents {
             let replaced = self.written.get(&(binding.number, element));
             replaced.into_iter().flat_map(Descriptor::objects).for_each(|object| held.remove(cx, &object));
         }
+        self.has_followed = self.has_followed || descriptor.as_ref().is_some_and(|it| it.is_followed(cx));
         let (binding, before) = (binding.number, self.written.size());
         match descriptor {
             Some(descriptor) => self.written.insert_mut((binding, element), descriptor),
