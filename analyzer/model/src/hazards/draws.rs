@@ -23,7 +23,7 @@ pub(super) struct DrawPlan {
 #[derive(Clone, Default)]
 pub(super) struct IndexPlan {
     bound: u64,
-    region: Option<Region>,
+    pub region: Option<Region>,
     batch: Option<ReadBatch>,
 }
 
@@ -190,7 +190,7 @@ impl Command<'_, '_> {
         if let Some(batch) = plan.batch
             && self.join(batch, range.clone())
         {
-            return;
+            return self.touch_indices(range);
         }
         if let Some(whole) = self.accesses.index_plan.region {
             self.accesses.index_plan.batch =

@@ -173,7 +173,7 @@ impl Command<'_, '_> {
         if let Some(batch) = *batch
             && self.join(batch, range.clone())
         {
-            return self.touch(&Region { start: range.start, end: range.end, ..*whole }, usage, role);
+            return;
         }
         *batch = self.access_as(Region { start: range.start, end: range.end, ..*whole }, usage, role);
     }

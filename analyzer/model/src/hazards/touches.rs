@@ -1,18 +1,35 @@
 //! Passes what a command accesses on to [`crate::contents`].
 
+use std::ops::Range;
+
 use vk::{AttachmentLoadOp as LoadOp, AttachmentStoreOp as StoreOp};
 use vkcheck_shader::Coverage;
 
-use super::{Bounds, Command, Part, Region, Role, Usage};
+use super::{Accesses, Bounds, Command, Part, Region, Role, Usage};
 use crate::contents::{Discard, Touch, TouchKind};
 use crate::prelude::*;
 
 impl Command<'_, '_> {
     /// Shaders, draws, and load and store operations are left out: the contents need to know more of them than a usage tells.
+    /// So are the reads that rest on a guess.
     #[inline]
     pub(super) fn touch(&mut self, region: &Region, usage: Usage, role: Role) {
-        if !usage.is_of_shader() && matches!(role, Role::Plain | Role::Resolve) && !self.accesses.touches.ignores(region.owner.id, usage) {
+        let is_guess = region.doubt.is_some() && !usage.is_write();
+        if !usage.is_of_shader()
+            && !is_guess
+            && matches!(role, Role::Plain | Role::Resolve)
+            && !self.accesses.touches.ignores(region.owner.id, usage)
+        {
             self.add_touch(region, TouchKind::Access { usage, is_exact: region.coverage == Some(Coverage::All) });
+        }
+    }
+
+    /// For more indices from the buffer that the last draw read.
+    #[inline]
+    pub(super) fn touch_indices(&mut self, range: Range<u64>) {
+        let Accesses { index_plan, touches, .. } = &mut *self.accesses;
+        if let Some(whole) = index_plan.region.as_ref().filter(|whole| !touches.ignores(whole.owner.id, Usage::INDEX_READ)) {
+            touches.list.push(Touch { owner: whole.owner, range, kind: TouchKind::Access { usage: Usage::INDEX_READ, is_exact: true } });
         }
     }
 
