@@ -121,7 +121,8 @@ fn run(scenes: &Scenes, case: &Case) -> Result<(), String> {
     if feed(&text, Analysis::without_caching(options(&advice)), usize::MAX)? != all_findings {
         return Err("the findings change when caching is off".to_owned());
     }
-    if minds_hazards { mend::until_clean(&text, &findings, |text| analyze(text, &advice, usize::MAX)) } else { Ok(()) }
+    let minded = |text: &str| Ok(analyze(text, &advice, usize::MAX)?.iter().filter(is_minded).cloned().collect());
+    if minds_hazards { mend::until_clean(&text, &findings, minded) } else { Ok(()) }
 }
 
 fn main() {
