@@ -27,7 +27,7 @@ fn assert_found(mistake: &str, message: &str, lost_at: Option<&str>) {
     let [finding] = &findings[..] else { panic!("{findings:#?}") };
     assert_eq!([&finding["id"], &finding["severity"]], ["lint::undefined-contents", "warning"]);
     assert!(finding["message"].as_str().unwrap().contains(message), "{finding:#}");
-    let cause = finding["related"][0]["call"].as_u64().map(|call| folder.trace().records[call as usize]["call"].clone());
+    let cause = finding["related"][0]["call"].as_u64().map(|call| folder.trace().records[call as usize - 1]["call"].clone());
     assert_eq!(cause.as_ref().and_then(Value::as_str), lost_at, "{finding:#}");
 }
 
