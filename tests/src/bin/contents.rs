@@ -38,13 +38,15 @@ fn levels(count: u32) -> vk::ImageSubresourceRange {
     vk::ImageSubresourceRange::default().aspect_mask(vk::ImageAspectFlags::COLOR).level_count(count).layer_count(1)
 }
 
+type Destroy = Box<dyn FnOnce(&Gpu)>;
+
 /// The one command buffer of the program. A full barrier follows each step, so that contents are all that can go wrong.
 struct Frame<'a> {
     gpu: &'a Gpu,
     commands: vk::CommandBuffer,
     mistake: Option<Mistake>,
     /// Each destroys one object, in reverse order.
-    cleanup: Vec<Box<dyn FnOnce(&Gpu)>>,
+    cleanup: Vec<Destroy>,
 }
 
 impl Frame<'_> {
