@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to vkcheck and has no stable interface.
 
+mod addresses;
 mod call_set;
 mod graph;
 mod links;

@@ -5,7 +5,9 @@ use vkcheck_api::cmd;
 use vkcheck_api::view::{Element, View};
 use vkcheck_api::walk::each_handle;
 use vkcheck_trace_format::Record;
-use vkcheck_trace_format::recordings::Recordings;
+use vkcheck_trace_format::recordings::{Recordings, is_submit};
+
+use super::addresses::Addresses;
 
 /// A call needs the earlier one at the place `to`.
 #[derive(Clone, Copy, PartialEq)]
@@ -16,7 +18,7 @@ pub struct Link {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum LinkKind {
-    /// It names a handle that the other made, or runs the recording that the other ends.
+    /// It names a handle or an address that the other gave, or runs the recording that the other ends.
     Uses,
     /// It ends what the other begins, so the other needs it too.
     Ends,
@@ -56,6 +58,8 @@ struct Recording {
     end: usize,
     /// The `vkCmdBegin*` calls that have had no end, with what they begin.
     open: Vec<(&'static str, usize)>,
+    /// The acceleration structures that it builds, each with that command.
+    built: Vec<(u64, usize)>,
 }
 
 /// Remembers a place for each handle, and nothing for each call.
@@ -65,6 +69,7 @@ pub struct Linker {
     /// The links of the makers that are getters.
     getters: FxHashMap<usize, Vec<Link>>,
     recordings: Recordings<Recording>,
+    addresses: Addresses,
     links: Vec<Link>,
 }
 
@@ -83,6 +88,7 @@ impl Linker {
         });
         self.links.dedup();
         if !record.head.probe {
+            self.follow_addresses(place, record);
             self.follow_recordings(place, record);
             if !record.command.is_recorded {
                 let makers = set_up_by(record).into_iter().filter_map(|handle| self.makers.get(&handle));
@@ -91,6 +97,18 @@ impl Linker {
             }
         }
         &self.links
+    }
+
+    fn follow_addresses(&mut self, place: usize, record: Record) {
+        let before = self.links.len();
+        self.addresses.link(record, &mut self.links);
+        if self.links.len() > before + 1 {
+            self.links[before..].sort_unstable_by_key(|link| link.to);
+            self.links.dedup();
+        }
+        if !record.command.is_recorded {
+            self.addresses.follow_call(place, record, &mut self.links);
+        }
     }
 
     fn follow_outputs(&mut self, place: usize, record: Record) {
@@ -108,13 +126,28 @@ impl Linker {
     }
 
     fn follow_recordings(&mut self, place: usize, record: Record) {
-        self.links.extend(self.recordings.run_by(record).iter().map(|it| Link { to: it.end, kind: LinkKind::Uses }));
-        let Some(recording) = self.recordings.follow(record, || Recording { begin: place, end: place, open: Vec::new() }) else { return };
+        let mut built = Vec::new();
+        for run in self.recordings.run_by(record) {
+            self.links.push(Link { to: run.end, kind: LinkKind::Uses });
+            built.extend_from_slice(&run.built);
+        }
+        if is_submit(record) {
+            self.addresses.follow_submit(place, &built);
+        }
+        let begin = || Recording { begin: place, end: place, open: Vec::new(), built: Vec::new() };
+        let Some(recording) = self.recordings.follow(record, begin) else { return };
+        if !built.is_empty() {
+            recording.built.extend(built);
+            // Secondaries that are executed many times must not multiply the list.
+            recording.built.sort_unstable();
+            recording.built.dedup();
+        }
         recording.end = place;
         if record.command.params == cmd::EndCommandBuffer::ID {
             self.links.push(Link { to: recording.begin, kind: LinkKind::Ends });
         } else if record.command.is_recorded {
             self.links.push(Link { to: recording.begin, kind: LinkKind::RecordedIn });
+            self.addresses.follow_command(place, record, &mut recording.built);
             recording.open.extend(scope(record, "vkCmdBegin").map(|scope| (scope, place)));
             let ended = scope(record, "vkCmdEnd").and_then(|scope| recording.open.iter().rposition(|(open, _)| *open == scope));
             if let Some(position) = ended {

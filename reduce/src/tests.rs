@@ -5,10 +5,12 @@ use std::time::{Duration, Instant};
 use vkcheck_analyzer::{Finding, Options};
 use vkcheck_trace_format::{Trace, text};
 
+use super::graph::Graph;
+use super::links::Extent;
 use super::narrow::Narrowing;
 use super::reduction::{Limits, Reduction};
 use super::source::Source;
-use super::trial::Trials;
+use super::trial::{Tolerance, Trials};
 
 /// Room for about 400 calls, which is 40 frames.
 const LITTLE_ROOM: usize = 100 << 10;
@@ -137,4 +139,63 @@ fn with_no_room_at_all_the_result_is_still_the_smallest() {
     let trace = stale_fence(4);
     let [streamed, in_memory] = [0, usize::MAX].map(|room| reduce(&trace, SIGNALED, room, 600).reduction);
     assert_eq!((streamed.calls, streamed.is_finished), (in_memory.calls, true));
+}
+
+const PUSH_OUTSIDE: &str = "VUID-vkCmdPushConstants-offset-01795";
+
+/// A buffer with the address 0x5000 and a descriptor of it, and far behind them a command that pushes `data` with no range for it.
+fn pushed_later(data: &str) -> String {
+    let start = START
+        .replace(r#""pCreateInfo":{},"pInstance""#, r#""pCreateInfo":{"pApplicationInfo":{"apiVersion":4206592}},"pInstance""#)
+        .replace(
+            r#""queueCreateInfoCount""#,
+            r#""pNext":[{"sType":"VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES","bufferDeviceAddress":1},{"sType":"VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT","descriptorBuffer":1}],"enabledExtensionCount":1,"ppEnabledExtensionNames":["VK_EXT_descriptor_buffer"],"queueCreateInfoCount""#,
+        );
+    let addressed = r#"{"call":"vkAllocateMemory","args":{"device":"0x3","pAllocateInfo":{"pNext":[{"sType":"VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO","flags":2}],"allocationSize":256},"pMemory":"output"},"out":{"pMemory":"0xa"},"result":"VK_SUCCESS"}
+{"call":"vkCreateBuffer","args":{"device":"0x3","pCreateInfo":{"size":256,"usage":131104},"pBuffer":"output"},"out":{"pBuffer":"0xb"},"result":"VK_SUCCESS"}
+{"call":"vkBindBufferMemory","args":{"device":"0x3","buffer":"0xb","memory":"0xa"},"result":"VK_SUCCESS"}
+{"call":"vkGetBufferDeviceAddress","args":{"device":"0x3","pInfo":{"buffer":"0xb"}},"result":20480}
+{"call":"vkGetDescriptorEXT","args":{"device":"0x3","pDescriptorInfo":{"type":7,"data":{"pStorageBuffer":{"address":20480,"range":256}}},"dataSize":8,"pDescriptor":"output"},"out":{"pDescriptor":{"hex":"d1d2d3d4d5d6d7d8"}}}
+{"call":"vkCreatePipelineLayout","args":{"device":"0x3","pCreateInfo":{},"pPipelineLayout":"output"},"out":{"pPipelineLayout":"0xc"},"result":"VK_SUCCESS"}
+"#;
+    let push = r#"{"call":"vkBeginCommandBuffer","args":{"commandBuffer":"0x6","pBeginInfo":{}},"result":"VK_SUCCESS"}
+{"call":"vkCmdPushConstants","args":{"commandBuffer":"0x6","layout":"0xc","stageFlags":32,"size":12,"pValues":{"hex":"00000000DATA"}}}
+"#;
+    [&start, addressed, &FRAME.repeat(500), &push.replace("DATA", data)].concat()
+}
+
+#[test]
+fn what_a_command_names_in_its_data_stays() {
+    let kept = |data| {
+        let long = reduce(&pushed_later(data), PUSH_OUTSIDE, LITTLE_ROOM, 600);
+        ["vkBindBufferMemory", "vkGetBufferDeviceAddress", "vkGetDescriptorEXT"].map(|call| long.text.contains(call))
+    };
+    assert_eq!(kept("ff50000000000000"), [true, true, false], "the last byte of the buffer");
+    assert_eq!(kept("0051000000000000"), [false; 3], "one past its end");
+    assert_eq!(kept("d1d2d3d4d5d6d7d8"), [true; 3], "the descriptor");
+}
+
+/// Each error of the real programs in `traces/modern`, with its trace.
+fn modern_errors() -> Vec<(std::path::PathBuf, String)> {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../traces/modern");
+    let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
+    let rows = table.lines().skip(1).filter_map(|row| row.split_once('\t'));
+    rows.flat_map(|(trace, ids)| ids.split_whitespace().map(|id| (folder.join(trace), id.to_owned()))).collect()
+}
+
+/// The slices alone must give each finding, or a long trace would have to be halved.
+#[test]
+fn the_errors_of_modern_programs_are_in_their_slices() {
+    let errors = modern_errors();
+    assert!(errors.len() > 20);
+    for (path, id) in errors {
+        let open = || Trace::open(&path);
+        let all = Source(&open).analyze(Options::default()).unwrap().findings;
+        let trials = Trials::new(Options::default(), all.iter().find(|finding| finding.id == id).unwrap(), &all);
+        let batch = open().unwrap().next_batch(trials.call() as usize).unwrap().unwrap();
+        let graph = Graph::new((0..batch.len()).filter_map(|at| batch.call(at)).collect());
+        let story: Vec<_> = trials.story().filter_map(|call| graph.place_of(call)).collect();
+        let passes = |extent| trials.clone().passes(&graph.with_probes(&graph.slice(story.clone(), extent)), Tolerance::Strict);
+        assert!(Extent::STARTS.into_iter().any(passes), "{id} of {}", path.display());
+    }
 }
