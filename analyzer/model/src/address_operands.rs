@@ -94,19 +94,29 @@ pub fn address_operands<'a>(cx: &Context<'a>, found: &mut dyn FnMut(AddressOpera
     }
 }
 
+/// A table of hooks, such as `record` or `command_checks`, that binds one function to all commands that [`address_operands`] knows.
+#[macro_export]
+macro_rules! with_address_operands {
+    ($table:ident => $($function:tt)+) => {
+        $table! {
+            CmdBindIndexBuffer3KHR | CmdBindVertexBuffers3KHR | CmdDrawIndirect2KHR | CmdDrawIndexedIndirect2KHR | CmdDrawMeshTasksIndirect2EXT
+            | CmdDispatchIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirectCount2EXT
+            | CmdDrawIndirectByteCount2EXT | CmdBindTransformFeedbackBuffers2EXT | CmdBeginTransformFeedback2EXT | CmdEndTransformFeedback2EXT
+            | CmdBeginConditionalRendering2EXT | CmdFillMemoryKHR | CmdUpdateMemoryKHR | CmdCopyQueryPoolResultsToMemoryKHR | CmdWriteMarkerToMemoryAMD
+            | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdPipelineBarrier2 | CmdSetEvent2 | CmdWaitEvents2 => $($function)+,
+        }
+    };
+}
+
 // A recording needs the buffers behind its addresses, as it does those that it names.
 effects! {
+    with_address_operands! {
+        record => |cx, rec, _| address_operands(cx, &mut |it| {
+            rec.uses_address(cx, it.address);
+            AddressedBuffers::at(cx, it.address).iter().flat_map(AddressedBuffers::all).for_each(|buffer| buffer.used_usage.add(it.usage.0));
+        })
+    }
     record! {
-        CmdBindIndexBuffer3KHR | CmdBindVertexBuffers3KHR | CmdDrawIndirect2KHR | CmdDrawIndexedIndirect2KHR | CmdDrawMeshTasksIndirect2EXT
-        | CmdDispatchIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirectCount2EXT
-        | CmdDrawIndirectByteCount2EXT | CmdBindTransformFeedbackBuffers2EXT | CmdBeginTransformFeedback2EXT | CmdEndTransformFeedback2EXT
-        | CmdBeginConditionalRendering2EXT | CmdFillMemoryKHR | CmdUpdateMemoryKHR | CmdCopyQueryPoolResultsToMemoryKHR | CmdWriteMarkerToMemoryAMD
-        | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdPipelineBarrier2 | CmdSetEvent2 | CmdWaitEvents2 => |cx, rec, _| {
-            address_operands(cx, &mut |it| {
-                rec.uses_address(cx, it.address);
-                AddressedBuffers::at(cx, it.address).iter().flat_map(AddressedBuffers::all).for_each(|buffer| buffer.used_usage.add(it.usage.0));
-            });
-        },
         CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR => |cx, _, call| {
             let Some(image) = call.copy_memory_info().get().and_then(|info| cx.get(info.image())) else { return };
             let is_source = cx.record.command.params == cmd::CmdCopyImageToMemoryKHR::ID;

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod buffer_descriptors;
 mod descriptor_buffer;
 mod descriptor_heap;
 mod texel_buffers;

@@ -9,6 +9,7 @@ mod acceleration;
 mod micromap;
 mod overlap;
 mod pipeline;
+mod property_query;
 mod trace;
 
 vkcheck_check::groups! { acceleration, micromap, pipeline, trace }

@@ -7,9 +7,10 @@ use vkcheck_model::addresses::AddressedBuffers;
 use vkcheck_model::set_layout::is_dynamic_descriptor;
 use vkcheck_rules_common::{address_range, address_usage, read_when};
 
-use crate::texel_buffers;
+use crate::{buffer_descriptors, texel_buffers};
 
 rules! {
+    uses: [crate::buffer_descriptors::RULES];
     checks! {
         GetDescriptorEXT => get,
     }
@@ -140,18 +141,7 @@ fn buffer(cx: &Check, info: vk::DescriptorGetInfoEXT, given: Option<Ptr<vk::Desc
     let bytes = if range == vk::WHOLE_SIZE { 0 } else { range };
     address_range!(cx, it, range_08045, address, range, "the descriptor");
     match info.ty() {
-        Type::UNIFORM_BUFFER => {
-            address_usage!(cx, it, type_12220, address, UNIFORM_BUFFER, "the address").member("address");
-            aligned!(cx, it, type_12265, address, minUniformBufferOffsetAlignment, "the address");
-            at_most!(cx, it, type_12492, bytes, maxUniformBufferRange, "the range");
-        }
-        Type::STORAGE_BUFFER => {
-            address_usage!(cx, it, type_12221, address, STORAGE_BUFFER, "the address").member("address");
-            aligned!(cx, it, type_12266, address, minStorageBufferOffsetAlignment, "the address");
-            if !cx.has(feature::shader64BitIndexing) {
-                at_most!(cx, it, type_12493, bytes, maxStorageBufferRange, "the range");
-            }
-        }
+        ty @ (Type::UNIFORM_BUFFER | Type::STORAGE_BUFFER) => buffer_descriptors::check(cx, it, ty, address, bytes, "the range"),
         ty => texel_buffer(cx, ty, it),
     }
 }

@@ -5,10 +5,10 @@ use vkcheck_check::prelude::*;
 use vkcheck_model::image_view::ImageView;
 use vkcheck_rules_common::address_usage;
 
-use crate::texel_buffers;
+use crate::{buffer_descriptors, texel_buffers};
 
 rules! {
-    uses: [super::ranges::RULES];
+    uses: [crate::buffer_descriptors::RULES, super::ranges::RULES];
     checks! {
         WriteResourceDescriptorsEXT => write,
         GetPhysicalDeviceDescriptorSizeEXT => |cx, call| {
@@ -211,21 +211,10 @@ fn texel_buffer(cx: &Check, ty: Type, info: vk::TexelBufferDescriptorInfoEXT) {
 
 fn buffer(cx: &Check, ty: Type, range: vk::DeviceAddressRangeKHR) {
     let (address, size) = (range.address(), range.size());
-    match ty {
-        Type::UNIFORM_BUFFER => {
-            address_usage!(cx, range, type_11461, address, UNIFORM_BUFFER, "the address").member("address");
-            aligned!(cx, range, type_12350, address, minUniformBufferOffsetAlignment, "the address");
-            at_most!(cx, range, type_12496, size, maxUniformBufferRange, "the size");
-        }
-        Type::STORAGE_BUFFER => {
-            address_usage!(cx, range, type_11462, address, STORAGE_BUFFER, "the address").member("address");
-            aligned!(cx, range, type_12351, address, minStorageBufferOffsetAlignment, "the address");
-            if !cx.has(feature::shader64BitIndexing) {
-                at_most!(cx, range, type_12497, size, maxStorageBufferRange, "the size");
-            }
-        }
-        _ => return,
+    if !matches!(ty, Type::UNIFORM_BUFFER | Type::STORAGE_BUFFER) {
+        return;
     }
+    buffer_descriptors::check(cx, range, ty, address, size, "the size");
     require!(cx, range, type_11433, size != 0, "a {ty} cannot have a size of 0").member("size");
 }
 

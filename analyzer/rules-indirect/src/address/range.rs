@@ -5,6 +5,7 @@ use vkcheck_check::prelude::*;
 use vkcheck_model::address_operands::{AddressOperand, address_operands};
 use vkcheck_model::addresses::AddressedBuffers;
 use vkcheck_model::buffer::Buffer;
+use vkcheck_model::with_address_operands;
 use vkcheck_rules_common::{address_range, address_usage};
 
 rules! {
@@ -13,14 +14,8 @@ rules! {
             structure_range(cx, info);
         },
     }
+    with_address_operands! { command_checks => |cx, _, _| address_operands(cx, &mut |it| check(cx, it)) }
     command_checks! {
-        CmdBindIndexBuffer3KHR | CmdBindVertexBuffers3KHR | CmdDrawIndirect2KHR | CmdDrawIndexedIndirect2KHR | CmdDrawMeshTasksIndirect2EXT
-        | CmdDispatchIndirect2KHR | CmdDrawIndirectCount2KHR | CmdDrawIndexedIndirectCount2KHR | CmdDrawMeshTasksIndirectCount2EXT
-        | CmdDrawIndirectByteCount2EXT | CmdBindTransformFeedbackBuffers2EXT | CmdBeginTransformFeedback2EXT | CmdEndTransformFeedback2EXT
-        | CmdBeginConditionalRendering2EXT | CmdFillMemoryKHR | CmdUpdateMemoryKHR | CmdCopyQueryPoolResultsToMemoryKHR | CmdWriteMarkerToMemoryAMD
-        | CmdCopyMemoryKHR | CmdCopyMemoryToImageKHR | CmdCopyImageToMemoryKHR | CmdPipelineBarrier2 | CmdSetEvent2 | CmdWaitEvents2 => |cx, _, _| {
-            address_operands(cx, &mut |it| check(cx, it));
-        },
         CmdBindVertexBuffers3KHR => |cx, _, call| call.binding_infos().iter().for_each(|info| stride(cx, info.address_range())),
         CmdDrawIndirect2KHR | CmdDrawIndexedIndirect2KHR | CmdDrawMeshTasksIndirect2EXT | CmdDrawIndirectCount2KHR | CmdDrawIndexedIndirectCount2KHR
         | CmdDrawMeshTasksIndirectCount2EXT => |cx, _, call| if let Some(info) = call.info().get() {

@@ -3,7 +3,10 @@
 use vk::QueryType as Type;
 use vkcheck_check::prelude::*;
 
+use crate::property_query;
+
 rules! {
+    uses: [crate::property_query::RULES];
     checks! {
         WriteAccelerationStructuresPropertiesKHR => on_host,
     }
@@ -51,27 +54,13 @@ fn on_device(cx: &Check, call: cmd::CmdWriteAccelerationStructuresPropertiesKHR)
     let (ty, first, count) = (call.query_type(), call.first_query(), call.acceleration_structure_count());
     require_feature!(cx, call, accelerationStructure_08924, true, accelerationStructure, "this query");
     structures(cx, call, call.acceleration_structures(), ty);
-    let Some(pool) = cx.get(call.query_pool()) else { return };
-    require!(cx, call, queryPool_02493, pool.ty == ty, "queryType is {ty}, but {} is for {}", cx.name(pool), pool.ty)
-        .see(pool.meta.created, "created here");
-    require!(
-        cx,
-        call,
-        query_04880,
-        fits(first, count, pool.count),
-        "{count} queries from {first} overrun {}, which has {}",
-        cx.name(pool),
-        pool.count
-    );
+    property_query::in_pool(cx, call, call.query_pool(), ty, first, count);
 }
 
 fn on_device_nv(cx: &Check, call: cmd::CmdWriteAccelerationStructuresPropertiesNV) {
     let (ty, compacted) = (call.query_type(), Type::ACCELERATION_STRUCTURE_COMPACTED_SIZE_NV);
     require!(cx, call, queryType_06216, ty == compacted, "queryType is {ty}, but this command writes only {compacted}");
-    if let Some(pool) = cx.get(call.query_pool()) {
-        require!(cx, call, queryPool_03755, pool.ty == ty, "queryType is {ty}, but {} is for {}", cx.name(pool), pool.ty)
-            .see(pool.meta.created, "created here");
-    }
+    property_query::in_pool(cx, call, call.query_pool(), ty, call.first_query(), call.acceleration_structure_count());
     for handle in call.acceleration_structures() {
         backed!(cx, call, accelerationStructure_03757, handle);
         if ty == compacted {
@@ -89,14 +78,7 @@ fn on_host(cx: &Check, call: cmd::WriteAccelerationStructuresPropertiesKHR) {
         made_from_buffer!(cx, call, pAccelerationStructures_11592, handle);
         constructed!(cx, call, pAccelerationStructures_11591, handle);
     }
-    let needed = u128::from(count) * u128::from(stride);
-    require!(
-        cx,
-        call,
-        dataSize_03452,
-        u128::from(size) >= needed,
-        "{count} results with a stride of {stride} take {needed} bytes, but dataSize is {size}"
-    );
+    property_query::in_host_memory(cx, call, count, stride, size);
     macro_rules! device_sizes {
         ($stride:ident, $size:ident) => {{
             multiple_of!(cx, call, $stride, stride, 8, "stride");

@@ -4,8 +4,10 @@ use vk::{CopyMicromapModeEXT as Mode, QueryType};
 use vkcheck_check::prelude::*;
 use vkcheck_model::acceleration::address_in;
 
+use crate::property_query;
+
 rules! {
-    uses: [vkcheck_rules_common::device_address::RULES];
+    uses: [crate::property_query::RULES, vkcheck_rules_common::device_address::RULES];
     checks! {
         CopyMicromapEXT | CopyMicromapToMemoryEXT | CopyMemoryToMicromapEXT | WriteMicromapsPropertiesEXT => |cx, call| {
             require_feature!(cx, call, micromapHostCommands_07560 | micromapHostCommands_07571 | micromapHostCommands_07566 | micromapHostCommands_07578,
@@ -96,18 +98,7 @@ fn query_on_device(cx: &Check, call: cmd::CmdWriteMicromapsPropertiesEXT) {
     for handle in call.micromaps() {
         backed!(cx, call, buffer_07527, handle);
     }
-    let Some(pool) = cx.get(call.query_pool()) else { return };
-    require!(cx, call, queryPool_07525, pool.ty == ty, "queryType is {ty}, but {} is for {}", cx.name(pool), pool.ty)
-        .see(pool.meta.created, "created here");
-    require!(
-        cx,
-        call,
-        query_07528,
-        fits(first, count, pool.count),
-        "{count} queries from {first} overrun {}, which has {}",
-        cx.name(pool),
-        pool.count
-    );
+    property_query::in_pool(cx, call, call.query_pool(), ty, first, count);
 }
 
 fn query_on_host(cx: &Check, call: cmd::WriteMicromapsPropertiesEXT) {
@@ -117,14 +108,7 @@ fn query_on_host(cx: &Check, call: cmd::WriteMicromapsPropertiesEXT) {
         host_accessible!(cx, call, buffer_07577, buffer_07579, handle);
         constructed!(cx, call, pMicromaps_11671, handle);
     }
-    let needed = u128::from(count) * u128::from(stride);
     multiple_of!(cx, call, queryType_10071, stride, 8, "stride");
     require!(cx, call, queryType_10072, size >= 8, "each result is a VkDeviceSize of 8 bytes, but dataSize is {size}").member("dataSize");
-    require!(
-        cx,
-        call,
-        dataSize_07576,
-        u128::from(size) >= needed,
-        "{count} results with a stride of {stride} take {needed} bytes, but dataSize is {size}"
-    );
+    property_query::in_host_memory(cx, call, count, stride, size);
 }
