@@ -27,7 +27,7 @@ fn check(cx: &Check, bound: Bound) {
     if !cx.has(feature::descriptorBuffer) || source == DescriptorSource::Heaps {
         return;
     }
-    unused_sets(cx, bound, source);
+    sets_of_unknown_shaders(cx, bound, source);
     let mut seen = FxHashSet::default();
     bound.program.variables().filter(|it| seen.insert(it.set)).for_each(|it| compatibility(cx, bound, it));
     if source == DescriptorSource::Buffers {
@@ -40,8 +40,11 @@ fn layouts(bound: Bound<'_>) -> impl Iterator<Item = &PipelineLayout> {
     bound.program.pipeline().and_then(|pipeline| pipeline.layout.as_ref()).map(|layout| &***layout).into_iter().chain(of_objects)
 }
 
-/// A set that was bound in the wrong way after the pipeline is meant for it, even where no shader is known to read it.
-fn unused_sets(cx: &Check, bound: Bound, source: DescriptorSource) {
+/// Where the code of a shader is not known, a set that was bound in the wrong way after the pipeline is taken to be meant for it.
+fn sets_of_unknown_shaders(cx: &Check, bound: Bound, source: DescriptorSource) {
+    if bound.program.stages().iter().all(|stage| stage.reflection().is_some()) {
+        return;
+    }
     let Some((pipeline, layout)) = bound.program.pipeline().zip(layouts(bound).next()) else { return };
     let (at, name) = (At::default(), cx.name(pipeline));
     for (number, slot) in (0..).zip(bound.sets().slots()) {

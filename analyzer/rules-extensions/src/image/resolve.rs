@@ -42,15 +42,9 @@ fn resolve(cx: &Check, info: vk::ResolveImageInfo2, modes: vk::ResolveImageModeI
     }
     require!(cx, info, srcImage_10983, !mode.is_empty(), "color is resolved with no mode");
     if matches!(format.numeric(), Some(Numeric::UINT | Numeric::SINT)) {
-        require!(
-            cx,
-            info,
-            srcImage_10985,
-            mode.is_empty() || mode == Mode::SAMPLE_ZERO,
-            "{format} is resolved by taking sample 0, not with {mode}"
-        );
+        require!(cx, info, srcImage_10985, mode == Mode::SAMPLE_ZERO, "{format} is resolved by taking sample 0, not with {mode}");
     } else {
-        require!(cx, info, srcImage_10984, mode.is_empty() || mode == Mode::AVERAGE, "{format} is resolved by averaging, not with {mode}");
+        require!(cx, info, srcImage_10984, mode == Mode::AVERAGE, "{format} is resolved by averaging, not with {mode}");
     }
 }
 

@@ -102,8 +102,13 @@ fn like_initial_pipeline(cx: &Check, at: At, pipeline: &Ref<Pipeline>, initial: 
     {
         report!(cx, at, None_11040, "{name} and the set's initial pipeline differ in {state}").see(initial.meta.created, INITIAL);
     }
-    if let Some((ours, theirs)) = pipeline.stage(Stages::FRAGMENT).zip(initial.stage(Stages::FRAGMENT)) {
-        like_initial_fragment_shader(cx, at, ours, theirs, initial.meta.created);
+    match (pipeline.stage(Stages::FRAGMENT), initial.stage(Stages::FRAGMENT)) {
+        (Some(ours), Some(theirs)) => like_initial_fragment_shader(cx, at, ours, theirs, initial.meta.created),
+        (Some(only), None) | (None, Some(only)) if only.reflection().is_some_and(|shader| !shader.outputs.slots.is_empty()) => {
+            report!(cx, at, initialPipeline_11147, "of {name} and the set's initial pipeline, only one has fragment outputs")
+                .see(initial.meta.created, INITIAL);
+        }
+        _ => {}
     }
 }
 

@@ -91,7 +91,7 @@ fn pushes(cx: &Check, token: vk::IndirectCommandsLayoutTokenEXT, layout: Option<
 fn index_mode(cx: &Check, token: vk::IndirectCommandsIndexBufferTokenEXT) {
     let mode = token.mode();
     require!(cx, token, mode_11135, !mode.is_empty(), "the mode is 0");
-    if let Some(supported) = cx.limit(limit::supportedIndirectCommandsInputModes).filter(|_| !mode.is_empty()) {
+    if let Some(supported) = cx.limit(limit::supportedIndirectCommandsInputModes) {
         let is_supported = mode.0.is_power_of_two() && supported.contains(mode);
         require!(cx, token, mode_11136, is_supported, "{mode} is not one of the device's supportedIndirectCommandsInputModes, {supported}");
     }

@@ -108,6 +108,10 @@ pub fn derivative<'a>(
             cx.name(handle)
         )
         .member("basePipelineHandle");
+        // The Khronos layer gives both ids only for ray tracing.
+        if handle.is_null() && pipeline.bind_point == Some(vk::PipelineBindPoint::RAY_TRACING_KHR) {
+            report!(cx, info, flags_07985, "basePipelineIndex {base} is outside pCreateInfos").member("basePipelineIndex");
+        }
         found.map(|found| found.flags)
     } else if !handle.is_null() {
         report!(cx, info, flags_07986, "a derivative names its base both by index {base} and as {}", cx.name(handle))
@@ -125,7 +129,7 @@ pub fn derivative<'a>(
             "the base at index {base} does not come before its derivative at {index}"
         )
         .member("basePipelineIndex");
-        flags.filter(|_| is_earlier)
+        flags
     };
     let allows = base_flags.is_none_or(|flags| flags.contains(Flags::ALLOW_DERIVATIVES));
     require!(cx, info, flags_00721 | flags_00696 | flags_03416, allows, "the base pipeline lacks ALLOW_DERIVATIVES");

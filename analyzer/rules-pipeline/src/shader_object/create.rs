@@ -37,6 +37,15 @@ fn create(cx: &Check, info: Info) {
         set_layouts(cx, info);
     }
     if let Some(required) = info.chained() {
+        // A shader object has no id of its own for this, and the Khronos layer gives that of a pipeline's stage.
+        if !cx.has(feature::subgroupSizeControl) {
+            report!(
+                cx,
+                required,
+                (VkPipelineShaderStageCreateInfo::pNext_02755),
+                "a required subgroup size needs the subgroupSizeControl feature, which is not enabled"
+            );
+        }
         stages::subgroup_size(cx, required);
     }
     if info.code_type() == vk::ShaderCodeTypeEXT::SPIRV {

@@ -2,7 +2,7 @@
 
 use vk::ShaderStageFlags as Stages;
 use vkcheck_check::prelude::*;
-use vkcheck_model::recording::{Bound, Pass, State};
+use vkcheck_model::recording::{Bound, Pass};
 use vkcheck_model::shader_module::GRAPHICS_STAGES;
 use vkcheck_model::shader_object::are_linked;
 use vkcheck_rules_shader::shader::{Shader, fragment, linking};
@@ -32,6 +32,10 @@ fn rendering(cx: &Check, bound: Bound) {
 /// Those that are linked were compared when they were created.
 fn neighbors(cx: &Check, bound: Bound) {
     let Some(objects) = bound.program.objects().filter(|it| it.unknown.is_empty()) else { return };
+    // Vertex and mesh shaders together make no pipeline, which is reported by itself.
+    if objects.stage_flags.contains(Stages::VERTEX) && objects.stage_flags.intersects(Stages::TASK_EXT | Stages::MESH_EXT) {
+        return;
+    }
     let in_order = GRAPHICS_STAGES.into_iter().filter_map(|stage| objects.get(stage));
     for (earlier, later) in in_order.clone().zip(in_order.skip(1)).filter(|(earlier, later)| !are_linked(earlier, later)) {
         let (name, allowed, next) = (cx.name(earlier), earlier.info().next_stage(), later.stage.stage);
@@ -44,10 +48,7 @@ fn neighbors(cx: &Check, bound: Bound) {
         if producer.stage == Stages::TESSELLATION_CONTROL {
             tessellation_agrees(cx, producer, consumer);
         }
-        let is_fed = || bound.also_reading(State::DYNAMIC).draw().is_some_and(|draw| draw.rasterizes());
-        if next != Stages::FRAGMENT || is_fed() {
-            linking::neighbors(cx, producer, consumer);
-        }
+        linking::neighbors(cx, producer, consumer);
     }
 }
 
