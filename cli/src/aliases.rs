@@ -5,15 +5,37 @@ const ALIASES: &[(&str, &[&str])] = &[
     ("lint::allocation-size", &["UNASSIGNED-vkAllocateMemory-maxMemoryAllocationSize"]),
     ("lint::attachment-memory-freed", &["UNASSIGNED-VkFramebufferCreateInfo-BoundResourceFreedMemoryAccess"]),
     ("lint::attachment-not-written", &["Undefined-Value-OutputNotWritten", "Undefined-Value-OutputNotWritten-DynamicRendering"]),
+    ("lint::barrier-3d-layer-count", &["WARNING-VkImageSubresourceRange-layerCount-compatibility"]),
+    ("lint::bool32-value", &["UNASSIGNED-GeneralParameterError-UnrecognizedBool32"]),
     ("lint::descriptor-buffer-offset", &["WARNING-Missing-vkCmdSetDescriptorBufferOffsets"]),
     ("lint::descriptor-memory-freed", &["UNASSIGNED-VkDescriptorImageInfo-BoundResourceFreedMemoryAccess"]),
     (
         "lint::descriptor-pool-overdrawn",
         &["WARNING-VkDescriptorSetAllocateInfo-descriptorCount", "WARNING-VkDescriptorSetAllocateInfo-maxSet"],
     ),
+    (
+        "lint::event-race",
+        &[
+            "SYNC-vkCmdSetEvent-reset-race",
+            "SYNC-vkCmdSetEvent-set-race",
+            "SYNC-vkCmdResetEvent-set-race",
+            "SYNC-vkCmdSetEvent2-reset-race",
+        ],
+    ),
     ("lint::extension-not-enabled", &["UNASSIGNED-API-Version-Violation"]),
     ("lint::feature-not-supported", &["WARNING-vkCreateDevice-FeatureNotPresent"]),
     ("lint::flags-overridden", &["WARNING-VkPipelineCreateFlags2-flags-appending", "WARNING-VkPipelineCreateFlags2-flags1-zero"]),
+    (
+        "lint::foreign-object",
+        &[
+            "UNASSIGNED-VkBufferViewCreateInfo-buffer-parent",
+            "UNASSIGNED-VkMappedMemoryRange-memory-device",
+            "UNASSIGNED-VkMemoryMapInfo-memory-parent",
+            "UNASSIGNED-VkPipelineShaderStageCreateInfo-module-parent",
+            "UNASSIGNED-vkCmdPipelineBarrier-commandBuffer-commonparent",
+            "UNASSIGNED-vkGetDescriptorSetLayoutSupport-pImmutableSamplers-device",
+        ],
+    ),
     (
         "lint::fragment-output-type-mismatch",
         &["Undefined-Value-ShaderFragmentOutputMismatch", "Undefined-Value-ShaderFragmentOutputMismatch-DynamicRendering"],
@@ -28,10 +50,12 @@ const ALIASES: &[(&str, &[&str])] = &[
             "Undefined-Value-ShaderOutputNotConsumed-DynamicRendering",
         ],
     ),
+    ("lint::resume-mismatch", &["UNASSIGNED-RenderingInfo-SuspendResume-Mismatch"]),
     (
         "lint::storage-format-mismatch",
         &["Undefined-Value-StorageImage-FormatMismatch-ImageView", "Undefined-Value-StorageImage-FormatMismatch-BufferView"],
     ),
+    ("lint::swapchain-transform", &["WARNING-Swapchain-PreTransform"]),
     ("lint::variable-count-missing", &["WARNING-CoreValidation-AllocateDescriptorSets-VariableDescriptorCount"]),
 ];
 

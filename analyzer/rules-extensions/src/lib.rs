@@ -11,5 +11,6 @@ mod pipeline;
 mod portability;
 mod presentation;
 mod rendering;
+mod superseded;
 
-vkcheck_check::groups! { cooperative, device, image, memory, performance_query, pipeline, portability, presentation, rendering }
+vkcheck_check::groups! { cooperative, device, image, memory, performance_query, pipeline, portability, presentation, rendering, superseded }

@@ -9,6 +9,7 @@ mod registry;
 mod required;
 mod schema;
 mod spirv;
+mod superseded;
 mod sync;
 mod typed;
 mod usage;
@@ -48,6 +49,7 @@ pub fn run(folder: &Path, check: bool) -> Result<()> {
         ("api/src/generated/vuids.rs", usage.table()),
         ("analyzer/model/src/profile/generated.rs", required::features(&registry)),
         ("analyzer/rules-shader/src/shader/generated.rs", spirv::tables(&registry)?),
+        ("analyzer/rules-extensions/src/superseded/generated.rs", superseded::tables(&registry)),
         ("capture-layer/src/generated.rs", entries::table(&registry)? + &formats::texel_blocks(&registry)?),
         ("replay/src/generated.rs", entries::callers(&registry)?),
     ];

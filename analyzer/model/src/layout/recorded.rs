@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use vk::ImageLayout as Layout;
 
-use super::{Known, LayoutQuestion, Segment};
+use super::{FamilyTransition, Known, LayoutQuestion, RecordedImage, Segment};
 use crate::context::OnQueues;
 use crate::image::Image;
 use crate::layout::{
@@ -71,6 +71,21 @@ impl RecordedLayouts {
             self.segments.iter().flat_map(|segment| segment.presentable.iter().filter_map(|key| segment.images.get_key_value(key)));
         let changed: std::collections::BTreeMap<_, _> = images.filter(|(_, it)| it.changes().next().is_some()).collect();
         changed.into_values().map(|it| &it.image).collect()
+    }
+
+    /// The images whose contents it expects, and that a family other than this one has last moved. `earlier` is as in `unmet_at_submit`.
+    pub fn left_by_other_families<'a>(
+        &'a self,
+        family: u32,
+        earlier: &RecordedLayouts,
+        submitted: &SubmittedLayouts,
+    ) -> Vec<(&'a Ref<Image>, &'a Expectation, FamilyTransition)> {
+        let is_moved = |key| earlier.segments.iter().any(|segment| segment.images.contains_key(key));
+        let images = self.segments.iter().flat_map(|segment| &segment.images).filter(|(key, _)| !is_moved(*key));
+        let first_use = |(key, it): (&LayoutKey, &'a RecordedImage)| {
+            it.expected.iter().find_map(|expected| Some((&it.image, expected, submitted.moved_by_other(*key, &expected.span, family)?)))
+        };
+        images.filter_map(first_use).collect()
     }
 
     /// As [`Recorder::need_layout`], for a need that borrows from the recorder.
@@ -156,6 +171,9 @@ impl Recorder {
     }
 
     pub(super) fn change_layout(&mut self, cx: &Context, part: Subresources, layout: Option<Layout>) {
+        if let Some(layout) = layout {
+            self.note_shared_move(cx, part.image, layout);
+        }
         self.set_known(cx, part, Known::Changed(layout));
     }
 
@@ -166,6 +184,7 @@ impl Recorder {
     fn set_known(&mut self, cx: &Context, part: Subresources, known: Known) {
         let cause = if let Known::Released(_) = known { LayoutCause::Release } else { LayoutCause::Transition }(self.origin(cx));
         let (own, key) = (self.summary.layouts.own().0, part.image.layout_key(cx));
+        own.family = self.buffer.pool.as_ref().map(|pool| pool.family);
         for span in part.spans() {
             let image = own.entry_to_change(key, part.image);
             image.known.insert(span.clone(), known);

@@ -21,6 +21,8 @@ pub(super) struct Segment {
     pub presentable: Vec<LayoutKey>,
     /// Those of them whose layouts it changes.
     pub changed: Vec<LayoutKey>,
+    /// That of the command buffers that change them.
+    pub family: Option<u32>,
 }
 
 pub(super) struct RecordedImage {
@@ -125,6 +127,7 @@ impl Segment {
     }
 
     pub fn append_changes(&mut self, next: &Segment) {
+        self.family = self.family.or(next.family);
         for (key, theirs) in next.changed.iter().filter_map(|key| next.images.get_key_value(key)) {
             let ours = self.entry_to_change(*key, &theirs.image);
             theirs.changes().for_each(|(span, layout)| ours.known.insert(span, Known::Changed(layout)));

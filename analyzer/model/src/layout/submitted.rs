@@ -35,7 +35,14 @@ struct LayoutState {
     /// `None` is a layout that no trace shows.
     layout: Option<Layout>,
     transitions: Transitions,
+    /// That of the queue that ran the transitions. `None` for the host.
+    family: Option<u32>,
     time: u64,
+}
+
+pub struct FamilyTransition {
+    pub family: u32,
+    pub cause: LayoutCause,
 }
 
 struct LastRun {
@@ -68,6 +75,14 @@ impl SubmittedLayouts {
         need.questions(cx).find_map(|question| self.answer(cx, &question))
     }
 
+    /// The last transition of one of these subresources, if a queue of another family ran it.
+    pub(super) fn moved_by_other(&self, key: LayoutKey, span: &SubresourceRun, own: u32) -> Option<FamilyTransition> {
+        self.images.get(&key)?.overlapping(span).find_map(|(run, state)| {
+            let family = state.family.filter(|family| *family != own)?;
+            Some(FamilyTransition { family, cause: self.cause(key, state, run.start.max(span.start)) })
+        })
+    }
+
     /// Whether nothing has ever moved this image of a swapchain, nor an image that is bound to it.
     pub fn is_untouched(&self, swapchain: &Ref<Swapchain>, index: u32) -> bool {
         !self.images.contains_key(&LayoutKey { owner: swapchain.meta.id, place: (index.into(), 0) })
@@ -87,7 +102,7 @@ impl SubmittedLayouts {
             let doubtful = if segment.is_large() && cx.world.may_cache { self.note_run(cx, segment) } else { None };
             for (key, it) in doubtful.as_ref().unwrap_or(&segment.changed).iter().filter_map(|key| segment.images.get_key_value(key)) {
                 if it.image.meta.destroyed(cx).is_none() {
-                    it.changes().for_each(|(span, layout)| self.set(*key, span, layout, &it.transitions));
+                    it.changes().for_each(|(span, layout)| self.set(*key, span, layout, &it.transitions, segment.family));
                 }
             }
         }
@@ -116,10 +131,10 @@ impl SubmittedLayouts {
         doubtful
     }
 
-    fn set(&mut self, key: LayoutKey, span: SubresourceRun, layout: Option<Layout>, transitions: &Transitions) {
+    fn set(&mut self, key: LayoutKey, span: SubresourceRun, layout: Option<Layout>, transitions: &Transitions, family: Option<u32>) {
         let runs = self.images.entry(key).or_default();
         let is_same = runs.gaps(&span).next().is_none() && runs.overlapping(&span).all(|(_, state)| state.layout == layout);
-        runs.insert(span, LayoutState { layout, transitions: transitions.clone(), time: self.time });
+        runs.insert(span, LayoutState { layout, transitions: transitions.clone(), family, time: self.time });
         if !is_same {
             self.note_change(key);
         }
@@ -143,7 +158,7 @@ impl SubmittedLayouts {
         let Some(part) = Subresources::of_change(cx, change) else { return };
         self.time += 1;
         let transitions = Transitions(Arc::new(vec![(0..u64::MAX, LayoutCause::Transition(cx.call.into()))]));
-        part.spans().for_each(|span| self.set(part.image.layout_key(cx), span, Some(change.new), &transitions));
+        part.spans().for_each(|span| self.set(part.image.layout_key(cx), span, Some(change.new), &transitions, None));
     }
 
     /// Drops what is known of an image, or of the images in a swapchain or an allocation.

@@ -23,6 +23,12 @@ pub struct SwapchainState {
     pub is_uncertain: bool,
 }
 
+impl SwapchainState {
+    pub fn last_present(&self, image: u32) -> Option<u64> {
+        self.presented.get(&image).map(|(call, _)| *call)
+    }
+}
+
 struct AcquireSignals {
     semaphore: Option<Ref<Semaphore>>,
     fence: Option<Ref<Fence>>,

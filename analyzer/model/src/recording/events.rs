@@ -20,6 +20,17 @@ pub struct RecordedEvents {
     /// The last wait for each event.
     pub awaited: BTreeMap<ObjectId, Awaited>,
     pub chains: WaitChains,
+    /// The last set or reset of each event, while the dependencies after it are followed.
+    changes: BTreeMap<ObjectId, EventChange>,
+}
+
+/// A command that sets or resets an event.
+pub struct EventChange {
+    pub is_set: bool,
+    pub origin: Origin,
+    pub stages: Stages,
+    /// The stages that dependencies put after it.
+    before: Stages,
 }
 
 #[derive(Clone)]
@@ -67,6 +78,22 @@ fn destination_scope(stages: Stages) -> Stages {
     if is_all { Stages(u64::MAX) } else { stages.with_later() | Stages::BOTTOM_OF_PIPE }
 }
 
+/// The stages that these dependencies put after any of the `earlier` ones.
+fn chained_to<'a>(earlier: Stages, dependencies: impl Iterator<Item = Dependency<'a>>) -> Stages {
+    let pairs = dependencies.flat_map(|it| it.barriers().map(|it| [it.src.stages, it.dst.stages]).chain(it.stages));
+    pairs.filter(|[src, _]| earlier.intersects(source_scope(*src))).fold(Stages::EMPTY, |all, [_, dst]| all | destination_scope(dst))
+}
+
+/// The stages at which the current command sets or resets its event. With none, any dependency is taken to order it.
+pub fn event_stages(cx: &Context) -> Stages {
+    let stages = match cx.call_as::<cmd::CmdSetEvent2>() {
+        Some(call) => call.dependency_info().get().map_or(Stages::EMPTY, |info| Dependency::from(info).all_stages()[0]),
+        // The other three take the mask after the event.
+        None => Stages(cx.record.args.word(2)),
+    };
+    if stages.is_empty() { Stages::ALL_COMMANDS } else { stages }
+}
+
 impl WaitChains {
     /// The wait that a reset may overtake.
     pub fn overtaken_by(&self, reset: &EventReset) -> Option<&Awaited> {
@@ -88,9 +115,7 @@ impl WaitChains {
     fn extend<'a>(&mut self, dependencies: impl Iterator<Item = Dependency<'a>> + Clone) {
         self.has_dependency = true;
         for (_, after) in self.open.values_mut() {
-            let pairs = dependencies.clone().flat_map(|it| it.barriers().map(|it| [it.src.stages, it.dst.stages]).chain(it.stages));
-            *after =
-                pairs.filter(|[src, _]| after.intersects(source_scope(*src))).fold(*after, |all, [_, dst]| all | destination_scope(dst));
+            *after |= chained_to(*after, dependencies.clone());
         }
     }
 
@@ -101,6 +126,25 @@ impl WaitChains {
 }
 
 impl RecordedEvents {
+    /// The last set or reset of an event, unless a dependency puts it before these stages.
+    pub fn unordered_change(&self, event: &Ref<Event>, stages: Stages) -> Option<&EventChange> {
+        self.changes.get(&event.meta.id).filter(|change| !change.before.intersects(source_scope(stages)))
+    }
+
+    fn note_change(&mut self, cx: &Context, event: ObjectId, is_set: bool, origin: Origin) {
+        if self.changes.len() >= MAX_CHAINS {
+            self.changes.clear();
+        }
+        self.changes.insert(event, EventChange { is_set, origin, stages: event_stages(cx), before: Stages::EMPTY });
+    }
+
+    fn order_changes(&mut self, cx: &Context) {
+        self.changes.retain(|_, change| {
+            change.before |= chained_to(destination_scope(change.stages) | change.before, Dependency::all_of(cx));
+            change.before != Stages(u64::MAX)
+        });
+    }
+
     fn push(&mut self, operation: EventOperation, origin: Origin) {
         if !matches!(&operation, EventOperation::Wait(wait) if wait.events.iter().all(|event| self.states.get(event).is_some())) {
             self.states.apply(None, &operation, &origin);
@@ -118,15 +162,21 @@ effects! {
             let events = &mut rec.summary.events;
             events.push(EventOperation::Reset(reset.event.clone()), reset.origin.clone());
             events.chains.open.remove(&reset.event.meta.id);
+            events.note_change(cx, reset.event.meta.id, false, reset.origin.clone());
             if !events.chains.has_dependency {
                 events.chains.early_resets.push(reset);
             }
         },
-        CmdPipelineBarrier | CmdPipelineBarrier2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| rec.summary.events.chains.extend(Dependency::all_of(cx)),
+        CmdPipelineBarrier | CmdPipelineBarrier2 | CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| {
+            rec.summary.events.chains.extend(Dependency::all_of(cx));
+            rec.summary.events.order_changes(cx);
+        },
         // A render pass brings dependencies of its own.
         CmdBeginRenderPass | CmdBeginRenderPass2 | CmdNextSubpass | CmdNextSubpass2 | CmdEndRenderPass | CmdEndRenderPass2 => |_, rec, _| {
             rec.summary.events.chains.abandon();
+            rec.summary.events.changes.clear();
         },
+        CmdExecuteCommands => |_, rec, _| rec.summary.events.changes.clear(),
         CmdWaitEvents | CmdWaitEvents2 => |cx, rec, _| {
             let (origin, events) = (rec.origin(cx), &mut rec.summary.events);
             for (dependency, wait) in EventWait::all_of(cx) {
@@ -136,6 +186,7 @@ effects! {
                         events.chains.abandon();
                     }
                     events.chains.open.insert(event.meta.id, (awaited.clone(), destination_scope(dependency.all_stages()[1])));
+                    events.changes.remove(&event.meta.id);
                     events.awaited.insert(event.meta.id, awaited.clone());
                 }
                 events.push(EventOperation::Wait(wait), origin.clone());
@@ -157,6 +208,7 @@ effects! {
 fn set(cx: &Context, rec: &mut Recorder, event: vk::Event, signal: EventSignal) {
     if let Some(event) = cx.get(event) {
         let origin = rec.origin(cx);
+        rec.summary.events.note_change(cx, event.meta.id, true, origin.clone());
         rec.summary.events.push(EventOperation::Set(event.clone(), signal), origin);
     }
 }

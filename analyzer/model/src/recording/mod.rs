@@ -17,17 +17,20 @@ mod labels;
 mod modes;
 mod pass;
 mod performance_queries;
+mod preprocessing;
 mod program;
 mod push_constants;
 mod queries;
 mod secondaries;
 mod shader_objects;
 mod shader_resources;
+mod shared_images;
 mod stripes;
 mod structure_reads;
 mod summary;
 mod suspension;
 mod undefined_state;
+mod unread;
 mod uses;
 mod view;
 
@@ -47,16 +50,19 @@ pub use labels::*;
 pub use modes::*;
 pub use pass::*;
 pub use performance_queries::*;
+pub use preprocessing::*;
 pub use program::*;
 pub use push_constants::*;
 pub use queries::*;
 pub use secondaries::*;
 pub use shader_objects::*;
 pub use shader_resources::*;
+pub use shared_images::*;
 pub use stripes::*;
 pub use structure_reads::*;
 pub use summary::*;
 pub use suspension::*;
+pub use unread::*;
 pub use uses::*;
 pub use view::*;
 
@@ -77,6 +83,7 @@ pub(crate) const STATE_EFFECTS: &[Effects] = &[
     push_constants::EFFECTS,
     pass::EFFECTS,
     custom_resolve::EFFECTS,
+    unread::EFFECTS,
     // It looks at the subpass that a command has entered.
     undefined_state::EFFECTS,
     summary::EFFECTS,
@@ -94,6 +101,7 @@ pub struct Recorder {
     pub modes: Modes,
     pub pass: Option<Pass>,
     pub summary: Summary,
+    pub unread: Vec<UnreadWrite>,
     /// Set once something that it uses is destroyed before its end.
     pub invalidation: Option<Invalidation>,
     pub(crate) changes: StateChanges,
@@ -118,6 +126,7 @@ impl Recorder {
             modes: Modes::default(),
             pass,
             summary: Summary { inherited, uses: UsedObjects::since(cx.call), ..Summary::default() },
+            unread: Vec::new(),
             invalidation: None,
             changes: StateChanges::default(),
             updated_unread: Vec::new(),

@@ -314,6 +314,7 @@ effects! {
             let Some(pass) = rec.pass.take() else { return };
             rec.changes.add(State::PASS);
             rec.finish_attachments(cx, &pass);
+            rec.note_stores(cx, &pass);
             rec.modes.density_offsets = pass.flags.contains(RenderingFlags::SUSPENDING).then(|| DensityOffsets::of_end(cx)).flatten();
             if pass.flags.contains(RenderingFlags::SUSPENDING) {
                 rec.summary.suspension.suspended = Some(cx.call);
@@ -336,7 +337,7 @@ fn begin_object(cx: &Context, rec: &mut Recorder, info: Option<vk::RenderPassBeg
 }
 
 fn begin(cx: &Context, rec: &mut Recorder, pass: Pass) {
-    rec.summary.suspension.begin_pass(cx.call, pass.flags.contains(RenderingFlags::RESUMING));
+    rec.summary.suspension.begin_pass(cx, pass.flags);
     pass.mark_usage();
     rec.modes.device_mask = pass.device_mask.or(rec.modes.device_mask);
     rec.pass = Some(pass);

@@ -9,8 +9,8 @@ use crate::object::ObjectId;
 use crate::ownership::RecordedOwnership;
 use crate::prelude::*;
 use crate::recording::{
-    InheritedPass, LabelBalance, LateDescriptors, PerformanceQueries, RecordedEvents, RecordedQueries, Secondaries, Stripes,
-    StructureReads, Suspension, UsedObjects, ViewportInheritance,
+    InheritedPass, LabelBalance, LateDescriptors, PerformanceQueries, Preprocessing, RecordedEvents, RecordedQueries, Secondaries,
+    SharedImageMoves, Stripes, StructureReads, Suspension, UsedObjects, ViewportInheritance,
 };
 use crate::sparse::SparseCopies;
 
@@ -84,6 +84,8 @@ topics! {
     ownership: RecordedOwnership,
     suspension: Suspension,
     bytes: RecordedBytes,
+    preprocessing: Preprocessing,
+    shared_image_moves: SharedImageMoves,
     sparse_copies: SparseCopies,
     label_balance: LabelBalance,
     late_descriptors: LateDescriptors,

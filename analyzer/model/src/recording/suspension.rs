@@ -1,10 +1,13 @@
 //! A suspended render pass instance may be resumed in another command buffer, with nothing in between.
 
+use vk::RenderingFlags;
+
+use crate::owned_struct::OwnedStruct;
 use crate::prelude::*;
 use crate::recording::{Recorder, Topic};
 
 /// How a run of commands begins and ends. Each number is a call.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Suspension {
     /// What comes first, of the commands that matter here.
     pub opening: Option<(u64, Opening)>,
@@ -12,6 +15,10 @@ pub struct Suspension {
     pub suspended: Option<u64>,
     /// The first instance that does not fit what came before it in this run.
     pub mismatch: Option<Mismatch>,
+    /// The `VkRenderingInfo` of an opening that resumes.
+    pub resumed_with: Option<OwnedStruct>,
+    /// The begin of the last instance and its `VkRenderingInfo`, if it suspends.
+    pub suspended_with: Option<(u64, OwnedStruct)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,15 +44,25 @@ impl Suspension {
             None if by == Opening::Resumption && self.opening.is_some() => Some(Mismatch::NothingToResume { call }),
             _ => None,
         };
-        *self = Suspension { opening: self.opening.or(next.opening), suspended: next.suspended, mismatch: self.mismatch.or(next.mismatch) };
+        if self.opening.is_none() {
+            (self.opening, self.resumed_with) = (next.opening, next.resumed_with.clone());
+        }
+        (self.suspended, self.suspended_with) = (next.suspended, next.suspended_with.clone());
+        self.mismatch = self.mismatch.or(next.mismatch);
         mismatch
     }
 
-    pub(super) fn begin_pass(&mut self, call: u64, resumes: bool) {
+    pub(super) fn begin_pass(&mut self, cx: &Context, flags: RenderingFlags) {
         // The command may have been noted as work already.
-        self.opening.take_if(|(first, _)| *first == call);
-        let opening = Some((call, if resumes { Opening::Resumption } else { Opening::NewPass }));
-        let mismatch = self.append(&Suspension { opening, ..Suspension::default() });
+        self.opening.take_if(|(first, _)| *first == cx.call);
+        let info_if =
+            |flag| cx.call_as::<cmd::CmdBeginRendering>().filter(|_| flags.contains(flag))?.rendering_info().get().map(OwnedStruct::of);
+        let mismatch = self.append(&Suspension {
+            opening: Some((cx.call, if flags.contains(RenderingFlags::RESUMING) { Opening::Resumption } else { Opening::NewPass })),
+            resumed_with: info_if(RenderingFlags::RESUMING),
+            suspended_with: info_if(RenderingFlags::SUSPENDING).map(|info| (cx.call, info)),
+            ..Suspension::default()
+        });
         self.mismatch = self.mismatch.or(mismatch);
     }
 }
@@ -57,6 +74,8 @@ impl Recorder {
         self.summary.suspension.opening.get_or_insert((cx.call, Opening::Work));
         if let Some(pass) = &mut self.pass {
             pass.has_work = true;
+        } else if !self.unread.is_empty() {
+            self.forget_unread(cx);
         }
     }
 }

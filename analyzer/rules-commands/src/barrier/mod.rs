@@ -1,7 +1,9 @@
 //! Pipeline barriers and events, of both versions.
 
+mod advice;
 pub mod dependency;
 mod event;
+mod event_order;
 mod families;
 mod image;
 mod in_pass;
@@ -9,4 +11,4 @@ mod masks;
 pub mod ownership;
 pub mod waits;
 
-vkcheck_check::groups! { dependency, event, families, image, in_pass, masks, ownership, waits }
+vkcheck_check::groups! { advice, dependency, event, event_order, families, image, in_pass, masks, ownership, waits }

@@ -91,8 +91,14 @@ fn follow(
     events.chains.early_resets.iter().for_each(|it| amend(reset(cx, chains, it).see(&it.origin, "reset here")));
     chains.append(&events.chains);
     for (operation, origin) in &events.operations {
-        if let EventOperation::Wait(it) = operation {
-            amend(wait(cx, At::default(), it, |event| states.get(event).or_else(|| earlier.get(event))).see(origin, "waited for here"));
+        let state_of = |event: &Ref<Event>| states.get(event).or_else(|| earlier.get(event));
+        match operation {
+            EventOperation::Wait(it) => amend(wait(cx, At::default(), it, state_of).see(origin, "waited for here")),
+            // The submit sees the sets of secondaries too.
+            EventOperation::Set(event, _) if !cx.record.command.is_recorded => {
+                amend(super::event_order::already_set(cx, event, state_of(event)).see(origin, "set again here"));
+            }
+            _ => {}
         }
         states.apply(Some(earlier), operation, origin);
     }

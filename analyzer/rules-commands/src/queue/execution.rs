@@ -5,7 +5,7 @@ use vkcheck_model::queues::{NewWork, Running};
 use vkcheck_model::recording::WaitChains;
 
 use crate::barrier::{ownership, waits};
-use crate::layout::submitted;
+use crate::layout::{handover, submitted};
 use crate::query::states;
 
 rules! {
@@ -21,6 +21,7 @@ rules! {
                 for (index, (buffer, recording)) in run.recordings.iter().enumerate() {
                     let Some(summary) = recording.summary(cx) else { continue };
                     let it = Running { run, buffer, summary, is_last: position + 1 == runs.len() && index + 1 == run.recordings.len() };
+                    handover::check(cx, queues, &layouts, &it);
                     submitted::check(cx, queues, &mut layouts, &it);
                     waits::check_submitted(cx, queues, &mut events, &mut chains, &it);
                     states::check_submitted(cx, queues, &mut queries, &it);

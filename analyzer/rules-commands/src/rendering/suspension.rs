@@ -3,12 +3,16 @@
 use vkcheck_check::prelude::*;
 use vkcheck_model::recording::{Mismatch, Opening, Suspension};
 
+use super::resumption;
+
 rules! {
     command_checks! {
         CmdExecuteCommands => |cx, rec, call| {
-            let mut run = rec.summary.suspension;
+            let mut run = rec.summary.suspension.clone();
             for recording in call.command_buffers().iter().filter_map(|buffer| cx.get(buffer)?.recording.get(cx)).filter(|_| rec.pass.is_none()) {
-                if let Some(Mismatch::Interrupted { suspended, call: other, by }) = recording.summary(cx).and_then(|it| run.append(&it.suspension)) {
+                let Some(summary) = recording.summary(cx) else { continue };
+                resumption::of_recording(cx, At(call.node()), &run, &summary.suspension);
+                if let Some(Mismatch::Interrupted { suspended, call: other, by }) = run.append(&summary.suspension) {
                     let reported = match by {
                         Opening::Work => report!(cx, call, pCommandBuffers_06021, "{BY_WORK}"),
                         _ => report!(cx, call, pCommandBuffers_06022, "{BY_PASS}"),
@@ -34,8 +38,9 @@ fn batch(cx: &QueueCheck, at: At, buffers: impl Iterator<Item = vk::CommandBuffe
     let mut run = Suspension { opening: Some((cx.call, Opening::Work)), ..Suspension::default() };
     for buffer in buffers {
         let recording = cx.get(buffer).and_then(|buffer| buffer.recording.get(cx));
-        let Some(own) = recording.as_ref().and_then(|recording| recording.summary(cx)).map(|summary| summary.suspension) else { return };
-        for mismatch in [run.append(&own), own.mismatch].into_iter().flatten() {
+        let Some(own) = recording.as_ref().and_then(|recording| recording.summary(cx)).map(|summary| &summary.suspension) else { return };
+        resumption::of_recording(cx, at, &run, own);
+        for mismatch in [run.append(own), own.mismatch].into_iter().flatten() {
             match mismatch {
                 Mismatch::NothingToResume { call } => {
                     report!(

@@ -209,8 +209,6 @@ fn bound_shaders(cx: &Check, rec: &Recorder, info: Info, layout: &Ref<IndirectCo
 }
 
 unchecked! {
-    NeedsExecution: isPreprocessed_11046 | preprocessAddress_11142 | isPreprocessed_10198 => "it depends on what the preprocess memory and the buffers hold",
+    NeedsExecution: preprocessAddress_11142 | isPreprocessed_10198 => "it depends on what the preprocess memory and the buffers hold",
     NeedsExecution: None_11117 | bufferAddress_11118 | None_11120 | None_11122 => "the data of the tokens lies in a buffer",
-    NotWritten: isPreprocessed_11048 | isPreprocessed_11049 | isPreprocessed_11149 | isPreprocessed_11051 | isPreprocessed_11052 | isPreprocessed_11055
-        => "an execution is not paired with the call that preprocessed it",
 }

@@ -8,7 +8,8 @@ mod layout;
 mod nv_commands;
 mod nv_layout;
 mod pipeline;
+mod preprocessed;
 mod shared;
 mod token;
 
-vkcheck_check::groups! { commands, execution_set, execution_set_update, inputs, layout, nv_commands, nv_layout, pipeline, token }
+vkcheck_check::groups! { commands, execution_set, execution_set_update, inputs, layout, nv_commands, nv_layout, pipeline, preprocessed, token }

@@ -1,5 +1,6 @@
 //! Creating pipelines and pipeline caches. The rules that read SPIR-V are in `shader`.
 
+mod advice;
 mod attachments;
 pub mod blend;
 mod cache;
@@ -17,6 +18,6 @@ pub mod vertex_input;
 pub mod viewport;
 
 vkcheck_check::groups! {
-    attachments, blend, cache, coverage, create, dynamic, flags, library, library_layouts, rasterization, required, stages, vertex_input,
-    viewport,
+    advice, attachments, blend, cache, coverage, create, dynamic, flags, library, library_layouts, rasterization, required, stages,
+    vertex_input, viewport,
 }

@@ -13,6 +13,10 @@ named_check!(
     "a linear and a non-linear resource share a bufferImageGranularity page"
 );
 named_check!(UNUSED_USAGE, "lint::unused-usage-bits", Advice, "a buffer or an image is destroyed with a usage that nothing made use of");
+named_check!(SMALL_ALLOCATION, "lint::small-allocation", Advice, "a small resource gets an allocation of its own");
+
+/// Below this size, a resource is better placed in an allocation that it shares.
+const SMALL: u64 = 256 << 10;
 
 /// The usages whose every use a trace shows.
 const JUDGED_OF_BUFFERS: [BufferUsage; 8] = [
@@ -79,5 +83,18 @@ pub(super) fn shared_page<'a>(cx: &Check, at: impl View<'a>, object: &AnyObject,
         )
         .member("memoryOffset")
         .help("keep buffers and optimal images a multiple of bufferImageGranularity apart, or in allocations of their own");
+    }
+}
+
+/// Memory that is imported, exported or dedicated has a reason to stand alone.
+pub(super) fn small_allocation<'a>(cx: &Check, at: impl View<'a>, object: &AnyObject, memory: &Ref<Memory>, offset: u64) {
+    let has_reason = memory.dedicated.is_some() || !(memory.imported_as | memory.exported_as).is_empty();
+    if memory.size >= SMALL || has_reason || !cx.is_on(&SMALL_ALLOCATION) {
+        return;
+    }
+    if BoundResource::of(cx, object, offset).is_some_and(|it| it.start == 0 && it.end == memory.size) {
+        cx.flag(&SMALL_ALLOCATION, at, format_args!("{} has an allocation of {} bytes to itself", cx.name(object), memory.size))
+            .see(memory.meta.created, "allocated here")
+            .help("place small resources at offsets in one large allocation: allocations are slow, and a device has few");
     }
 }

@@ -50,6 +50,7 @@ pub fn resource_suits_memory<'a>(cx: &Check, at: impl View<'a>, resource: &Resou
     dedication(cx, at, resource, memory, offset);
     super::external::binding(cx, &resource.object, memory);
     super::advice::shared_page(cx, at, &resource.object, memory, offset);
+    super::advice::small_allocation(cx, at, &resource.object, memory, offset);
 
     let (declared, exported, imported) = (resource.external_types, memory.exported_as, memory.imported_as);
     let shares_export = exported.is_empty() || declared.intersects(exported);

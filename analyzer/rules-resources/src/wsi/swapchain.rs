@@ -11,6 +11,12 @@ use vkcheck_rules_common::sharing::concurrent_sharing;
 use super::present_options;
 
 named_check!(NOT_QUERIED, "lint::surface-not-queried", Advice, "a swapchain is created without asking what its surface offers");
+named_check!(
+    OTHER_TRANSFORM,
+    "lint::swapchain-transform",
+    Advice,
+    "a swapchain's transform is not its surface's, so each frame has to be turned"
+);
 
 rules! {
     uses: [super::present_options::RULES, vkcheck_rules_common::image_formats::RULES, vkcheck_rules_common::sharing::RULES];
@@ -145,6 +151,16 @@ fn offers(cx: &Check, info: Info, image: &Image, facts: &SurfaceFacts) {
         refusal(info, facts, |offered| transform.0.is_power_of_two() && offered.supported_transforms().contains(transform))
     {
         report!(cx, info, preTransform_01279, "the surface takes one of {}, not {transform}", offered.supported_transforms());
+    }
+    let is_free = |offered: vk::SurfaceCapabilitiesKHR| transform == offered.current_transform() || offered.current_transform().is_empty();
+    if let Some(current) = refusal(info, facts, is_free).map(|offered| offered.current_transform()) {
+        cx.flag(
+            &OTHER_TRANSFORM,
+            info,
+            format_args!("preTransform is {transform} and the surface has {current}, so the compositor turns each frame"),
+        )
+        .member("preTransform")
+        .help("pass the surface's currentTransform, and draw the picture turned");
     }
     if let Some(offered) = refusal(info, facts, |offered| alpha.0.is_power_of_two() && offered.supported_composite_alpha().contains(alpha))
     {
