@@ -180,7 +180,9 @@ fn modern_errors() -> Vec<(std::path::PathBuf, String)> {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../traces/modern");
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     let rows = table.lines().skip(1).filter_map(|row| row.split_once('\t'));
-    rows.flat_map(|(trace, ids)| ids.split_whitespace().map(|id| (folder.join(trace), id.to_owned()))).collect()
+    rows.flat_map(|(trace, ids)| ids.split_whitespace().map(move |id| (trace, id)))
+        .map(|(trace, id)| (folder.join(trace), id.to_owned()))
+        .collect()
 }
 
 /// The slices alone must give each finding, or a long trace would have to be halved.
