@@ -6,6 +6,7 @@ const ALIASES: &[(&str, &[&str])] = &[
     ("lint::attachment-memory-freed", &["UNASSIGNED-VkFramebufferCreateInfo-BoundResourceFreedMemoryAccess"]),
     ("lint::attachment-not-written", &["Undefined-Value-OutputNotWritten", "Undefined-Value-OutputNotWritten-DynamicRendering"]),
     ("lint::barrier-3d-layer-count", &["WARNING-VkImageSubresourceRange-layerCount-compatibility"]),
+    ("lint::barrier-access-for-layout", &["BestPractices-ImageBarrierAccessLayout"]),
     ("lint::bool32-value", &["UNASSIGNED-GeneralParameterError-UnrecognizedBool32"]),
     ("lint::descriptor-buffer-offset", &["WARNING-Missing-vkCmdSetDescriptorBufferOffsets"]),
     ("lint::descriptor-memory-freed", &["UNASSIGNED-VkDescriptorImageInfo-BoundResourceFreedMemoryAccess"]),
@@ -13,6 +14,7 @@ const ALIASES: &[(&str, &[&str])] = &[
         "lint::descriptor-pool-overdrawn",
         &["WARNING-VkDescriptorSetAllocateInfo-descriptorCount", "WARNING-VkDescriptorSetAllocateInfo-maxSet"],
     ),
+    ("lint::event-already-set", &["BestPractices-Event-SignalSignaledEvent"]),
     (
         "lint::event-race",
         &[
@@ -20,6 +22,7 @@ const ALIASES: &[(&str, &[&str])] = &[
             "SYNC-vkCmdSetEvent-set-race",
             "SYNC-vkCmdResetEvent-set-race",
             "SYNC-vkCmdSetEvent2-reset-race",
+            "SYNC-vkCmdSetEvent2-set-race",
         ],
     ),
     ("lint::extension-not-enabled", &["UNASSIGNED-API-Version-Violation"]),
@@ -51,6 +54,10 @@ const ALIASES: &[(&str, &[&str])] = &[
         ],
     ),
     ("lint::resume-mismatch", &["UNASSIGNED-RenderingInfo-SuspendResume-Mismatch"]),
+    (
+        "lint::small-allocation",
+        &["BestPractices-vkBindBufferMemory-small-dedicated-allocation", "BestPractices-vkBindImageMemory-small-dedicated-allocation"],
+    ),
     (
         "lint::storage-format-mismatch",
         &["Undefined-Value-StorageImage-FormatMismatch-ImageView", "Undefined-Value-StorageImage-FormatMismatch-BufferView"],

@@ -4,7 +4,8 @@ use vkcheck_check::prelude::*;
 use vkcheck_model::event::{Event, EventSignal, EventState};
 use vkcheck_model::recording::event_stages;
 
-named_check!(RACE, "lint::event-race", Error, "an event is set or reset twice, and no dependency puts the two in order");
+// The Khronos layer lets it pass unless its synchronization validation is on.
+named_check!(RACE, "lint::event-race", Warning, "an event is set or reset twice, and no dependency puts the two in order");
 named_check!(ALREADY_SET, "lint::event-already-set", Advice, "an event is set while it is set");
 
 rules! {
