@@ -80,17 +80,6 @@ fn structure_ranges(cx: &Check, call: cmd::WriteResourceDescriptorsEXT) {
 }
 
 fn generated_commands(cx: &Check, call: cmd::CmdExecuteGeneratedCommandsEXT) {
-    gap!(
-        cx,
-        EXT_device_generated_commands,
-        isPreprocessed_11048
-            | isPreprocessed_11049
-            | isPreprocessed_11149
-            | isPreprocessed_11051
-            | isPreprocessed_11052
-            | isPreprocessed_11055,
-        call.is_preprocessed()
-    );
     let layout = call.generated_commands_info().get().and_then(|info| cx.get(info.indirect_commands_layout()));
     let binds_vertices = layout.is_some_and(|layout| layout.token(vk::IndirectCommandsTokenTypeEXT::VERTEX_BUFFER).is_some());
     gap!(cx, EXT_device_generated_commands, vertexBindingUnit_11134, binds_vertices);
