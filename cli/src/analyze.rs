@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use miette::{IntoDiagnostic, Result, WrapErr};
+use miette::{IntoDiagnostic, Result, WrapErr, bail};
 use rayon::prelude::*;
 use vkcheck_analyzer::{Analysis, DeviceProfile, Options, Verdict};
+use vkcheck_trace_format::observations::{Observation, Observations};
 use vkcheck_trace_format::{Error, Metadata};
 
 use crate::gate::{Gate, GateArgs, LevelArgs, Levels, Shard};
@@ -61,6 +62,8 @@ pub struct Settings {
     source_root: Option<PathBuf>,
     #[command(flatten)]
     confirm: crate::confirm::Args,
+    #[command(flatten)]
+    pub execute: crate::execute::Args,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -107,7 +110,15 @@ impl<'a> Job<'a> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.settings.jobs.map_or(0, usize::from)).build().into_diagnostic()?;
         let progress = Progress::over(traces);
         let window = self.settings.window.map_or(WINDOW_PER_JOB * pool.current_num_threads().min(MOST_JOBS_OF_A_WINDOW), usize::from);
-        let analyze = |input: &TraceInput| analyze(input, &options, &self.devices, window, progress.of_file());
+        let execute = &self.settings.execute;
+        if execute.saves_to().is_some() && traces.len() > 1 {
+            bail!("--save-observations takes one trace, and there are {}", traces.len());
+        }
+        let analyze = |input: &TraceInput| {
+            let observed = execute.observe(input, self.settings.confirm.device, &mut progress.of_file())?;
+            let pass = Pass { input, options: &options, devices: &self.devices, window };
+            pass.run(observed, progress.of_file()).into_diagnostic().wrap_err_with(|| format!("cannot read {}", input.name().display()))
+        };
         let outcomes: Vec<_> = pool.install(|| traces.par_iter().map(analyze).collect());
         drop(progress);
 
@@ -118,7 +129,7 @@ impl<'a> Job<'a> {
                 output::print_error(&error);
                 report.failures.push(Failure { path: path.display().to_string(), message: output::describe(&error) });
             };
-            match outcome.into_diagnostic().wrap_err_with(|| format!("cannot read {}", path.display())) {
+            match outcome {
                 Ok((verdict, metadata)) => {
                     let trace = self.judge(input, verdict, metadata, fail);
                     report.traces.push(trace);
@@ -159,29 +170,50 @@ impl<'a> Job<'a> {
     }
 }
 
-fn analyze(
-    input: &TraceInput,
-    options: &Options,
-    devices: &[Arc<DeviceProfile>],
+/// One reading of a trace.
+struct Pass<'a> {
+    input: &'a TraceInput,
+    options: &'a Options,
+    devices: &'a [Arc<DeviceProfile>],
     window: usize,
-    mut progress: Reading,
-) -> Result<(Verdict, Metadata), Error> {
-    let mut trace = input.open()?;
-    let judges = devices.iter().cloned().map(Some).chain(devices.is_empty().then_some(None));
-    let mut analyses: Vec<_> = judges.map(|device| Analysis::new(Options { device, ..options.clone() })).collect();
-    let mut has_calls = false;
-    let mut next = trace.next_batch(window)?;
-    while let Some(batch) = next {
-        has_calls = has_calls || batch.calls().next().is_some();
-        progress.advance(trace.position(), batch.len());
-        // The next window is decoded while this one is in its serial stages.
-        next = rayon::join(|| analyses.iter_mut().for_each(|analysis| analysis.feed(&batch)), || trace.next_batch(window)).1?;
+}
+
+impl Pass<'_> {
+    /// The observations that a trace has saved come after its calls, so with those it is read twice.
+    fn run(&self, observed: Option<Observations>, mut progress: Reading) -> Result<(Verdict, Metadata), Error> {
+        let Pass { input, options, devices, window } = *self;
+        let (mut trace, observed) = (input.open()?, observed.map(Arc::new));
+        let judges = devices.iter().cloned().map(Some).chain(devices.is_empty().then_some(None));
+        let mut analyses: Vec<_> = judges.map(|device| Analysis::new(Options { device, ..options.clone() })).collect();
+        if let Some(observed) = &observed {
+            analyses.iter_mut().for_each(|analysis| analysis.observe(observed.clone()));
+        }
+        let (mut has_calls, mut saved) = (false, Vec::new());
+        let mut next = trace.next_batch(window)?;
+        while let Some(batch) = next {
+            has_calls = has_calls || batch.calls().next().is_some();
+            let last_notes = (0..batch.len()).rev().map_while(|index| batch.note(index)).filter_map(Observation::parse);
+            let last_notes: Result<Vec<_>, _> = last_notes.collect();
+            saved.extend(last_notes.map_err(|error| Error::NotATrace(format!("an observation is malformed: {error}")))?.into_iter().rev());
+            progress.advance(trace.position(), batch.len());
+            // The next window is decoded while this one is in its serial stages.
+            next = rayon::join(|| analyses.iter_mut().for_each(|analysis| analysis.feed(&batch)), || trace.next_batch(window)).1?;
+        }
+        // Any JSON Lines file would otherwise pass as a trace of notes.
+        if !has_calls {
+            let problem = if input.is_being_recorded() {
+                "it is still being recorded, and holds no Vulkan call yet"
+            } else {
+                "it holds no Vulkan call"
+            };
+            return Err(Error::NotATrace(problem.to_owned()));
+        }
+        if observed.is_none() && !saved.is_empty() {
+            return self.run(Some(saved.into_iter().collect()), progress.anew());
+        }
+        let mut verdict = profile::join(devices, analyses.into_iter().map(Analysis::finish));
+        verdict.calls -= saved.len() as u64;
+        verdict.unchecked.extend(observed.iter().flat_map(|observed| crate::execute::gaps(observed)));
+        Ok((verdict, trace.metadata().clone()))
     }
-    // Any JSON Lines file would otherwise pass as a trace of notes.
-    if !has_calls {
-        let problem =
-            if input.is_being_recorded() { "it is still being recorded, and holds no Vulkan call yet" } else { "it holds no Vulkan call" };
-        return Err(Error::NotATrace(problem.to_owned()));
-    }
-    Ok((profile::join(devices, analyses.into_iter().map(Analysis::finish)), trace.metadata().clone()))
 }

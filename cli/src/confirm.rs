@@ -16,7 +16,7 @@ pub struct Args {
     #[arg(long)]
     confirm: bool,
     #[command(flatten)]
-    device: DeviceArgs,
+    pub device: DeviceArgs,
 }
 
 impl Args {
@@ -30,7 +30,7 @@ impl Args {
             return Ok(None);
         }
         let mut evidence = Evidence::about(findings);
-        let job = Job { trace, device: self.device, until: None, screenshots: None, validation: Validation::Fixed };
+        let job = Job { trace, device: self.device, until: None, screenshots: None, validation: Validation::Fixed, frames: None };
         let outcome = supervise(&job, |event| evidence.add(event))?;
         let replay = Trace::open(trace).and_then(|trace| evidence.conclude(trace, outcome, findings));
         replay.map(Some).into_diagnostic().wrap_err_with(|| format!("cannot read {}", trace.display()))

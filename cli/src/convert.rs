@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::io::{self, Seek, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use miette::{IntoDiagnostic, Result, WrapErr, bail};
+use vkcheck_trace_format::observations::Observation;
 use vkcheck_trace_format::{Batch, Error, Trace, binary, text};
 
 use crate::input::{self, TraceInput};
@@ -43,14 +44,36 @@ enum Form {
 
 pub fn run(args: &Args) -> Result<ExitCode> {
     let Some(output) = args.output.as_ref().or(args.named_output.as_ref()) else { bail!("no output file is named") };
+    copy(&input::find_one(&args.input)?, output, args.to, Changes { strips_shaders: args.strip_shaders, observations: None })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// They take the place of any that the trace has.
+pub fn copy_with_observations(source: &TraceInput, output: &Path, observations: &[Observation]) -> Result<()> {
+    let form = if output.extension().is_some_and(|extension| extension == "jsonl") { Form::Text } else { Form::Binary };
+    copy(source, output, Some(form), Changes { strips_shaders: false, observations: Some(observations) })
+}
+
+#[derive(Clone, Copy)]
+struct Changes<'a> {
+    strips_shaders: bool,
+    observations: Option<&'a [Observation]>,
+}
+
+impl Changes<'_> {
+    fn added_notes(self) -> impl Iterator<Item = Vec<u8>> {
+        self.observations.into_iter().flatten().filter_map(|note| serde_json::to_vec(note).ok())
+    }
+}
+
+fn copy(source: &TraceInput, output: &Path, form: Option<Form>, changes: Changes) -> Result<()> {
     let target = destination(output)?;
-    let source = input::find_one(&args.input)?;
     if fs::canonicalize(source.container()).is_ok_and(|input| input == target) {
         bail!("{} is the input: name another file to write", output.display());
     }
-    let progress = Progress::over(std::slice::from_ref(&source));
-    let mut input = Input { trace: reading(&source, source.open())?, source: &source, args, output, progress: progress.of_file() };
-    let form = args.to.unwrap_or(match output.extension().and_then(|extension| extension.to_str()) {
+    let progress = Progress::over(std::slice::from_ref(source));
+    let mut input = Input { trace: reading(source, source.open())?, source, changes, output, progress: progress.of_file() };
+    let form = form.unwrap_or(match output.extension().and_then(|extension| extension.to_str()) {
         Some("bin") => Form::Binary,
         Some("jsonl") => Form::Text,
         _ if input.trace.is_binary() => Form::Text,
@@ -59,8 +82,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     replace(output, |out| match form {
         Form::Binary => input.write_binary(out),
         Form::Text => input.write_text(out),
-    })?;
-    Ok(ExitCode::SUCCESS)
+    })
 }
 
 fn reading<T>(source: &TraceInput, result: Result<T, Error>) -> Result<T> {
@@ -80,8 +102,8 @@ fn write_readable(out: &mut impl Write, line: &[u8], what: impl std::fmt::Displa
 struct Input<'a> {
     trace: Trace,
     source: &'a TraceInput,
-    args: &'a Args,
-    output: &'a PathBuf,
+    changes: Changes<'a>,
+    output: &'a Path,
     progress: Reading<'a>,
 }
 
@@ -92,11 +114,13 @@ impl Input<'_> {
 
     fn each_record(&mut self, mut write: impl FnMut(&Batch, usize) -> Result<(), Error>) -> Result<()> {
         while let Some(mut batch) = reading(self.source, self.trace.next_batch(BATCH_RECORDS))? {
-            if self.args.strip_shaders {
+            if self.changes.strips_shaders {
                 batch.strip_shaders();
             }
             self.progress.advance(self.trace.position(), batch.len());
-            self.writing((0..batch.len()).try_for_each(|index| write(&batch, index)))?;
+            let is_replaced =
+                |index: &usize| self.changes.observations.is_some() && batch.note(*index).and_then(Observation::parse).is_some();
+            self.writing((0..batch.len()).filter(|index| !is_replaced(index)).try_for_each(|index| write(&batch, index)))?;
         }
         Ok(())
     }
@@ -108,6 +132,7 @@ impl Input<'_> {
             text::write_record(&mut line, batch, index)?;
             write_readable(out, &line, format_args!("record {}", batch.first + index as u64))
         })?;
+        self.writing(self.changes.added_notes().try_for_each(|note| write_readable(out, &[&note[..], b"\n"].concat(), "an observation")))?;
         line.clear();
         self.writing(text::write_metadata(&mut line, self.trace.metadata()))?;
         self.writing(write_readable(out, &line, "the metadata"))
@@ -116,6 +141,7 @@ impl Input<'_> {
     fn write_binary(&mut self, out: impl Write + Seek) -> Result<()> {
         let mut writer = self.writing(binary::Writer::new(out))?;
         self.each_record(|batch, index| writer.write_record(batch, index))?;
+        self.writing(self.changes.added_notes().try_for_each(|note| writer.write_note(&note)))?;
         self.writing(writer.finish(self.trace.metadata())).map(drop)
     }
 }

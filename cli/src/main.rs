@@ -8,6 +8,7 @@ mod confirm;
 mod convert;
 mod doctor;
 mod dump;
+mod execute;
 mod explain;
 mod gate;
 mod info;

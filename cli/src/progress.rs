@@ -40,14 +40,25 @@ impl Progress {
 }
 
 impl Reading<'_> {
+    /// For reading the same file again.
+    pub fn anew(self) -> Self {
+        self.progress.bar.inc_length(self.position);
+        Reading { position: 0, ..self }
+    }
+
     pub fn advance(&mut self, position: u64, calls: usize) {
-        let Progress { bar, calls: total, shown } = self.progress;
+        let Progress { bar, calls: total, .. } = self.progress;
         let total = total.fetch_add(calls as u64, Relaxed) + calls as u64;
         bar.inc(position - std::mem::replace(&mut self.position, position));
+        self.say(format_args!("{} calls", HumanCount(total)));
+    }
+
+    pub fn say(&self, message: std::fmt::Arguments) {
+        let Progress { bar, shown, .. } = self.progress;
         if bar.elapsed() > PATIENCE {
             // This target draws nothing unless it is a terminal.
             shown.call_once(|| bar.set_draw_target(ProgressDrawTarget::stderr()));
-            bar.set_message(format!("{} calls", HumanCount(total)));
+            bar.set_message(message.to_string());
         }
     }
 }

@@ -94,7 +94,7 @@ impl Evidence {
         let calls = &self.calls;
         match event {
             Event::Started { device, layer } => (self.device, self.layer) = (device, layer),
-            Event::Draining => {}
+            Event::Draining | Event::Observed(_) => {}
             Event::Remark(remark) => self.remarks.push(remark),
             Event::Foreign => self.differences.is_foreign = true,
             Event::Emulated { call } if calls.contains(&call) => {

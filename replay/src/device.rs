@@ -10,6 +10,7 @@ use vkcheck_api::schema::{CommandId, Type};
 use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk as captured};
 
+use crate::execute::Executor;
 use crate::functions::Functions;
 use crate::instance::{self, Instance};
 use crate::mapping::{DeviceMapping, is_unavailable};
@@ -29,6 +30,8 @@ pub struct Device {
     pub queues: Vec<vk::Queue>,
     pub memory: Memory,
     pub addresses: Addresses,
+    /// `None` if shaders run as they are.
+    pub executor: Option<Executor>,
     pub fences: Fences,
     /// `None` where a destroy that comes too early is meant to show.
     pub wait_before_destroy: Option<WaitBeforeDestroy>,
@@ -73,6 +76,7 @@ impl Device {
                 mapping,
                 memory: Memory::default(),
                 addresses: Addresses::default(),
+                executor: None,
                 fences: Fences::default(),
                 wait_before_destroy: None,
                 swapchains: FxHashMap::default(),

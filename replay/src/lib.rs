@@ -8,6 +8,7 @@
 
 mod decode;
 mod device;
+mod execute;
 mod files;
 mod functions;
 mod generated;
@@ -41,6 +42,8 @@ pub struct Options {
     pub validate: bool,
     /// How long to wait for what may never come, such as the work that a killed program left behind.
     pub patience: Duration,
+    /// The frames in which to observe what shaders access.
+    pub observed_frames: Option<std::ops::RangeInclusive<u64>>,
 }
 
 /// Is told what happens as it happens, since the process may die at any call.
@@ -54,23 +57,44 @@ pub trait Observer: Sync {
 #[derive(Serialize, Deserialize)]
 pub enum Event {
     /// The replay is about to start, under the Khronos layer if its version is given.
-    Started { device: String, layer: Option<String> },
+    Started {
+        device: String,
+        layer: Option<String>,
+    },
     /// A way in which the replay may differ from the program. Each is said once.
     Remark(String),
     /// The call could not be run.
-    Skipped { call: u64, reason: String },
+    Skipped {
+        call: u64,
+        reason: String,
+    },
     /// The call did not go to the driver, and had its effect in another way.
-    Emulated { call: u64 },
+    Emulated {
+        call: u64,
+    },
     /// The call ran, but not as the program made it.
-    Altered { call: u64, reason: String },
+    Altered {
+        call: u64,
+        reason: String,
+    },
     /// The trace was captured on another device or driver.
     Foreign,
     /// The call failed, and did not when it was captured.
-    Failed { call: u64, command: String, result: String },
+    Failed {
+        call: u64,
+        command: String,
+        result: String,
+    },
     /// A layer reported an error. Only the first with each id has its text.
-    Error { call: u64, command: String, id: String, text: Option<String> },
+    Error {
+        call: u64,
+        command: String,
+        id: String,
+        text: Option<String>,
+    },
     /// Every call has returned, and the replay waits for the work that they submitted.
     Draining,
+    Observed(vkcheck_trace_format::observations::Observation),
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -90,6 +114,8 @@ pub enum Error {
     NoSuchGpu { wanted: usize, found: Vec<String> },
     #[error("{device} lacks what the trace needs: {}", .lacking.join("; "))]
     Lacking { device: String, lacking: Vec<String> },
+    #[error("its shaders cannot be observed: {0}")]
+    CannotObserve(String),
     #[error("cannot save {}: {problem}", .path.display())]
     Screenshot { path: PathBuf, problem: String },
 }

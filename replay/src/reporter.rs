@@ -37,6 +37,8 @@ struct State {
     /// The last call at which each id was reported.
     errors: HashMap<String, u64>,
     remarks: FxHashSet<String>,
+    /// How many sites of shaders have been numbered.
+    sites: u32,
 }
 
 impl Reporter {
@@ -52,6 +54,13 @@ impl Reporter {
         let mut state = self.state();
         (state.call, state.command) = (call, command.info().name);
         self.observer.begin(call, command);
+    }
+
+    /// Takes so many numbers for sites, and gives the first.
+    pub fn next_site(&self, count: u32) -> u32 {
+        let mut state = self.state();
+        state.sites += count;
+        state.sites - count
     }
 
     pub fn event(&self, event: Event) {

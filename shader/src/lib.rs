@@ -38,6 +38,7 @@ mod instruction;
 mod interface;
 mod layout;
 mod liveness;
+mod locations;
 mod module;
 mod operations;
 mod parse;
@@ -61,6 +62,7 @@ pub use footprint::{Coverage, FixedAccess, FixedAccesses, Footprint, merge_footp
 pub use instruction::{Id, Instruction, Position};
 pub use interface::{BuiltInVariable, Capture, Interface, InterfaceVariable};
 pub use layout::StorageSize;
+pub use locations::{Location, Locator};
 pub use module::{EntryPoint, Header, Module, Variable};
 pub use operations::{Atomic, GroupOperation, MemoryScope, TexelOffset};
 pub use parse::ParseError;

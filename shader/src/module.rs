@@ -91,6 +91,17 @@ impl Module {
         self.instructions_in(Position(HEADER_WORDS)..Position(self.words.len() as u32))
     }
 
+    /// Those that follow the definition of an id, such as a label.
+    pub fn instructions_after(&self, id: Id) -> impl Iterator<Item = Instruction<'_>> {
+        let end = Position(self.words.len() as u32);
+        self.instructions_in(self.definition(id).map_or(end, Instruction::end)..end)
+    }
+
+    /// Each operand that may be a pointer or a handle, with what the instruction does to it.
+    pub fn accesses_of(&self, instruction: Instruction<'_>) -> impl Iterator<Item = (Id, crate::Access)> + use<> {
+        crate::access::accesses(self, instruction).into_iter()
+    }
+
     pub(crate) fn instructions_in(&self, range: Range<Position>) -> impl Iterator<Item = Instruction<'_>> {
         instructions(&self.words, range)
     }

@@ -110,10 +110,16 @@ bitflags::bitflags! {
         const POINTER = 1 << 10;
         /// A pointer into `PhysicalStorageBuffer`.
         const DEVICE_ADDRESS = 1 << 11;
+        const SMALL_SCALARS = Self::INT8.bits() | Self::INT16.bits() | Self::FLOAT8.bits() | Self::FLOAT16.bits();
     }
 }
 
 impl Module {
+    /// `None` unless the type is a typed pointer.
+    pub fn pointee(&self, ty: Id) -> Option<Id> {
+        if let Type::Pointer { pointee, .. } = self.ty(ty) { pointee } else { None }
+    }
+
     /// Every type, each after its parts.
     pub fn declared_types(&self) -> impl Iterator<Item = Id> {
         self.types.iter().copied()

@@ -11,6 +11,8 @@ pub mod shaders;
 #[cfg(feature = "reader")]
 mod error;
 #[cfg(feature = "reader")]
+pub mod observations;
+#[cfg(feature = "reader")]
 mod recognize;
 #[cfg(feature = "reader")]
 mod record;

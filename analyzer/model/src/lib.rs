@@ -8,6 +8,8 @@
 #[macro_use]
 mod effects;
 
+pub use vkcheck_trace_format::observations;
+
 pub mod acceleration;
 pub mod address_operands;
 pub mod addresses;

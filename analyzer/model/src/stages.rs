@@ -8,7 +8,7 @@ use crate::contents::{Modelling, UndefinedRead};
 use crate::context::Tracking;
 use crate::descriptors::invalidate_bound_sets;
 use crate::effects::{BY_COMMAND, CommandEffects};
-use crate::hazards::{Accesses, GivenDescriptors, Hazards, QueueCall, QueueHazards, Submissions};
+use crate::hazards::{Accesses, FreedAddresses, GivenDescriptors, Hazards, QueueCall, QueueHazards, Submissions};
 use crate::known_bytes::Judge;
 use crate::lifecycle::Changes;
 use crate::object::{AnyObject, Modelled};
@@ -193,16 +193,26 @@ pub struct QueueModel {
     queues: Queues,
     submissions: Submissions,
     descriptors: GivenDescriptors,
+    freed: FreedAddresses,
 }
 
 impl QueueModel {
     pub fn new(_: &mut World) -> QueueModel {
-        QueueModel { queues: Queues::default(), submissions: Submissions::default(), descriptors: GivenDescriptors::default() }
+        QueueModel {
+            queues: Queues::default(),
+            submissions: Submissions::default(),
+            descriptors: GivenDescriptors::default(),
+            freed: FreedAddresses::default(),
+        }
     }
 
     /// The state before the current call.
     pub fn state(&self) -> &Queues {
         &self.queues
+    }
+
+    pub fn freed_addresses(&self) -> &FreedAddresses {
+        &self.freed
     }
 
     /// Takes in what the calls that returned before this one have seen.
@@ -226,8 +236,8 @@ impl QueueModel {
 
     /// The hazard phase, as for a recorded command.
     pub fn find_hazards(&mut self, cx: &Context) -> QueueHazards {
-        let QueueModel { queues, submissions, descriptors } = self;
-        let mut call = QueueCall { queues, submissions, descriptors, found: QueueHazards::default() };
+        let QueueModel { queues, submissions, descriptors, freed } = self;
+        let mut call = QueueCall { queues, submissions, descriptors, freed, found: QueueHazards::default() };
         call.judge_changes(cx);
         BY_COMMAND[cx.record.command.params.index()].submit.iter().for_each(|add| add(cx, &mut call, cx.record.args));
         call.found

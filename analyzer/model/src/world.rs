@@ -39,6 +39,8 @@ pub struct DestroyedObject {
 pub struct World {
     /// The device to judge by, in place of the captured one.
     pub profile: Option<Arc<DeviceProfile>>,
+    /// What a replay has seen the shaders access.
+    pub observations: Option<Arc<crate::observations::Observations>>,
     /// False to work everything out anew each time, which has to give the same findings.
     pub may_cache: bool,
     /// The number of the window's first record.

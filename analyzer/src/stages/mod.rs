@@ -66,6 +66,12 @@ impl Analysis {
         }
     }
 
+    /// Lets what a replay has seen take the place of guesses. It comes before the first batch.
+    #[doc(hidden)]
+    pub fn observe(&mut self, observations: Arc<vkcheck_trace_format::observations::Observations>) {
+        self.world.observations = Some(observations);
+    }
+
     /// Takes the next records of the trace.
     pub fn feed(&mut self, batch: &Batch) {
         self.calls += batch.len() as u64;

@@ -30,6 +30,7 @@ pub fn play(world: &World, options: &Arc<Options>, batch: &Batch, calls: &[u32],
             (hook.run)(&cx, queues.state(), record.args);
         }
         let found = queues.find_hazards(&cx);
+        hazard::report_of_shaders(&cx, &found.faults, queues.freed_addresses());
         hazard::report_of_host(&cx, &found.of_host);
         hazard::report(&cx, found.on_device);
         if !record.head.blocked {

@@ -36,7 +36,7 @@ const WHY_LOST: &str = "the layer has said why above. A trace needs a few MiB of
 
 const WHY_NO_FILE: &str = "every process must be able to make a file beside the trace: name another folder with -o";
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub struct Args {
     /// The trace of the first process that uses Vulkan. Those of other processes go beside it, as does a capture that finds it in use
     #[arg(long, short, value_name = "FILE", default_value = "trace.bin")]
@@ -111,7 +111,8 @@ pub fn run(args: &RunArgs) -> Result<ExitCode> {
     let outputs = [args.capture.output.clone(), claim.shown.clone()];
     let inputs: Vec<_> = args.capture.command.iter().map(PathBuf::from).filter(|path| path.exists()).chain(outputs).collect();
     let job = analyze::Job::new(&args.settings, None, &inputs)?;
-    let (status, recording) = record(&args.capture, &claim)?;
+    let (status, recording) =
+        record(&Args { memory: args.capture.memory || args.settings.execute.is_wanted(), ..args.capture.clone() }, &claim)?;
     match job.run(&recording.traces, None)? {
         verdict if verdict != ExitCode::SUCCESS => Ok(verdict),
         _ if recording.has_lost_calls => {

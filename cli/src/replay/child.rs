@@ -94,6 +94,7 @@ pub fn run(job: &Job, folder: &Path) -> Result<ExitCode> {
         until: job.until,
         screenshots: job.screenshots.map(Path::to_owned),
         validate: job.validation != Validation::Off,
+        observed_frames: job.frames.clone().map(|frames| frames.0),
         patience: job.device.limit() / 2,
     };
     let ending = vkcheck_replay::replay(job.trace, &options, channel);

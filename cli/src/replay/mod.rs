@@ -32,6 +32,9 @@ pub struct Args {
     /// Replay under the Khronos validation layer, and list its errors
     #[arg(long)]
     validate: bool,
+    /// Run the shaders as `analyze --execute` does, observing these frames
+    #[arg(long, hide = true, value_name = "A-B")]
+    observe: Option<crate::execute::Frames>,
     /// Be the process that replays, and report to this folder
     #[arg(long, hide = true, value_name = "DIR")]
     report_to: Option<PathBuf>,
@@ -57,7 +60,7 @@ impl DeviceArgs {
 pub fn run(args: &Args) -> Result<ExitCode> {
     let (until, screenshots) = (args.until.map(NonZeroU64::get), args.screenshots.as_deref());
     let validation = if args.validate { Validation::Adjustable } else { Validation::Off };
-    let job = Job { trace: &args.trace, device: args.device, until, screenshots, validation };
+    let job = Job { trace: &args.trace, device: args.device, until, screenshots, validation, frames: args.observe.clone() };
     if let Some(folder) = &args.report_to {
         return child::run(&job, folder);
     }
@@ -71,7 +74,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         Event::Started { device, .. } if args.validate => say(&format!("replaying on {device}. The Khronos layer is not installed")),
         Event::Started { device, .. } => say(&format!("replaying on {device}")),
         Event::Remark(remark) => say(&remark),
-        Event::Emulated { .. } | Event::Altered { .. } | Event::Foreign | Event::Draining => {}
+        Event::Emulated { .. } | Event::Altered { .. } | Event::Foreign | Event::Draining | Event::Observed(_) => {}
         Event::Skipped { call, reason } => repeats.add(format!("skipped {reason}"), call),
         Event::Failed { call, command, result } => {
             repeats.add(format!("{command} failed with {result}"), call);

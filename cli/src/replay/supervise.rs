@@ -13,6 +13,7 @@ use vkcheck_replay::{End, Outcome, Place};
 
 use super::child::{MESSAGES, Message, Progress};
 use super::{DeviceArgs, layer_settings};
+use crate::execute::Frames;
 
 const POLL_TIME: Duration = Duration::from_millis(5);
 /// How long a replay that has ended gets to exit, which a driver with work in flight may never let it.
@@ -36,6 +37,8 @@ pub struct Job<'a> {
     pub until: Option<u64>,
     pub screenshots: Option<&'a Path>,
     pub validation: Validation,
+    /// Those in which to observe what shaders access.
+    pub frames: Option<Frames>,
 }
 
 /// Is killed when it is dropped.
@@ -52,6 +55,7 @@ fn spawn(job: &Job, folder: &Path) -> io::Result<Replayer> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(["replay", "--timeout", &job.device.timeout.to_string(), "--report-to"]).arg(folder);
     command.args(job.device.gpu.map(|gpu| format!("--gpu={gpu}"))).args(job.until.map(|until| format!("--until={until}")));
+    command.args(job.frames.as_ref().map(|Frames(frames)| format!("--observe={}-{}", frames.start(), frames.end())));
     if let Some(screenshots) = job.screenshots {
         command.arg("--screenshots").arg(std::path::absolute(screenshots)?);
     }

@@ -243,6 +243,50 @@ impl<'a> Place<'a> {
         }
     }
 
+    /// The one struct that a field points to. If there is none, it gets one of zeros.
+    pub fn child_or_new(self, arena: &'a Bump, name: &str) -> Place<'a> {
+        let field = self.field(name);
+        let (Type::Struct(id), Shape::Pointer) = (field.ty, field.shape) else { panic!("{name} points to no one struct") };
+        self.child(name).unwrap_or_else(|| {
+            let child = Place::new(arena, id);
+            // SAFETY: the field points to one such struct.
+            unsafe { self.store(field, child.address()) };
+            child
+        })
+    }
+
+    /// Makes an array of structs one struct of zeros.
+    pub fn replace_with_one(self, arena: &'a Bump, name: &str, count: &str) -> Place<'a> {
+        let is_alone = self.arrays_sized_by(count).map(|array| array.name).eq([name]) && !self.counts_for_command(count);
+        let (Type::Struct(id), true) = (self.field(name).ty, is_alone) else {
+            panic!("{name} is no array of structs that {count} alone counts")
+        };
+        let only = Place::new(arena, id);
+        // SAFETY: the array is as long as the count, which counts nothing else.
+        unsafe {
+            self.store(self.field(name), only.address());
+            self.store(self.field(count), 1);
+        }
+        only
+    }
+
+    /// The bytes of `pCode`, which `codeSize` counts.
+    pub fn code(self) -> Vec<u8> {
+        let (start, size) = (self.load(self.field("pCode")), self.get("codeSize"));
+        // SAFETY: the pointer leads to as many bytes as its count says.
+        if start == 0 { Vec::new() } else { unsafe { Place::follow(start, size as usize) }.0.iter().map(Cell::get).collect() }
+    }
+
+    pub fn set_code(self, arena: &'a Bump, words: &[u32]) {
+        let code = Bytes::new(arena, size_of_val(words));
+        words.iter().enumerate().for_each(|(index, word)| code.skip(4 * index).store((*word).into(), 4));
+        // SAFETY: the code is as long as its count, which counts nothing else.
+        unsafe {
+            self.store(self.field("pCode"), code.address());
+            self.store(self.field("codeSize"), size_of_val(words) as u64);
+        }
+    }
+
     fn chain_field(self) -> &'static Field {
         Some(self.field("pNext")).filter(|field| field.shape == Shape::Chain).unwrap_or_else(|| panic!("{} has no chain", self.id))
     }

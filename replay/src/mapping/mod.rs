@@ -101,6 +101,10 @@ impl Plan {
             Ok::<_, Error>(())
         })?;
 
+        if options.observed_frames.is_some() && !survey.has_memory {
+            return Err(Error::CannotObserve("it lacks the contents of memory. Capture it again with --memory".to_owned()));
+        }
+
         let (dropped, mut lacking) = missing_extensions(&survey.instance_extensions, &machine.extensions);
         let (default_gpu, mut mappings, mut used) = (options.gpu.unwrap_or(0), BTreeMap::new(), BTreeSet::new());
         for (handle, physical) in &survey.physicals {

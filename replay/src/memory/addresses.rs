@@ -97,6 +97,9 @@ impl Device {
             _ => return,
         };
         self.addresses.moved.insert((captured, handle), (size, real));
+        if self.executor.is_some() {
+            return;
+        }
         call.reporter.remark(
             "the driver does not give buffers the device addresses that they had. Those in arguments are translated; \
              those in memory and push constants are not, and the device may crash on them",

@@ -83,6 +83,10 @@ struct Resource {
 const WHOLE: captured::ImageAspectFlags = captured::ImageAspectFlags::EMPTY;
 
 impl Memory {
+    pub fn size_of(&self, buffer: captured::Buffer) -> Option<u64> {
+        self.resources.get(&key(buffer)).map(|buffer| buffer.size)
+    }
+
     /// Takes the captured memory requirements from a query, whether it is a probe or the program's.
     pub fn learn(&mut self, Record { command, args, out, .. }: Record) -> Option<()> {
         let extended = || cmd::GetImageMemoryRequirements2::read(out).memory_requirements().get().map(|all| all.memory_requirements());

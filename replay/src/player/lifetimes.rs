@@ -96,7 +96,8 @@ impl Player<'_> {
             cmd::CreateDevice::ID => {
                 let (instance, mapping) = (self.instances.get(&parent?)?, self.plan.mapping(call.record.args.word(0))?);
                 let is_watched = self.options.validate || instance.has_validation_layer(call.params.get("physicalDevice"));
-                let device = Device::new(id, instance, mapping.clone(), call, call.made().1);
+                let device =
+                    Device { executor: self.next_executor.take(), ..Device::new(id, instance, mapping.clone(), call, call.made().1) };
                 self.devices.insert(id, Device { wait_before_destroy: (!is_watched).then(WaitBeforeDestroy::default), ..device });
             }
             _ => return parent,

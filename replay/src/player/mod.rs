@@ -15,9 +15,11 @@ use vkcheck_api::view::{Element, View};
 use vkcheck_api::{cmd, vk as captured};
 use vkcheck_trace_format::Record;
 use vkcheck_trace_format::memory::{Note, Target};
+use vkcheck_trace_format::observations::Observation;
 
 use crate::decode::{Decoder, Place, Refusal};
 use crate::device::Device;
+use crate::execute::{self, Executor, runs_shaders};
 use crate::files::Files;
 use crate::functions::Function;
 use crate::instance::Instance;
@@ -88,10 +90,6 @@ fn returns_status(command: CommandId) -> bool {
     command.result == Some(Type::Enum(captured::VkResult::SCHEMA))
 }
 
-fn runs_shaders(command: CommandId) -> bool {
-    ["vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"].iter().any(|start| command.name.starts_with(start))
-}
-
 pub fn captured_result(record: Record) -> Option<vk::Result> {
     record.head.result.filter(|_| returns_status(record.command)).map(|result| vk::Result::from_raw(result as i32))
 }
@@ -115,6 +113,8 @@ pub struct Player<'p> {
     instances: FxHashMap<OwnerId, Instance>,
     pub devices: FxHashMap<OwnerId, Device>,
     owners_made: OwnerId,
+    /// For the device that the current call makes.
+    next_executor: Option<Executor>,
     /// How many presents there have been.
     pub frame: u64,
 }
@@ -136,6 +136,7 @@ impl<'p> Player<'p> {
             instances,
             devices,
             owners_made: 0,
+            next_executor: None,
             frame: 0,
         }
     }
@@ -185,6 +186,9 @@ impl<'p> Player<'p> {
         if record.command.is_recorded && outputs == Real::Missing && !record.head.blocked {
             self.gapped.insert(record.args.word(0));
         }
+        if self.options.observed_frames.is_some() && runs_shaders(record) {
+            self.reporter.event(Event::Observed(Observation::UnobservedAction(call)));
+        }
         self.reporter.event(event);
         self.add_unmade(record, owner, outputs);
         Ok(())
@@ -221,7 +225,7 @@ impl<'p> Player<'p> {
             Err(Refusal::Because("the program died while its arguments were being read"))
         } else if !record.command.is_recorded && record.command.name.contains("Video") {
             Err(Refusal::Because("video is not replayed"))
-        } else if runs_shaders(record.command) && self.gapped.contains(&record.args.word(0)) {
+        } else if runs_shaders(record) && self.gapped.contains(&record.args.word(0)) {
             Err(Refusal::Because("it may depend on an earlier command that was skipped"))
         } else if waits::is_fruitless(record)
             || (!has_succeeded(record) && !is_lost && (!self.plan.has_layer || makes_owner || is_out_of_pool))
@@ -262,6 +266,9 @@ impl<'p> Player<'p> {
         } else if let Some(device) = device {
             device.before_memory_command(call)?;
         }
+        if let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) {
+            device.before_execution(call, self.options.observed_frames.as_ref(), self.frame)?;
+        }
 
         let args = params.arguments(arena);
         // SAFETY: the decoder has laid the arguments out by the schema.
@@ -288,6 +295,9 @@ impl<'p> Player<'p> {
         }
         self.after(call, owner, result);
         if let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) {
+            if has_succeeded(record) {
+                device.after_execution(call, result)?;
+            }
             let replacements = std::mem::take(&mut device.memory.vacated);
             if is_held {
                 self.postponed.add(device, function, args, replacements)
@@ -317,9 +327,19 @@ impl<'p> Player<'p> {
     fn before(&mut self, call: Call, owner: Option<OwnerId>) -> Result<(), Failure> {
         let Some(device) = owner.and_then(|owner| self.devices.get_mut(&owner)) else {
             match call.params.id {
-                cmd::CreateInstance::ID => Instance::adapt(call),
+                cmd::CreateInstance::ID => {
+                    Instance::adapt(call);
+                    if self.options.observed_frames.is_some() {
+                        execute::adapt_instance(call);
+                    }
+                }
                 cmd::CreateDevice::ID => {
-                    call.plan.mapping(call.record.args.word(0)).into_iter().for_each(|mapping| Device::adapt(call, mapping))
+                    if let Some((mapping, instance)) =
+                        call.plan.mapping(call.record.args.word(0)).zip(owner.and_then(|owner| self.instances.get(&owner)))
+                    {
+                        Device::adapt(call, mapping);
+                        self.next_executor = execute::adapt_device(call, &instance.raw, mapping, self.options.observed_frames.is_some())?;
+                    }
                 }
                 cmd::DestroyInstance::ID => {
                     owner.and_then(|owner| self.instances.get_mut(&owner)).into_iter().for_each(Instance::stop_listening)

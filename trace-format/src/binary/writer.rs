@@ -35,10 +35,21 @@ impl<W: Write + Seek> Writer<W> {
             Some(record) => self.event.call(record),
             None => self.event.note(batch.note(index).unwrap_or(b"{}")),
         }
+        self.add_event(format_args!("record {}", batch.first + index as u64))
+    }
+
+    /// `text` is one JSON object.
+    pub fn write_note(&mut self, text: &[u8]) -> Result<(), Error> {
+        self.event.words.clear();
+        self.event.note(text);
+        self.add_event(format_args!("a note"))
+    }
+
+    fn add_event(&mut self, what: std::fmt::Arguments) -> Result<(), Error> {
         let words = &mut self.event.words;
         if words.len() > MAX_BLOCK_WORDS || self.event.is_too_deep {
-            let (number, size) = (batch.first + index as u64, MAX_BLOCK_WORDS >> 18);
-            let problem = format!("record {number} is over the limits of a binary trace: {size} MiB, nested {MAX_DEPTH} deep");
+            let size = MAX_BLOCK_WORDS >> 18;
+            let problem = format!("{what} is over the limits of a binary trace: {size} MiB, nested {MAX_DEPTH} deep");
             return Err(io::Error::other(problem).into());
         }
         words[1] = words.len() as u32;

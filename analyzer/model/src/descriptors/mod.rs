@@ -2,11 +2,13 @@
 
 mod commands;
 mod contents;
+mod kinds;
 mod set;
 mod write;
 
 pub use commands::*;
 pub use contents::*;
+pub use kinds::*;
 pub(crate) use set::EFFECTS;
 pub use set::*;
 pub use write::*;

@@ -6,7 +6,8 @@ use vkcheck_shader::DescriptorKind as Kind;
 use super::{Region, Usage};
 use crate::bindless::{HeapIndex, HeapSource, MappingInfo, mapping_of, size_in_buffer};
 use crate::prelude::*;
-use crate::recording::{Bound, DescriptorSource, HeapKind, SetSlot, ShaderVariable};
+use crate::recording::{Bound, BufferedSet, DescriptorSource, HeapKind, SetSlot, ShaderVariable};
+use crate::set_layout::{SetBinding, SetLayout};
 
 /// The first byte of each descriptor whose place is known. Arrays are left alone.
 pub(super) fn descriptor_reads(cx: &Context, bound: Bound) -> Vec<(Region, Usage)> {
@@ -22,23 +23,32 @@ pub(super) fn descriptor_reads(cx: &Context, bound: Bound) -> Vec<(Region, Usage
     bound.program.variables().filter(|it| it.variable.array.is_none() && !it.variable.uses.is_empty()).filter_map(read).collect()
 }
 
-/// All the bytes of one element of a variable's binding.
-pub(super) fn descriptor_in_buffer(cx: &Context, bound: Bound, it: ShaderVariable, element: u32) -> Option<Region> {
-    let SetSlot::Buffered(set) = bound.sets().slot(it.set) else { return None };
-    let binding = set.bound_with.set(it.set)?.binding(it.binding).filter(|binding| element < binding.count)?;
+pub(super) fn start_of_set(bound: Bound, set: &BufferedSet) -> Option<u64> {
+    bound.descriptor_buffers().bindings.get(set.place?.buffer as usize)?.address.checked_add(set.place?.offset)
+}
+
+/// All the bytes of one element, in a set that starts at an address.
+pub(super) fn element_in_buffer(cx: &Context, start: u64, layout: &SetLayout, binding: &SetBinding, element: u32) -> Option<Region> {
     let is_split = binding.ty == vk::DescriptorType::COMBINED_IMAGE_SAMPLER
         && binding.count > 1
         && cx.limit(limit::combinedImageSamplerDescriptorSingleArray) != Some(true);
-    let size = size_in_buffer(cx, binding.ty).filter(|_| !is_split)?;
-    Region::of_addresses(cx, in_buffer(cx, bound, it)?.0.checked_add(size.checked_mul(element.into())?)?, size)
+    let size = size_in_buffer(cx, binding.ty).filter(|_| !is_split && element < binding.count)?;
+    let offset = layout.in_buffer.offsets.get(cx, &binding.number)?.checked_add(size.checked_mul(element.into())?)?;
+    Region::of_addresses(cx, start.checked_add(offset)?, size)
+}
+
+/// The same for a variable's binding.
+pub(super) fn descriptor_in_buffer(cx: &Context, bound: Bound, it: ShaderVariable, element: u32) -> Option<Region> {
+    let SetSlot::Buffered(set) = bound.sets().slot(it.set) else { return None };
+    let layout = set.bound_with.set(it.set)?;
+    element_in_buffer(cx, start_of_set(bound, set)?, layout, layout.binding(it.binding)?, element)
 }
 
 fn in_buffer(cx: &Context, bound: Bound, it: ShaderVariable) -> Option<(u64, Flags)> {
     let SetSlot::Buffered(set) = bound.sets().slot(it.set) else { return None };
-    let (place, layout) = set.place.zip(set.bound_with.set(it.set))?;
+    let (start, layout) = start_of_set(bound, set).zip(set.bound_with.set(it.set))?;
     // An immutable sampler may be compiled into the shader.
     layout.binding(it.binding).filter(|binding| binding.ty != vk::DescriptorType::SAMPLER || !binding.has_immutable_samplers)?;
-    let start = bound.descriptor_buffers().bindings.get(place.buffer as usize)?.address.checked_add(place.offset)?;
     Some((start.checked_add(layout.in_buffer.offsets.get(cx, &it.binding)?)?, Flags::DESCRIPTOR_BUFFER_READ_EXT))
 }
 

@@ -6,9 +6,10 @@ use std::sync::PoisonError;
 use vkcheck_api::schema::CommandId;
 
 use super::footprints::DescriptorAccess;
+use super::observed::{ObservedAction, Resolving, ShaderFault};
 use super::tracker::{Exempt, Tracker};
 use super::vertices::DrawInputs;
-use super::{Access, Hazards, Log, Region, Role, Site, Step, Usage};
+use super::{Access, Hazards, Log, QueueHazards, Region, Role, Site, Step};
 use crate::descriptors::{Descriptor, DescriptorSet};
 use crate::prelude::*;
 use crate::recording::Origin;
@@ -25,6 +26,7 @@ pub struct LateStep {
 pub(super) enum LateAccess {
     Descriptor(DescriptorPlace, DescriptorAccess),
     Draw(DrawInputs),
+    Observed(ObservedAction),
 }
 
 #[derive(Clone)]
@@ -68,22 +70,25 @@ pub(super) struct Resolved {
 
 impl LateAccess {
     pub fn writes(&self) -> bool {
-        matches!(self, LateAccess::Descriptor(_, access) if access.footprint.writes)
+        matches!(self, LateAccess::Descriptor(_, access) if access.footprint.writes) || matches!(self, LateAccess::Observed(_))
     }
 
-    fn resolve(&self, cx: &Context, memory: &dyn MemoryAtSubmit, mut each: impl FnMut(Region, Usage, Role)) -> Option<()> {
+    fn resolve(&self, on: &mut Resolving) -> Option<()> {
         match self {
-            LateAccess::Draw(inputs) => inputs.reads(memory, &mut |region, usage| each(region, usage, Role::Plain)),
+            LateAccess::Draw(inputs) => inputs.reads(on.memory, &mut |region, usage| (on.each)(region, usage, Role::Plain)),
             LateAccess::Descriptor(place, access) => {
                 let descriptor = match place {
-                    DescriptorPlace::InSet { set, binding, element } => set.contents.get(cx).get(*binding, *element)?.clone(),
-                    DescriptorPlace::InBuffer(region) => memory.descriptor(*region)?,
+                    DescriptorPlace::InSet { set, binding, element } => set.contents.get(on.cx).get(*binding, *element)?.clone(),
+                    DescriptorPlace::InBuffer(region) => on.memory.descriptor(*region)?,
                 };
                 let usage = access.usage(&descriptor)?;
-                for region in access.regions(cx, &descriptor, false)? {
-                    each(region, usage, access.role);
-                    region.shadow(cx).into_iter().for_each(|shadow| each(shadow, usage, access.role));
-                }
+                access.regions(on.cx, &descriptor, false)?.into_iter().for_each(|region| (on.each)(region, usage, access.role));
+            }
+            LateAccess::Observed(action) => {
+                let is_complete = action.resolve(on);
+                let guesses = action.guesses.as_ref().filter(|_| !is_complete)?;
+                guesses.accesses.iter().for_each(|&(region, usage, role)| (on.each)(region, usage, role));
+                guesses.late.iter().for_each(|late| _ = late.resolve(on));
             }
         }
         Some(())
@@ -93,7 +98,7 @@ impl LateAccess {
 impl Log {
     /// The log to play for a submit. The hazards that its late accesses have within it are found here, unless they are those of
     /// its last submit.
-    pub(super) fn at_submit(self: &Arc<Log>, cx: &Context, memory: &dyn MemoryAtSubmit, found: &mut Hazards) -> Arc<Log> {
+    pub(super) fn at_submit(self: &Arc<Log>, cx: &Context, memory: &dyn MemoryAtSubmit, found: &mut QueueHazards) -> Arc<Log> {
         if !self.has_late_steps {
             return self.clone();
         }
@@ -103,18 +108,18 @@ impl Log {
         if let Some(last) = last.as_ref().filter(is_current).filter(|_| cx.world.may_cache) {
             return last.log.clone();
         }
-        let (log, sets) = self.resolve(cx, memory);
+        let (log, sets) = self.resolve(cx, memory, &mut found.faults);
         let log = match last.take().filter(|last| last.log.fingerprint().hash == log.fingerprint().hash) {
             Some(last) => last.log,
             None => {
-                log.find_late_hazards(found);
+                log.find_late_hazards(&mut found.on_device);
                 Arc::new(log)
             }
         };
         last.insert(Resolved { log, submit: cx.call, sets }).log.clone()
     }
 
-    fn resolve(&self, cx: &Context, memory: &dyn MemoryAtSubmit) -> (Log, Option<Vec<Ref<DescriptorSet>>>) {
+    fn resolve(&self, cx: &Context, memory: &dyn MemoryAtSubmit, faults: &mut Vec<ShaderFault>) -> (Log, Option<Vec<Ref<DescriptorSet>>>) {
         let (accesses, barriers, shared) = (self.accesses.clone(), self.barriers.clone(), self.shared.clone());
         let mut log = Log { accesses, barriers, shared, began: self.began, has_unknown_writes: self.has_unknown_writes, ..Log::default() };
         let mut sets = Some(FxHashMap::default());
@@ -128,11 +133,13 @@ impl Log {
                 _ => sets = None,
             }
             let LateStep { site, command, ref origin, .. } = **late;
-            late.access.resolve(cx, memory, |region, usage, role| {
-                let region = Region { is_late: true, ..region };
-                let index = log.add_access(Access { region, usage, role, site, command, origin: origin.clone(), spans: Vec::new() });
-                log.steps.push(Step::Access(index));
-            });
+            let each = &mut |region: Region, usage, role| {
+                for region in [region].into_iter().chain(region.shadow(cx)).map(|region| Region { is_late: true, ..region }) {
+                    let index = log.add_access(Access { region, usage, role, site, command, origin: origin.clone(), spans: Vec::new() });
+                    log.steps.push(Step::Access(index));
+                }
+            };
+            late.access.resolve(&mut Resolving { cx, memory, command, origin, faults, each });
         }
         log.summarize_for_host();
         (log, sets.map(|sets| sets.into_values().cloned().collect()))

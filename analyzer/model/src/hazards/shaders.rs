@@ -9,9 +9,11 @@ use vkcheck_shader::{Coverage, DescriptorKind, Footprint, ReachInputs, Reflectio
 
 use super::footprints::{DescriptorAccess, role};
 use super::late::LateAccess;
+use super::observed::{Guesses, ObservedAction, is_wholly_observed};
 use super::reached::Launch;
 use super::{Bounds, Command, Part, ReadBatch, Region, Role, Usage, Usages};
 use crate::descriptors::{Descriptor, Resource};
+use crate::observations::Observations;
 use crate::pipeline::Stage;
 use crate::prelude::*;
 use crate::recording::{Action, Bound, BoundVariable, DescriptorSource, SetSlot, State};
@@ -210,6 +212,33 @@ impl ShaderPlan {
 }
 
 impl Command<'_, '_> {
+    /// The guesses wait for the submit, where observations take their place. What no replay observes is added at once.
+    #[cold]
+    fn run_observed(&mut self, bound: Bound, observations: &Observations) {
+        let plan = self.accesses.shader_plan.clone();
+        let (is_replaced, mut guesses) = (is_wholly_observed(self.cx, observations, bound.program), Guesses::default());
+        for ShaderMemoryAccess { region, usage, role, dynamic, .. } in plan.accesses {
+            let moved = |Dynamic { set, position, range }| {
+                let SetSlot::Set(set) = bound.sets().slot(set) else { return None };
+                region.part((*set.dynamic_offsets.get(position)?).into(), range)
+            };
+            let is_observable =
+                (Flags::UNIFORM_READ | Flags::SHADER_SAMPLED_READ | Flags::SHADER_STORAGE_READ | Flags::SHADER_STORAGE_WRITE)
+                    .contains(usage.access());
+            match dynamic.map_or(Some(region), moved) {
+                Some(region) if is_replaced && is_observable => guesses.accesses.push((region, usage, role)),
+                Some(region) => _ = self.access_as(region, usage, role),
+                None => {}
+            }
+        }
+        match is_replaced {
+            true => guesses.late = plan.late,
+            false => plan.late.into_iter().for_each(|late| self.add_late(late)),
+        }
+        self.add_late(LateAccess::Observed(ObservedAction::new(bound, is_replaced.then_some(guesses))));
+        self.may_read(Usage::all_of_shaders(bound.program.stages().iter().fold(vk::ShaderStageFlags::EMPTY, |all, it| all | it.stage)));
+    }
+
     #[inline]
     pub fn run_shaders(&mut self, action: Action) {
         let (rec, version) = (self.rec, self.version());
@@ -224,6 +253,9 @@ impl Command<'_, '_> {
         if !plan.is_current {
             plan.work_out(self.cx, bound.reading(ShaderPlan::READS));
             self.accesses.log.has_unknown_writes |= plan.has_unknown_writes;
+        }
+        if let Some(observations) = &self.cx.world.observations {
+            return self.run_observed(bound, observations);
         }
         let (is_repeat, unknown) = (plan.followed.replace(version) == Some(version), plan.unknown);
         let mut accesses = std::mem::take(&mut plan.accesses);

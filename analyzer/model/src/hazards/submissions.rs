@@ -10,7 +10,7 @@ use super::host::{Batch, Host};
 use super::late::MemoryAtSubmit;
 use super::presentation::PresentationEngine;
 use super::tracker::{Exempt, Source, Tracker};
-use super::{GivenDescriptors, Hazards, HostHazard, Log, Recent, Scope};
+use super::{FreedAddresses, GivenDescriptors, Hazards, HostHazard, Log, Recent, Scope, ShaderFault};
 use crate::command_buffer::CommandBuffer;
 use crate::device::{Device, Queue};
 use crate::object::ObjectId;
@@ -76,6 +76,7 @@ pub struct QueueCall<'q> {
     pub(crate) queues: &'q Queues,
     pub(crate) submissions: &'q mut Submissions,
     pub(crate) descriptors: &'q mut GivenDescriptors,
+    pub(crate) freed: &'q mut FreedAddresses,
     pub(crate) found: QueueHazards,
 }
 
@@ -83,6 +84,7 @@ pub struct QueueCall<'q> {
 pub struct QueueHazards {
     pub on_device: Hazards,
     pub of_host: Vec<HostHazard>,
+    pub faults: Vec<ShaderFault>,
 }
 
 impl QueueCall<'_> {
@@ -132,7 +134,7 @@ impl Submissions {
         queues: &Queues,
         submission: &Submission,
         memory: &dyn MemoryAtSubmit,
-        found: &mut Hazards,
+        found: &mut QueueHazards,
     ) {
         let latest = queues.latest(submission.queue.meta.id);
         for (serial, batch) in (latest.serial + 1..).zip(&submission.batches) {

@@ -5,6 +5,8 @@
 mod advice;
 mod host;
 mod report;
+mod shader_faults;
 
 pub use host::all as report_of_host;
 pub use report::all as report;
+pub use shader_faults::all as report_of_shaders;

@@ -7,7 +7,7 @@ use vkcheck_tests::spirv;
 
 use crate::work::Work;
 
-const COMPUTE: vk::PipelineBindPoint = vk::PipelineBindPoint::COMPUTE;
+pub const COMPUTE: vk::PipelineBindPoint = vk::PipelineBindPoint::COMPUTE;
 
 /// `element.comp`, which copies 16 words from one of two sources.
 pub struct Copier {
@@ -16,7 +16,7 @@ pub struct Copier {
     set_layout: vk::DescriptorSetLayout,
 }
 
-unsafe fn pipeline(work: &mut Work, code: &[u8], layout: vk::PipelineLayout, flags: vk::PipelineCreateFlags) -> vk::Pipeline {
+pub unsafe fn pipeline(work: &mut Work, code: &[u8], layout: vk::PipelineLayout, flags: vk::PipelineCreateFlags) -> vk::Pipeline {
     unsafe {
         let module = work.shader(code);
         let stage = vk::PipelineShaderStageCreateInfo::default().stage(vk::ShaderStageFlags::COMPUTE).module(module).name(c"main");
@@ -28,7 +28,7 @@ unsafe fn pipeline(work: &mut Work, code: &[u8], layout: vk::PipelineLayout, fla
     }
 }
 
-unsafe fn dispatch(work: &Work, layout: vk::PipelineLayout, pushed: &[u8]) {
+pub unsafe fn dispatch(work: &Work, layout: vk::PipelineLayout, pushed: &[u8]) {
     unsafe {
         work.cmd_push_constants(work.commands, layout, vk::ShaderStageFlags::COMPUTE, 0, pushed);
         work.cmd_dispatch(work.commands, 1, 1, 1);

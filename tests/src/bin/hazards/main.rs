@@ -5,11 +5,12 @@ mod dispatches;
 mod draws;
 mod host;
 mod images;
+mod jobs;
 mod work;
 
 use clap::{Parser, ValueEnum};
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, PartialOrd, ValueEnum)]
 enum Scene {
     /// A pushed index chooses an element of a descriptor array, beside one that is being filled.
     Element,
@@ -37,6 +38,24 @@ enum Scene {
     HostBarrier,
     /// The host copies to an image once the device has cleared it.
     HostCopy,
+    /// From here on, jobs in memory lead a shader, so that only `--execute` can tell. This one reads to the end of a range.
+    JobRange,
+    /// It reads the last element of a descriptor array.
+    JobIndex,
+    /// It reads an element of a partially bound array, beside one that is not written.
+    JobUnwritten,
+    /// The same, beside one whose buffer is destroyed.
+    JobDestroyed,
+    /// It writes to the end of a buffer, through its address.
+    JobAddress,
+    /// It writes through the address of a buffer, after another has been destroyed.
+    JobFreed,
+    /// It writes through an address that is aligned.
+    JobAlignment,
+    /// Two jobs write the even and the odd words of a buffer.
+    JobsInterleaved,
+    /// A job reads through a descriptor what another has written through an address.
+    JobsChained,
 }
 
 #[derive(Parser)]
@@ -60,6 +79,7 @@ fn main() {
             Scene::ReadBack => host::read_back(&mut work, !mistake, true),
             Scene::HostBarrier => host::read_back(&mut work, true, !mistake),
             Scene::HostCopy => images::host_copy(&mut work, mistake),
+            _ => jobs::run(&mut work, scene, mistake),
         }
         work.close();
     }

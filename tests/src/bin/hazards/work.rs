@@ -25,10 +25,11 @@ impl std::ops::Deref for Work {
 
 impl Work {
     pub unsafe fn open(scene: Scene) -> Work {
-        let has_addresses = matches!(scene, Scene::Address | Scene::BufferedElement);
+        let has_addresses = matches!(scene, Scene::Address | Scene::BufferedElement) || scene >= Scene::JobRange;
         let mut newer = vk::PhysicalDeviceVulkan12Features::default()
             .buffer_device_address(has_addresses)
             .draw_indirect_count(true)
+            .descriptor_binding_partially_bound(matches!(scene, Scene::JobUnwritten | Scene::JobDestroyed))
             .descriptor_binding_storage_buffer_update_after_bind(scene == Scene::LateElement);
         let mut feedback = vk::PhysicalDeviceTransformFeedbackFeaturesEXT::default().transform_feedback(true);
         let mut condition = vk::PhysicalDeviceConditionalRenderingFeaturesEXT::default().conditional_rendering(true);
@@ -82,22 +83,28 @@ impl Work {
         }
     }
 
+    /// Allocates it with some room to spare, and binds it.
+    pub unsafe fn memory_for(&self, buffer: vk::Buffer) -> vk::DeviceMemory {
+        let flags = if self.has_addresses { vk::MemoryAllocateFlags::DEVICE_ADDRESS } else { vk::MemoryAllocateFlags::empty() };
+        let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(flags);
+        unsafe {
+            let info = vk::MemoryAllocateInfo::default().allocation_size(self.get_buffer_memory_requirements(buffer).size + 256);
+            let memory = self.allocate_memory(&info.push_next(&mut flags), None).unwrap();
+            self.bind_buffer_memory(buffer, memory, 0).unwrap();
+            memory
+        }
+    }
+
     /// 256 bytes of zeros, and their memory.
     pub unsafe fn mapped(&mut self, name: &str, usage: Usage) -> (Mapped, vk::DeviceMemory) {
         unsafe { self.mapped_of_size(name, usage, 256) }
     }
 
     pub unsafe fn mapped_of_size(&mut self, name: &str, usage: Usage, size: u64) -> (Mapped, vk::DeviceMemory) {
-        let (usage, flags) = match self.has_addresses {
-            true => (usage | Usage::SHADER_DEVICE_ADDRESS, vk::MemoryAllocateFlags::DEVICE_ADDRESS),
-            false => (usage, vk::MemoryAllocateFlags::empty()),
-        };
+        let usage = if self.has_addresses { usage | Usage::SHADER_DEVICE_ADDRESS } else { usage };
         unsafe {
             let handle = self.name(self.unbound_buffer(size, usage), name);
-            let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(flags);
-            let info = vk::MemoryAllocateInfo::default().allocation_size(self.get_buffer_memory_requirements(handle).size);
-            let memory = self.allocate_memory(&info.push_next(&mut flags), None).unwrap();
-            self.bind_buffer_memory(handle, memory, 0).unwrap();
+            let memory = self.memory_for(handle);
             self.on_close(move |gpu| gpu.free_buffer(vkcheck_tests::Buffer { handle, memory }));
             let bytes = self.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()).unwrap().cast::<u8>();
             bytes.write_bytes(0, size as usize);

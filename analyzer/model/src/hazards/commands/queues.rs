@@ -1,7 +1,7 @@
 //! Submissions, presents, and what the host does to semaphores and events.
 
 use crate::hazards::recorded_memory::RecordedMemory;
-use crate::hazards::{Hazards, QueueCall};
+use crate::hazards::{QueueCall, QueueHazards};
 use crate::object::Meta;
 use crate::prelude::*;
 use crate::queues::Submission;
@@ -21,6 +21,9 @@ effects! {
             if let Some(it) = Submission::of(cx).filter(|_| takes_place(cx)) {
                 submit(cx, on, &it);
             }
+        },
+        DestroyBuffer => |cx, on, call| if cx.world.observations.is_some() {
+            on.freed.add(cx, call.buffer());
         },
         GetDescriptorEXT => |cx, on, call| on.descriptors.add(cx, call),
         QueuePresentKHR => |cx, on, call| {
@@ -55,13 +58,14 @@ effects! {
 }
 
 fn submit(cx: &Context, on: &mut QueueCall, submission: &Submission) {
-    let (queues, descriptors, mut late) = (on.queues, std::mem::take(on.descriptors), Hazards::default());
+    let (queues, descriptors, mut late) = (on.queues, std::mem::take(on.descriptors), QueueHazards::default());
     if cx.record.command.params != cmd::QueueBindSparse::ID {
         on.submissions.host.see_submit(cx, queues);
     }
     let memory = RecordedMemory { cx, bytes: &queues.known_bytes, descriptors: &descriptors };
     on.follow(cx, |work| work.submit(cx, queues, submission, &memory, &mut late));
-    on.found.on_device.0.splice(0..0, late.0);
+    on.found.on_device.0.splice(0..0, late.on_device.0);
+    on.found.faults = late.faults;
     *on.descriptors = descriptors;
 }
 
