@@ -115,3 +115,15 @@ fn each_mistake_in_recorded_geometry_gives_its_one_finding() {
         assert_eq!(found, Vec::from_iter(id), "{trace}");
     }
 }
+
+#[test]
+fn saved_observations_tell_which_descriptors_were_reached() {
+    for (scene, phrase) in [("unwritten", "which has never been written"), ("destroyed", r#"its buffer "doomed" is gone"#)] {
+        Folder::new().run(&["analyze", &sample(&format!("modern/observed-job-{scene}.bin"))]).exits(0);
+        let trace = sample(&format!("modern/observed-job-{scene}-mistake.bin"));
+        let report = Folder::new().run(&["analyze", "--format", "json", &trace]).exits(1).json();
+        let [finding] = &report["traces"][0]["findings"].as_array().unwrap()[..] else { panic!("{report:#}") };
+        assert_eq!(finding["id"], "VUID-vkCmdDispatch-None-08114");
+        assert!(finding["message"].as_str().unwrap().contains(phrase), "{finding:#}");
+    }
+}

@@ -6,6 +6,7 @@ mod confirm;
 mod contents;
 mod convert;
 mod endings;
+mod execute;
 mod handwritten;
 mod hazards;
 mod inputs;

@@ -169,7 +169,7 @@ impl Command<'_, '_> {
         });
         let inputs = DrawInputs { streams: bindings.filter_map(|binding| self.stream(*binding)).collect(), indices, arguments };
         if self.cx.world.records_memory(self.cx.call) {
-            self.add_late(LateAccess::Draw(inputs));
+            self.add_late(LateAccess::Draw(Box::new(inputs)));
         } else {
             inputs.reads(&UnknownMemory, &mut |region, usage| self.access(region, usage));
         }

@@ -25,7 +25,7 @@ pub struct LateStep {
 #[derive(Clone)]
 pub(super) enum LateAccess {
     Descriptor(DescriptorPlace, DescriptorAccess),
-    Draw(DrawInputs),
+    Draw(Box<DrawInputs>),
     Observed(ObservedAction),
 }
 

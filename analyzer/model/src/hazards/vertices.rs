@@ -27,6 +27,7 @@ pub(super) struct IndexStream {
 }
 
 #[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "a draw passes it on the stack, and must not allocate")]
 pub enum DrawArguments {
     Indexed { indices: Run, vertex_offset: i32 },
     Indirect(IndirectDraws),

@@ -117,6 +117,10 @@ impl Allocation {
     pub fn overwrite(&mut self, range: Range<u64>, writer: Writer, progress: &Progress, clock: &mut u64) {
         self.forget(range.clone(), clock);
         self.mark_for_scan(range.clone());
+        self.note_writer(range, writer, progress);
+    }
+
+    pub fn note_writer(&mut self, range: Range<u64>, writer: Writer, progress: &Progress) {
         self.writes.retain(|writes| !progress.has_finished(writes.last));
         match self.writes.iter_mut().find(|writes| writes.last.point.queue == writer.point.queue) {
             Some(writes) => {

@@ -169,17 +169,41 @@ struct Player<'p, 'a> {
 
 impl Player<'_, '_> {
     fn play(&mut self, recorded: &RecordedBytes) {
-        let mut open = vec![recorded.steps.iter()];
+        let mut open = Vec::from_iter(self.open(recorded));
         while let Some(steps) = open.last_mut() {
             match steps.next() {
                 Some(Step::Execute(secondary)) => {
                     let recorded = secondary.submitted_summary().map(|summary| &summary.bytes);
-                    open.extend(recorded.filter(|it| it.writes || !self.is_decided).map(|it| it.steps.iter()));
+                    open.extend(recorded.filter(|it| it.writes || !self.is_decided).and_then(|it| self.open(it)));
                 }
                 Some(step) => self.take(step),
                 None => _ = open.pop(),
             }
         }
+    }
+
+    /// Gives the steps, unless they only write constants. Those are played here, and not again while no byte changes.
+    fn open<'r>(&mut self, recorded: &'r RecordedBytes) -> Option<std::slice::Iter<'r, Step>> {
+        if recorded.depends_on_state || !self.cx.world.may_cache || self.known.progress.is_stalled() {
+            return Some(recorded.steps.iter());
+        }
+        let mut last = recorded.last_played.lock().unwrap_or_else(PoisonError::into_inner);
+        if last.stamp == Some(self.known.clock) {
+            if last.extents.is_empty() {
+                last.extents = recorded.extents();
+            }
+            if !last.extents.iter().any(|extent| self.known.mapped.contains(&extent.memory)) {
+                for extent in &last.extents {
+                    if let Some(allocation) = self.known.allocations.get_mut(&extent.memory) {
+                        allocation.note_writer(extent.range(), self.writer, &self.known.progress);
+                    }
+                }
+                return None;
+            }
+        }
+        recorded.steps.iter().for_each(|step| self.take(step));
+        last.stamp = Some(self.known.clock);
+        None
     }
 
     fn take(&mut self, step: &Step) {

@@ -46,6 +46,15 @@ pub(super) enum Step {
     Read(Box<Reading>),
 }
 
+impl Step {
+    fn constant_target(&self) -> Option<Span> {
+        match self {
+            Step::Update { to, .. } | Step::Fill { to, .. } | Step::Forget(to) => Some(*to),
+            _ => None,
+        }
+    }
+}
+
 /// What conditional rendering tests.
 #[derive(Clone, Copy)]
 pub(super) struct Predicate {
@@ -59,6 +68,14 @@ pub(super) struct Passed {
     pub memories: Vec<ObjectId>,
 }
 
+/// What the last playing of a recording that only writes constants has left.
+#[derive(Default)]
+pub(super) struct LastPlayed {
+    pub stamp: Option<u64>,
+    /// For each allocation, from the first byte that it writes to the last. Empty until it is needed.
+    pub extents: Vec<Span>,
+}
+
 #[derive(Default)]
 pub struct RecordedBytes {
     pub(super) steps: Vec<Step>,
@@ -68,6 +85,9 @@ pub struct RecordedBytes {
     /// Some update or fill does so even if no byte is known.
     pub(super) has_values: bool,
     pub(super) passed: Mutex<Option<Passed>>,
+    /// Some step is no update, fill or loss of named bytes, so playing it twice may differ from playing it once.
+    pub(super) depends_on_state: bool,
+    pub(super) last_played: Mutex<LastPlayed>,
     /// For each bind point: the steps already forget what its shaders write, and nothing has been learned since.
     pub(super) has_shader_writes: [bool; 3],
     pub(super) draws: DrawCache,
@@ -88,7 +108,17 @@ impl RecordedBytes {
         }
         self.has_values |= matches!(step, Step::Update { .. } | Step::Fill { .. });
         self.writes |= !matches!(step, Step::Draw(_) | Step::Read(_) | Step::Execute(_));
+        self.depends_on_state |= step.constant_target().is_none();
         self.steps.push(step);
+    }
+
+    pub(super) fn extents(&self) -> Vec<Span> {
+        let mut extents = FxHashMap::<ObjectId, Span>::default();
+        for span in self.steps.iter().filter_map(Step::constant_target) {
+            let extent = extents.entry(span.memory).or_insert(span);
+            (extent.start, extent.end) = (extent.start.min(span.start), extent.end.max(span.end));
+        }
+        extents.into_values().collect()
     }
 
     /// Memory that has no span, such as that of a sparse buffer, is not followed.

@@ -39,7 +39,7 @@ impl PushedValues {
     #[inline]
     fn set(&mut self, cx: &Context, offset: u32, values: Option<&[u8]>) {
         let start = offset as usize;
-        let whole_words = values.filter(|values| !values.is_empty() && (start | values.len()) % 4 == 0);
+        let whole_words = values.filter(|values| !values.is_empty() && (start | values.len()).is_multiple_of(4));
         match whole_words.and_then(|values| Some((self.bytes.get_mut(start..start + values.len())?, values))) {
             Some((bytes, values)) => {
                 bytes.copy_from_slice(values);

@@ -101,8 +101,9 @@ unchecked! {
         | subgroupSize_10142 | subgroupSize_10143 | subgroupSize_10144 | subgroupSize_10145 | subgroupSize_10146 | subgroupSize_10147
         | None_10148 | subgroupSize_10149 | None_04745 | OpImageBlockMatchSADQCOM_06982 | OpImageBlockMatchWindow_09219 =>
         "whether invocations agree on a value shows only when the shader runs",
-    NeedsExecution: PhysicalStorageBuffer64_06315 | PhysicalStorageBuffer64_11819 | protectedNoFault_09645 =>
-        "needs the addresses that a shader computes when it runs",
+    NeedsExecution: PhysicalStorageBuffer64_06315 | PhysicalStorageBuffer64_11819 =>
+        "only `analyze --execute` sees the addresses that a shader computes, and checks it",
+    NeedsExecution: protectedNoFault_09645 => "needs the addresses that a shader computes when it runs",
     NeedsExecution: stage_02596 | stage_02597 => "needs the values that a shader computes for each vertex",
     NotWritten: stage_06685 | stage_06686 | maintenance5_09190 | maintenance5_10934 =>
         "the code shows whether every path writes the variable, but its control flow is not followed",
