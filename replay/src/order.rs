@@ -11,6 +11,7 @@ use vkcheck_api::schema::{CommandId, field_traits};
 use vkcheck_trace_format::{Error, Head, Record, Trace};
 
 const BATCH: usize = 1 << 14;
+const MOST_HELD_BYTES: usize = 64 << 20;
 
 pub enum Step<'a> {
     Call(Record<'a>),
@@ -46,7 +47,31 @@ fn acts_on_return(command: CommandId) -> bool {
 }
 
 /// Gives `run` the records up to `until`.
+///
+/// Notes that come before a wait are given after it. The layer compares memory as a wait begins, and may find what the awaited
+/// work has written by then. That must not reach memory before the replay's work has run.
 pub fn each_step<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
+    let (mut notes, mut held_bytes) = (Vec::<(u64, Vec<u8>)>::new(), 0);
+    each_in_order::<E>(path, until, |step| {
+        let is_deferred = match step {
+            Step::Note(number, text) if held_bytes + text.len() <= MOST_HELD_BYTES => {
+                held_bytes += text.len();
+                notes.push((number, text.to_vec()));
+                return Ok(());
+            }
+            Step::Call(record) => record.command.is_recorded || (!notes.is_empty() && is_wait(record.command)),
+            _ => false,
+        };
+        if !is_deferred {
+            held_bytes = 0;
+            notes.drain(..).try_for_each(|(number, text)| run(Step::Note(number, &text)))?;
+        }
+        run(step)
+    })?;
+    notes.iter().try_for_each(|(number, text)| run(Step::Note(*number, text)))
+}
+
+fn each_in_order<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
     let (mut trace, until, mut last) = (Trace::open(path)?, until.unwrap_or(u64::MAX), 0);
     // By the record after which each returned, and its own number.
     let mut held: BTreeMap<(u64, u64), Held> = BTreeMap::new();

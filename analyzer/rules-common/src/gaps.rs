@@ -51,6 +51,10 @@ rules! {
     command_checks! {
         CmdBuildAccelerationStructuresKHR | CmdBuildAccelerationStructuresIndirectKHR => |cx, _, _| {
             gap!(cx, KHR_opacity_micromap, micromap_11628 | micromap_11629, cx.has(ext::KHR_opacity_micromap) && Build::all(cx).any(|it| it.is_update()));
+            micromap_contents(cx);
+        },
+        CmdBuildMicromapsEXT => |cx, _, _| {
+            gap!(cx, EXT_opacity_micromap, format_11657 | format_11658 | subdivisionLevel_11659 | subdivisionLevel_11660 | subdivisionLevel_11661, true);
         },
         CmdCopyMemoryIndirectKHR => |cx, _, call| {
             let flags = call.copy_memory_indirect_info().get().map(|info| info.src_copy_flags() | info.dst_copy_flags()).unwrap_or_default();
@@ -61,6 +65,23 @@ rules! {
         },
         CmdExecuteGeneratedCommandsEXT => |cx, _, call| generated_commands(cx, call),
     }
+}
+
+fn micromap_contents(cx: &Check) {
+    let mut geometries = Build::all(cx).flat_map(Build::geometries);
+    gap!(
+        cx,
+        KHR_opacity_micromap,
+        format_11713
+            | subdivisionLevel_11566
+            | subdivisionLevel_11567
+            | micromap_11553
+            | micromap_11555
+            | micromap_11556
+            | indexBuffer_11575
+            | indexBuffer_11578,
+        geometries.any(|it| it.micromap_data().is_some() || it.opacity().is_some())
+    );
 }
 
 fn replayed_handles(cx: &Check, call: cmd::CreateRayTracingPipelinesKHR) {
@@ -83,4 +104,6 @@ fn generated_commands(cx: &Check, call: cmd::CmdExecuteGeneratedCommandsEXT) {
     let layout = call.generated_commands_info().get().and_then(|info| cx.get(info.indirect_commands_layout()));
     let binds_vertices = layout.is_some_and(|layout| layout.token(vk::IndirectCommandsTokenTypeEXT::VERTEX_BUFFER).is_some());
     gap!(cx, EXT_device_generated_commands, vertexBindingUnit_11134, binds_vertices);
+    let binds_shaders = layout.is_some_and(|layout| layout.token(vk::IndirectCommandsTokenTypeEXT::EXECUTION_SET).is_some());
+    gap!(cx, EXT_device_generated_commands, indirectCommandsLayout_11004, binds_shaders && cx.has(feature::shaderObject));
 }

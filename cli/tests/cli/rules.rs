@@ -29,8 +29,8 @@ fn a_filter_narrows_the_list_for_people() {
 #[test]
 fn the_status_of_an_unchecked_id_is_told_in_words() {
     let folder = Folder::new();
-    let listed = folder.vkcheck("rules VkDispatchIndirectCommand-x");
-    listed.says(&["not checked (needs execution): the arguments lie in a buffer", "0 of 1 ids are checked (needs execution: 1)"]);
+    let listed = folder.vkcheck("rules RuntimeSpirv-None-04745");
+    listed.says(&["not checked (needs execution): whether invocations agree", "0 of 1 ids are checked (needs execution: 1)"]);
     folder.vkcheck("explain pDepthAttachment-11535").says(&["under another id", "pDepthAttachment-06029"]);
 }
 

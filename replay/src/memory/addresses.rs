@@ -97,12 +97,10 @@ impl Device {
             _ => return,
         };
         self.addresses.moved.insert((captured, handle), (size, real));
-        if self.executor.is_some() {
-            return;
-        }
-        call.reporter.remark(
-            "the driver does not give buffers the device addresses that they had. Those in arguments are translated; \
-             those in memory and push constants are not, and the device may crash on them",
-        );
+        let extent = match self.executor {
+            Some(_) => "Those in arguments and shaders are translated; any that the driver itself reads from memory are not",
+            None => "Those in arguments are translated; those in memory and push constants are not, and the device may crash on them",
+        };
+        call.reporter.remark(&format!("the driver does not give buffers the device addresses that they had. {extent}"));
     }
 }

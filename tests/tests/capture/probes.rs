@@ -81,8 +81,10 @@ fn the_samples_of_newer_extensions_have_their_probes_and_no_path() {
         ("generated-commands", "vkGetGeneratedCommandsMemoryRequirementsEXT", 1),
     ];
     let listed = std::fs::read_to_string(format!("{samples}/expected.tsv")).unwrap();
-    assert_eq!(listed.lines().count(), std::fs::read_dir(samples).unwrap().count());
-    for (name, _) in listed.lines().skip(1).map(|line| line.split_once('\t').unwrap()) {
+    let names: Vec<_> = std::fs::read_dir(samples).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let is_compared = |name: &&String| !name.starts_with("hazards-") && !name.starts_with("observed-");
+    assert_eq!(listed.lines().count(), names.iter().filter(is_compared).count());
+    for name in names.iter().filter(|name| name.ends_with(".bin")) {
         let trace = folder.read(&format!("{samples}/{name}"));
         assert!(trace.is_complete() && !trace.records.iter().chain([&trace.metadata]).any(|it| it.to_string().contains("\"/")), "{name}");
         for (_, command, count) in needed.iter().filter(|(program, ..)| name.starts_with(program)) {

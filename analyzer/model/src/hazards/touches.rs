@@ -17,7 +17,7 @@ impl Command<'_, '_> {
         let is_guess = region.doubt.is_some() && !usage.is_write();
         if !usage.is_of_shader()
             && !is_guess
-            && matches!(role, Role::Plain | Role::Resolve)
+            && matches!(role, Role::Plain | Role::Resolve | Role::Atomic)
             && !self.accesses.touches.ignores(region.owner.id, usage)
         {
             self.add_touch(region, TouchKind::Access { usage, is_exact: region.coverage == Some(Coverage::All) });

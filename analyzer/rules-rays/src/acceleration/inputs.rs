@@ -9,7 +9,7 @@ use super::geometry::vertex_alignment;
 rules! {}
 
 unchecked! {
-    NotWritten: vertexData_10418 => "maxVertex is held only against indices",
+    OtherId: vertexData_10418 => "a vertex beyond maxVertex is reported as VUID-VkAccelerationStructureBuildRangeInfoKHR-maxVertex-10774 or -None-10775",
     NotWritten: radiusData_10426 | radiusData_10436 => "the radii lie in a buffer, and no rule reads them among its known bytes",
     NotRecorded: pInfos_03709 | None_03407 | dstAccelerationStructure_03706 for vkBuildAccelerationStructuresKHR
         => "the instances lie behind a host address that the layer does not follow",
