@@ -88,6 +88,8 @@ impl Accesses {
         // A program may have many thousands of short recordings in flight.
         log.accesses.shrink_to_fit();
         log.barriers.shrink_to_fit();
+        log.steps.shrink_to_fit();
+        log.host_steps.shrink_to_fit();
         let attachments = (0..).zip(&log.steps).filter(|(_, step)| matches!(step, Step::Attachment(_)));
         Arc::new(Log { began, attachment_steps: attachments.map(|(index, _)| index).collect(), ..log })
     }

@@ -171,7 +171,7 @@ fn bind_image(cx: &Context, known: &mut KnownBytes, image: vk::Image, memory: vk
 impl KnownBytes {
     fn bind(&mut self, resource: ObjectId, span: Span, residents: Residents) {
         if span.start < span.end {
-            self.bindings.entry(resource).or_default().push((span, residents));
+            self.bindings.entry(resource).or_insert_with(|| Vec::with_capacity(1)).push((span, residents));
             self.count_residents(span, residents, 1);
         }
     }

@@ -109,6 +109,10 @@ impl RecordedBytes {
         self.has_values |= matches!(step, Step::Update { .. } | Step::Fill { .. });
         self.writes |= !matches!(step, Step::Draw(_) | Step::Read(_) | Step::Execute(_));
         self.depends_on_state |= step.constant_target().is_none();
+        // A program may have many thousands of recordings with one step in flight.
+        if self.steps.is_empty() {
+            self.steps.reserve_exact(1);
+        }
         self.steps.push(step);
     }
 

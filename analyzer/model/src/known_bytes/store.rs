@@ -43,7 +43,7 @@ pub struct KnownBytes {
     /// Without those that are shared with other processes or devices, or that sparse resources use.
     pub(super) allocations: FxHashMap<ObjectId, Allocation>,
     /// By buffer or image.
-    pub(super) bindings: FxHashMap<ObjectId, SmallVec<[(Span, Residents); 1]>>,
+    pub(super) bindings: FxHashMap<ObjectId, Vec<(Span, Residents)>>,
     pub(super) mapped: BTreeSet<ObjectId>,
     pub(super) progress: Progress,
     /// The trace holds what the host writes.
