@@ -86,7 +86,8 @@ fn the_samples_of_newer_extensions_have_their_probes_and_no_path() {
     assert_eq!(listed.lines().count(), names.iter().filter(is_compared).count());
     for name in names.iter().filter(|name| name.ends_with(".bin")) {
         let trace = folder.read(&format!("{samples}/{name}"));
-        assert!(trace.is_complete() && !trace.records.iter().chain([&trace.metadata]).any(|it| it.to_string().contains("\"/")), "{name}");
+        assert_eq!(trace.is_complete(), name != "observed-job-unwritten-mistake.bin", "only that program crashes: {name}");
+        assert!(!trace.records.iter().chain([&trace.metadata]).any(|it| it.to_string().contains("\"/")), "{name}");
         for (_, command, count) in needed.iter().filter(|(program, ..)| name.starts_with(program)) {
             assert_eq!(trace.probes(command).len(), *count, "{command} in {name}");
         }
