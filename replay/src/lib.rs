@@ -20,6 +20,7 @@ mod order;
 mod outcome;
 mod player;
 mod reporter;
+mod timeline_points;
 mod wait_before_destroy;
 mod waits;
 mod window;
@@ -131,7 +132,7 @@ pub fn replay(trace: &Path, options: &Options, observer: &'static dyn Observer) 
     let (entry, reporter) = (&*Box::leak(Box::new(entry)), &*Box::leak(Box::new(reporter::Reporter::new(observer))));
     let plan = mapping::Plan::new(entry, trace, options, reporter)?;
     let mut player = player::Player::new(entry, &plan, options, reporter);
-    match order::each_step(trace, options.until, |step| player.step(step)).and_then(|()| player.finish()) {
+    match order::each_step_to_play(trace, options.until, |step| player.step(step)).and_then(|()| player.finish()) {
         Ok(()) => Ok(Ending::Finished),
         Err(player::Stop::DeviceLost) => Ok(Ending::DeviceLost),
         Err(player::Stop::Error(error)) => Err(error),

@@ -46,13 +46,11 @@ fn acts_on_return(command: CommandId) -> bool {
     !command.is_recorded && (is_wait(command) || command.params.fields.iter().any(|field| field.is(field_traits::MUTABLE)))
 }
 
-/// Gives `run` the records up to `until`.
-///
-/// Notes that come before a wait are given after it. The layer compares memory as a wait begins, and may find what the awaited
-/// work has written by then. That must not reach memory before the replay's work has run.
-pub fn each_step<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
+/// As [`each_step`], but notes that come before a wait are given after it. The layer compares memory as a wait begins, and may find
+/// what the awaited work has written by then. That must not reach memory before the replay's work has run.
+pub fn each_step_to_play<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
     let (mut notes, mut held_bytes) = (Vec::<(u64, Vec<u8>)>::new(), 0);
-    each_in_order::<E>(path, until, |step| {
+    each_step::<E>(path, until, |step| {
         let is_deferred = match step {
             Step::Note(number, text) if held_bytes + text.len() <= MOST_HELD_BYTES => {
                 held_bytes += text.len();
@@ -71,7 +69,8 @@ pub fn each_step<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl 
     notes.iter().try_for_each(|(number, text)| run(Step::Note(*number, text)))
 }
 
-fn each_in_order<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
+/// Gives `run` the records up to `until`.
+pub fn each_step<E: From<Error>>(path: &Path, until: Option<u64>, mut run: impl FnMut(Step) -> Result<(), E>) -> Result<(), E> {
     let (mut trace, until, mut last) = (Trace::open(path)?, until.unwrap_or(u64::MAX), 0);
     // By the record after which each returned, and its own number.
     let mut held: BTreeMap<(u64, u64), Held> = BTreeMap::new();

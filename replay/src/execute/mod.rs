@@ -105,10 +105,13 @@ impl Device {
     }
 }
 
+/// 0 for graphics, 1 for compute and 2 for ray tracing.
+fn bind_point_of(record: Record) -> Option<usize> {
+    ["vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"].iter().position(|start| record.command.name.starts_with(start))
+}
+
 pub fn runs_shaders(record: Record) -> bool {
-    ["vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays", "vkCmdExecuteGeneratedCommands"]
-        .iter()
-        .any(|start| record.command.name.starts_with(start))
+    bind_point_of(record).is_some() || record.command.name.starts_with("vkCmdExecuteGeneratedCommands")
 }
 
 fn cannot_observe(why: impl Into<String>) -> Failure {

@@ -6,7 +6,7 @@ use vkcheck_api::view::View;
 use vkcheck_api::{cmd, vk};
 use vkcheck_instrument::arena::MOST_SETS;
 
-use super::{Executor, cannot_observe, runs_shaders};
+use super::{Executor, bind_point_of, cannot_observe, runs_shaders};
 use crate::device::Device;
 use crate::player::{Call, Failure};
 
@@ -102,9 +102,8 @@ impl Executor {
     }
 
     fn announce(&mut self, device: &mut Device, call: Call) -> Result<(), Failure> {
-        let point = ["vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"].iter().position(|start| call.record.command.name.starts_with(start));
         let bound = self.recordings.bound.get(&call.record.args.word(0));
-        let sets = bound.zip(point).map(|(bound, point)| bound[point]).unwrap_or_default();
+        let sets = bound.zip(bind_point_of(call.record)).map(|(bound, point)| bound[point]).unwrap_or_default();
         let record = match self.recordings.records.get(&sets) {
             Some(place) => *place,
             None => self.arena(device)?.add(&sets)?.place,

@@ -9,14 +9,12 @@ use vkcheck_instrument::arena as layout;
 use super::Executor;
 use crate::device::Device;
 use crate::player::{Call, Failure};
-
-/// A timeline semaphore and a value.
-type TimelinePoint = (u64, u64);
+use crate::timeline_points::{self, TimelinePoint};
 
 #[derive(Default)]
 pub struct Submits {
     /// For each timeline semaphore, the value that the work which can run will give it.
-    reached: FxHashMap<u64, u64>,
+    reached: FxHashMap<vk::Semaphore, u64>,
     /// Those that wait for a value which nothing has been submitted to signal, oldest first.
     blocked: Vec<Submitted>,
     is_observed: bool,
@@ -34,21 +32,9 @@ struct Submitted {
 /// The signals, and the waits that no earlier batch of the same submit ends. Some may be of binary semaphores.
 fn semaphores_of(call: Call) -> [Vec<TimelinePoint>; 2] {
     let (mut waits, mut signals) = (Vec::new(), Vec::<TimelinePoint>::new());
-    let mut add = |[its_waits, its_signals]: [Vec<TimelinePoint>; 2]| {
+    for [its_waits, its_signals] in timeline_points::of_batches(call.record) {
         waits.extend(its_waits.into_iter().filter(|wait| !signals.iter().any(|signal| signal.0 == wait.0 && wait.1 <= signal.1)));
         signals.extend(its_signals);
-    };
-    if call.params.id == cmd::QueueSubmit2::ID {
-        for it in call.view::<cmd::QueueSubmit2>().submits() {
-            add([it.wait_semaphore_infos(), it.signal_semaphore_infos()]
-                .map(|infos| infos.iter().map(|it| (it.semaphore().0, it.value())).collect()));
-        }
-    } else {
-        for it in call.view::<cmd::QueueSubmit>().submits() {
-            let Some(values) = it.chained::<vk::TimelineSemaphoreSubmitInfo>() else { continue };
-            let both = [(it.wait_semaphores(), values.wait_semaphore_values()), (it.signal_semaphores(), values.signal_semaphore_values())];
-            add(both.map(|(semaphores, values)| semaphores.iter().map(|semaphore| semaphore.0).zip(values).collect()));
-        }
     }
     [waits, signals]
 }
@@ -89,8 +75,8 @@ impl Executor {
                 let kind =
                     call.view::<cmd::CreateSemaphore>().create_info().get().and_then(|it| it.chained::<vk::SemaphoreTypeCreateInfo>());
                 match kind.filter(|kind| kind.semaphore_type() == vk::SemaphoreType::TIMELINE) {
-                    Some(kind) => submits.reached.insert(call.made().0, kind.initial_value()),
-                    None => submits.reached.remove(&call.made().0),
+                    Some(kind) => submits.reached.insert(vk::Semaphore(call.made().0), kind.initial_value()),
+                    None => submits.reached.remove(&vk::Semaphore(call.made().0)),
                 };
             }
             cmd::SignalSemaphore::ID => {
@@ -98,12 +84,12 @@ impl Executor {
                     .signal_info()
                     .get()
                     .into_iter()
-                    .for_each(|it| submits.signal((it.semaphore().0, it.value())));
+                    .for_each(|it| submits.signal((it.semaphore(), it.value())));
             }
             cmd::QueueBindSparse::ID => {
                 for it in call.view::<cmd::QueueBindSparse>().bind_info() {
                     let values = it.chained().map(vk::TimelineSemaphoreSubmitInfo::signal_semaphore_values).unwrap_or_default();
-                    it.signal_semaphores().iter().zip(values).for_each(|(semaphore, value)| submits.signal((semaphore.0, value)));
+                    it.signal_semaphores().iter().zip(values).for_each(|point| submits.signal(point));
                 }
             }
             cmd::QueueSubmit::ID | cmd::QueueSubmit2::ID => {

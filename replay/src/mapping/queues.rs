@@ -6,12 +6,13 @@ use ash::vk::QueueFlags;
 use bumpalo::Bump;
 use rustc_hash::FxHashMap;
 use vkcheck_api::node::Node;
-use vkcheck_api::view::{Element, View};
-use vkcheck_api::{cmd, vk};
+use vkcheck_api::view::Element;
+use vkcheck_api::vk;
 use vkcheck_trace_format::Record;
 
 use super::gpu::Family;
 use crate::decode::Place;
+use crate::timeline_points;
 
 /// A family, and an index in it.
 pub type QueueId = (u32, u32);
@@ -57,18 +58,9 @@ impl Timelines {
     }
 
     pub fn submit(&mut self, queue: QueueId, record: Record) {
-        if record.command.params == cmd::QueueSubmit2::ID {
-            for batch in cmd::QueueSubmit2::read(record.args).submits() {
-                batch.wait_semaphore_infos().iter().for_each(|wait| self.wait(queue, wait.semaphore(), wait.value()));
-                batch.signal_semaphore_infos().iter().for_each(|signal| self.signal(Some(queue), signal.semaphore(), signal.value()));
-            }
-            return;
-        }
-        for batch in cmd::QueueSubmit::read(record.args).submits() {
-            let Some(values) = batch.chained::<vk::TimelineSemaphoreSubmitInfo>() else { continue };
-            let (waits, signals) = (batch.wait_semaphores().iter(), batch.signal_semaphores().iter());
-            waits.zip(values.wait_semaphore_values()).for_each(|(semaphore, value)| self.wait(queue, semaphore, value));
-            signals.zip(values.signal_semaphore_values()).for_each(|(semaphore, value)| self.signal(Some(queue), semaphore, value));
+        for [waits, signals] in timeline_points::of_batches(record) {
+            waits.into_iter().for_each(|(semaphore, value)| self.wait(queue, semaphore, value));
+            signals.into_iter().for_each(|(semaphore, value)| self.signal(Some(queue), semaphore, value));
         }
     }
 }
